@@ -1,0 +1,64 @@
+"""Learn, score and sample determinantal point processes.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pipeline_pkg.errors import ClusterError, InputError
+from pipeline_pkg.version import __version__
+
+if TYPE_CHECKING:
+    from pipeline_pkg.dpp.kernel import Kernel
+    from pipeline_pkg.dpp.subsets import Subsets
+    from pipeline_pkg.passes.likelihood import log_likelihood, subset_statistics
+    from pipeline_pkg.passes.placement import Cluster
+    from pipeline_pkg.passes.sampler import sample
+    from pipeline_pkg.solvers.fitting import fit
+    from pipeline_pkg.solvers.problem import Problem
+    from pipeline_pkg.storage.models import load_model
+    from pipeline_pkg.storage.readers import read_subsets
+    from pipeline_pkg.storage.results import load_results
+
+__all__ = [
+    "Cluster",
+    "ClusterError",
+    "InputError",
+    "Kernel",
+    "Problem",
+    "Subsets",
+    "__version__",
+    "fit",
+    "load_model",
+    "load_results",
+    "log_likelihood",
+    "read_subsets",
+    "sample",
+    "subset_statistics",
+]
+
+# Loaded on first use, so that `dppbench --help` and short jobs pay only for what they need.
+_HOMES = {
+    "Cluster": "passes.placement",
+    "Kernel": "dpp.kernel",
+    "Problem": "solvers.problem",
+    "Subsets": "dpp.subsets",
+    "fit": "solvers.fitting",
+    "load_model": "storage.models",
+    "load_results": "storage.results",
+    "log_likelihood": "passes.likelihood",
+    "read_subsets": "storage.readers",
+    "sample": "passes.sampler",
+    "subset_statistics": "passes.likelihood",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

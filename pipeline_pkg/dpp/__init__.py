@@ -1,0 +1,1 @@
+"""The mathematics of determinantal point processes: no files, no clocks."""

@@ -1,0 +1,1 @@
+"""From a config to a list of jobs, one job at a time, and from their files to tables."""

@@ -1,0 +1,89 @@
+"""Which code does the work: a path of the C core, or the NumPy twin."""
+
+import os
+import threading
+import warnings
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from pipeline_pkg.dpp import sampling
+from pipeline_pkg.dpp.arrays import Floats, Ints
+from pipeline_pkg.errors import unknown
+from pipeline_pkg.passes import twin
+from pipeline_pkg.passes.packing import Packed
+
+TWIN = "numpy"
+# Past this size a batch outgrows the cache, and LAPACK on one subset at a time is faster.
+LAPACK_CROSSOVER = 400
+
+try:
+    _core: Any = import_module("pipeline_pkg.passes._core")
+    C_PATHS: tuple[str, ...] = _core.paths()
+except ImportError:
+    C_PATHS = ()
+
+_NO_TOTAL = np.empty(0)
+_thread = threading.local()
+
+
+def active() -> str:
+    """The fastest backend here, unless DPPBENCH_BACKEND names another."""
+    choices = (TWIN, *C_PATHS)
+    name = os.environ.get("DPPBENCH_BACKEND")
+    if name and name not in choices:
+        raise unknown("DPPBENCH_BACKEND", name, choices)
+    if not name and not C_PATHS:
+        warnings.warn(
+            "the C core is not built, so the slower NumPy twin runs; to build it, install a C "
+            "compiler and reinstall dppbench",
+            stacklevel=1,
+        )
+    return name or choices[-1]
+
+
+def accumulate(kernel: Floats, is_factor: bool, subsets: Packed, total: Floats | None) -> float:
+    """The weighted sum of log det L_Y; adds Z's lower triangle, or ZB, to `total` if given."""
+    backend = active()
+    if backend == TWIN:
+        return twin.accumulate(kernel, is_factor, subsets, total)
+    log_dets = 0.0
+    if subsets.largest > LAPACK_CROSSOVER:
+        large, subsets = subsets.divide(LAPACK_CROSSOVER)
+        log_dets = twin.accumulate(kernel, is_factor, large, total)
+    width = kernel.shape[1]
+    return log_dets + float(
+        _core.accumulate(
+            C_PATHS.index(backend),
+            np.ascontiguousarray(kernel, dtype=np.float64),
+            width,
+            is_factor,
+            subsets.items,
+            subsets.offsets,
+            subsets.weights,
+            _NO_TOTAL if total is None else total,
+            _scratch(_core.scratch_size(subsets.largest, width)),
+        )
+    )
+
+
+def draw(
+    vectors: Floats, cumulative: Floats, masks: sampling.Masks, rng: np.random.Generator
+) -> Ints:
+    """See `sampling.draw_projections`, which the C core mirrors draw for draw."""
+    backend = active()
+    if backend == TWIN:
+        return sampling.draw_projections(vectors, cumulative, masks, rng)
+    chosen = np.empty(int(masks.sum()), dtype=np.int32)
+    path, width = C_PATHS.index(backend), vectors.shape[1]
+    _core.draw(path, vectors, cumulative, width, masks, rng.bit_generator.capsule, chosen)
+    return chosen
+
+
+def _scratch(size: int) -> Floats:
+    """Working memory that each thread keeps from call to call."""
+    if len(getattr(_thread, "scratch", ())) < size:
+        _thread.scratch = np.empty(size)
+    scratch: Floats = _thread.scratch
+    return scratch

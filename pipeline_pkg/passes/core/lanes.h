@@ -1,0 +1,177 @@
+/* The pass: log det L_Y and (L_Y)^-1 for LANES subsets at once, one in each lane of a vector.
+ *
+ * module.c includes this file once an instruction set, with PATH(name), TARGET, LANES and T set.
+ * A batch is one lower triangle of T x T tiles, stored row of tiles ("panel") by row of tiles and
+ * column by column within a panel. A tile's sums fit in registers. Subsets arrive largest first;
+ * those smaller than their batch are padded with the identity, so lanes are always full.
+ */
+#define vec PATH(vec)
+#define bits PATH(bits)
+typedef double vec __attribute__((vector_size(8 * LANES), may_alias));
+typedef int64_t bits __attribute__((vector_size(8 * LANES), may_alias));
+
+#define INLINE static inline __attribute__((always_inline)) TARGET
+#define EACH(i) _Pragma("GCC unroll 8") for (int i = 0; i < T; i++)
+#define TILE(a, I, J) ((a) + ((I) * ((I) + 1) / 2 + (J)) * T * T)
+#define AT(r, c) ((c) * T + (r))
+#define SELECT(mask, yes, no) ((vec)(((mask) & (bits)(yes)) | (~(mask) & (bits)(no))))
+
+/* Lane l's determinant is mantissa[l] * 2^exponent[l]: a plain product would overflow. */
+typedef struct { vec mantissa; bits exponent, singular; } PATH(determinant);
+
+/* Panel I of L_Y into lane l. */
+INLINE void PATH(gather)(const Pass *job, vec *panel, int l, long I, const int32_t *item, long k) {
+    const double *row[T];
+    long first = I * T, columns = k < first + T ? k : first + T, width = job->width;
+    EACH(r) row[r] = first + r < k ? job->kernel + item[first + r] * width : job->zeros;
+    if (!job->is_factor)
+        for (long j = 0; j < columns; j++) {
+            long column = item[j];
+            EACH(r) panel[AT(r, j)][l] = row[r][column];
+        }
+    else
+        for (long j = 0; j < columns; j++)
+            EACH(r) panel[AT(r, j)][l] = PATH(dot)(row[r], job->kernel + item[j] * width, width);
+    for (long j = columns; j < first + T; j++) EACH(r) panel[AT(r, j)][l] = j == first + r;
+}
+
+/* Lane l of panel I of the weighted inverse, added to Z's lower triangle or, times B_Y, to ZB. */
+INLINE void PATH(scatter)(const Pass *job, const vec *panel, int l, long I, const int32_t *item,
+                          long k) {
+    long first = I * T, columns = k < first + T ? k : first + T, width = job->width;
+    if (!job->is_factor) {
+        double *row[T];
+        EACH(r) row[r] = first + r < k ? job->total + item[first + r] * width : job->discard;
+        for (long j = 0; j < columns; j++) {
+            long column = item[j];
+            EACH(r) row[r][column] += panel[AT(r, j)][l];
+        }
+        return;
+    }
+    for (long i = first; i < columns; i++)
+        for (long j = 0; j <= i; j++) {
+            double entry = panel[AT(i - first, j)][l];
+            long at_i = item[i] * width, at_j = item[j] * width;
+            PATH(axpy)(job->total + at_i, entry, job->kernel + at_j, width);
+            if (j < i) PATH(axpy)(job->total + at_j, entry, job->kernel + at_i, width);
+        }
+}
+
+/* Panel I of the Cholesky factor R, in place. The diagonal holds 1 / R_ii. */
+INLINE void PATH(factorise)(vec *a, long I, PATH(determinant) *det) {
+    vec *panel = TILE(a, I, 0), s[T][T];
+    for (long J = 0; J < I; J++) {
+        const vec *above = TILE(a, J, 0), *corner = TILE(a, J, J);
+        vec *tile = TILE(a, I, J);
+        EACH(c) EACH(r) s[r][c] = tile[AT(r, c)];
+        for (long p = 0; p < J * T; p++)
+            EACH(c) EACH(r) s[r][c] -= panel[AT(r, p)] * above[AT(c, p)];
+        EACH(c) EACH(r) {
+            EACH(p) if (p < c) s[r][c] -= s[r][p] * corner[AT(c, p)];
+            tile[AT(r, c)] = s[r][c] *= corner[AT(c, c)];
+        }
+    }
+    vec *tile = TILE(a, I, I), one = (vec){0} + 1;
+    EACH(c) EACH(r) if (r >= c) s[r][c] = tile[AT(r, c)];
+    for (long p = 0; p < I * T; p++)
+        EACH(c) EACH(r) if (r >= c) s[r][c] -= panel[AT(r, p)] * panel[AT(c, p)];
+    EACH(c) {
+        EACH(r) EACH(p) if (r >= c && p < c) s[r][c] -= s[r][p] * s[c][p];
+        vec noise = tile[AT(c, c)] * (PIVOT_NOISE * (double)(I * T + c + 1));
+        det->singular |= ~((bits)(s[c][c] > noise) & (bits)(s[c][c] > SMALLEST_PIVOT));
+        vec pivot = SELECT(det->singular, one, s[c][c]), scale;
+        bits product = (bits)(det->mantissa * pivot);
+        det->exponent += (product >> 52) - 1023;
+        det->mantissa = (vec)((product & 0xFFFFFFFFFFFFF) | (bits)one);
+        for (int l = 0; l < LANES; l++) scale[l] = sqrt(pivot[l]);
+        tile[AT(c, c)] = scale = one / scale;
+        EACH(r) if (r > c) tile[AT(r, c)] = s[r][c] *= scale;
+    }
+}
+
+/* Panel I of X = R^-1, in place, given the panels of X above it. */
+INLINE void PATH(invert)(vec *a, long I) {
+    vec *corner = TILE(a, I, I), s[T][T];
+    for (long J = 0; J < I; J++) {
+        vec *tile = TILE(a, I, J);
+        const vec *x = TILE(a, J, J);
+        EACH(c) EACH(r) s[r][c] = (vec){0};
+        EACH(p) EACH(c) EACH(r) if (p >= c) s[r][c] -= tile[AT(r, p)] * x[AT(p, c)];
+        for (long P = J + 1; P < I; P++) {
+            const vec *left = TILE(a, I, P), *right = TILE(a, P, J);
+            ROLLED for (int p = 0; p < T; p++)
+                EACH(c) EACH(r) s[r][c] -= left[AT(r, p)] * right[AT(p, c)];
+        }
+        EACH(r) EACH(c) {
+            EACH(p) if (p < r) s[r][c] -= corner[AT(r, p)] * s[p][c];
+            tile[AT(r, c)] = s[r][c] *= corner[AT(r, r)];
+        }
+    }
+    EACH(r) EACH(c) {
+        s[r][c] = r == c ? corner[AT(r, r)] : (vec){0};
+        EACH(p) if (c <= p && p < r) s[r][c] -= corner[AT(r, p)] * s[p][c];
+        if (c < r) s[r][c] *= corner[AT(r, r)];
+    }
+    EACH(r) EACH(c) corner[AT(r, c)] = s[r][c];
+}
+
+/* Panel I of weight * X^T X, in place, given the panels of X from I down. */
+INLINE void PATH(multiply)(vec *a, long I, long panels, const vec *weight) {
+    vec *corner = TILE(a, I, I), s[T][T];
+    for (long J = 0; J < I; J++) {
+        vec *tile = TILE(a, I, J);
+        EACH(c) EACH(r) s[r][c] = (vec){0};
+        EACH(p) EACH(c) EACH(r) if (p >= r) s[r][c] += corner[AT(p, r)] * tile[AT(p, c)];
+        for (long P = I + 1; P < panels; P++) {
+            const vec *left = TILE(a, P, I), *right = TILE(a, P, J);
+            ROLLED for (int p = 0; p < T; p++)
+                EACH(c) EACH(r) s[r][c] += left[AT(p, r)] * right[AT(p, c)];
+        }
+        EACH(c) EACH(r) tile[AT(r, c)] = s[r][c] * *weight;
+    }
+    EACH(c) EACH(r) s[r][c] = (vec){0};
+    for (long P = I; P < panels; P++) {
+        const vec *x = TILE(a, P, I);
+        EACH(p) EACH(c) EACH(r) if (r >= c) s[r][c] += x[AT(p, r)] * x[AT(p, c)];
+    }
+    EACH(c) EACH(r) corner[AT(r, c)] = s[r][c] * *weight;
+}
+
+/* The weighted sum of log det L_Y. A singular subset makes it -inf and adds nothing to Z. */
+static TARGET double PATH(pass)(const Pass *job) {
+    vec *a = (vec *)job->scratch;
+    double sum = 0;
+    for (long first = 0; first < job->count; first += LANES) {
+        const int32_t *item[LANES];
+        long size[LANES];
+        vec weight;
+        for (int l = 0; l < LANES; l++) {
+            int used = first + l < job->count;
+            const int64_t *bounds = job->offsets + (used ? first + l : first);
+            item[l] = job->items + bounds[0];
+            size[l] = used ? bounds[1] - bounds[0] : 0;
+            weight[l] = used ? job->weights[first + l] : 0;
+        }
+        long panels = (size[0] + T - 1) / T;
+        PATH(determinant) det = {(vec){0} + 1, {0}, {0}};
+        for (long I = 0; I < panels; I++) {
+            for (int l = 0; l < LANES; l++) PATH(gather)(job, TILE(a, I, 0), l, I, item[l], size[l]);
+            PATH(factorise)(a, I, &det);
+        }
+        for (int l = 0; l < LANES; l++) {
+            if (det.singular[l]) sum = -INFINITY, size[l] = 0;
+            else sum += weight[l] * (log(det.mantissa[l]) + LOG_2 * (double)det.exponent[l]);
+        }
+        if (!job->total) continue;
+        for (long I = 0; I < panels; I++) PATH(invert)(a, I);
+        for (long I = 0; I < panels; I++) {
+            PATH(multiply)(a, I, panels, &weight);
+            for (int l = 0; l < LANES; l++)
+                if (I * T < size[l]) PATH(scatter)(job, TILE(a, I, 0), l, I, item[l], size[l]);
+        }
+    }
+    return sum;
+}
+
+#undef vec
+#undef bits

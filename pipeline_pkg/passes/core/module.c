@@ -1,0 +1,136 @@
+/* Python's door to the core. It checks every index and buffer, then releases the GIL. */
+#define Py_LIMITED_API 0x030B0000
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <stdlib.h>
+
+#include "paths.h"
+
+#define COUNT(buffer, type) ((long)((buffer).len / (Py_ssize_t)sizeof(type)))
+
+static double *aligned(void *memory) { return (double *)(((uintptr_t)memory + 63) & ~(uintptr_t)63); }
+
+/* Doubles of scratch that a pass needs: alignment, two rows, and one batch. */
+static long scratch_for(long largest, long width) {
+    long side = largest + MAX_TILE;
+    return 8 + 2 * width + MAX_LANES * side * (side + MAX_TILE) / 2;
+}
+
+/* The size of the first subset, or -1 unless sizes never rise and every item is in range. */
+static long checked_largest(const Pass *job, long n_offsets, long n_entries, long n_items) {
+    if (n_offsets != job->count + 1 || job->offsets[0] < 0) return -1;
+    int64_t limit = n_items;
+    for (long s = 0; s < job->count; s++) {
+        int64_t begin = job->offsets[s], end = job->offsets[s + 1];
+        if (end < begin || end > n_entries || end - begin > limit) return -1;
+        limit = end - begin;
+    }
+    uint32_t top = 0;
+    for (int64_t i = job->offsets[0]; i < job->offsets[job->count]; i++)
+        top = (uint32_t)job->items[i] > top ? (uint32_t)job->items[i] : top;
+    if (top >= n_items) return -1;
+    return job->count ? job->offsets[1] - job->offsets[0] : 0;
+}
+
+static PyObject *accumulate(PyObject *self, PyObject *args) {
+    Py_buffer kernel, items, offsets, weights, total, scratch;
+    Pass job;
+    int path;
+    if (!PyArg_ParseTuple(args, "iy*lpy*y*y*w*w*", &path, &kernel, &job.width, &job.is_factor,
+                          &items, &offsets, &weights, &total, &scratch))
+        return NULL;
+    job.kernel = kernel.buf, job.items = items.buf, job.offsets = offsets.buf;
+    job.weights = weights.buf, job.count = COUNT(weights, double);
+    job.total = total.len ? total.buf : NULL;
+    long n_items = job.width > 0 ? COUNT(kernel, double) / job.width : 0;
+    double sum = 0;
+    int valid;
+
+    Py_BEGIN_ALLOW_THREADS
+    long largest = checked_largest(&job, COUNT(offsets, int64_t), COUNT(items, int32_t), n_items);
+    valid = path >= 0 && path < usable_paths() && largest >= 0 &&
+            (job.is_factor || n_items == job.width) && (!total.len || total.len == kernel.len) &&
+            COUNT(scratch, double) >= scratch_for(largest, job.width);
+    if (valid) {
+        job.discard = scratch.buf;
+        job.zeros = job.discard + job.width;
+        job.scratch = aligned(job.discard + 2 * job.width);
+        memset(job.discard, 0, sizeof(double) * 2 * (size_t)job.width);
+        sum = PATHS[path].pass(&job);
+    }
+    Py_END_ALLOW_THREADS
+
+    Py_buffer *held[] = {&kernel, &items, &offsets, &weights, &total, &scratch};
+    for (int i = 0; i < 6; i++) PyBuffer_Release(held[i]);
+    if (!valid) return PyErr_Format(PyExc_ValueError, "the C core was given inconsistent arrays");
+    return PyFloat_FromDouble(sum);
+}
+
+/* Row s of `masks` picks eigenvectors; as many items are drawn and appended to `chosen`. */
+static PyObject *draw(PyObject *self, PyObject *args) {
+    Py_buffer vectors, cumulative, masks, chosen;
+    PyObject *capsule;
+    Draw job;
+    int path;
+    if (!PyArg_ParseTuple(args, "iy*y*ly*Ow*", &path, &vectors, &cumulative, &job.width, &masks,
+                          &capsule, &chosen))
+        return NULL;
+    const char *mask = masks.buf;
+    long count = job.width > 0 ? masks.len / job.width : 0, entries = 0, largest = 0;
+    for (long s = 0; s < count; s++) {
+        long k = 0;
+        for (long i = 0; i < job.width; i++) k += mask[s * job.width + i] != 0;
+        entries += k, largest = k > largest ? k : largest;
+    }
+    job.vectors = vectors.buf, job.cumulative = cumulative.buf, job.chosen = chosen.buf;
+    job.n_items = job.width > 0 ? COUNT(vectors, double) / job.width : 0;
+    job.random = PyCapsule_GetPointer(capsule, "BitGenerator");
+    void *memory = malloc(sizeof(double) * (size_t)(8 + (largest + 3) * (largest + MAX_LANES)));
+    job.scratch = aligned(memory);
+    job.kept = malloc(sizeof(int32_t) * (size_t)(largest + 1));
+
+    if (!memory || !job.kept) PyErr_NoMemory();
+    else if (!job.random || path < 0 || path >= usable_paths() || largest > job.n_items ||
+             cumulative.len != vectors.len || COUNT(chosen, int32_t) != entries)
+        PyErr_SetString(PyExc_ValueError, "the C core was given inconsistent arrays");
+    else {
+        Py_BEGIN_ALLOW_THREADS
+        for (long s = 0; s < count; s++) {
+            long k = 0;
+            for (long i = 0; i < job.width; i++)
+                if (mask[s * job.width + i]) job.kept[k++] = (int32_t)i;
+            PATHS[path].draw(&job, k);
+            job.chosen += k;
+        }
+        Py_END_ALLOW_THREADS
+    }
+    free(memory), free(job.kept);
+    Py_buffer *held[] = {&vectors, &cumulative, &masks, &chosen};
+    for (int i = 0; i < 4; i++) PyBuffer_Release(held[i]);
+    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+}
+
+static PyObject *scratch_size(PyObject *self, PyObject *args) {
+    long largest, width;
+    if (!PyArg_ParseTuple(args, "ll", &largest, &width)) return NULL;
+    return PyLong_FromLong(scratch_for(largest, width));
+}
+
+static PyObject *paths(PyObject *self, PyObject *unused) {
+    PyObject *names = PyTuple_New(usable_paths());
+    for (int i = 0; names && i < usable_paths(); i++)
+        PyTuple_SetItem(names, i, PyUnicode_FromString(PATHS[i].name));
+    return names;
+}
+
+static PyMethodDef METHODS[] = {
+    {"accumulate", accumulate, METH_VARARGS, "Sum log det L_Y, adding inverses to a total."},
+    {"draw", draw, METH_VARARGS, "Draw from projection DPPs."},
+    {"scratch_size", scratch_size, METH_VARARGS, "Doubles of scratch that accumulate needs."},
+    {"paths", paths, METH_NOARGS, "The paths that this processor can run, slowest first."},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_core", .m_methods = METHODS};
+
+PyMODINIT_FUNC PyInit__core(void) { return PyModule_Create(&MODULE); }

@@ -1,0 +1,70 @@
+"""Subsets arranged for the pass: duplicates merged into weights, largest first."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats, Ints
+from pipeline_pkg.dpp.subsets import Subsets, by_size
+
+Group = tuple[Ints, Floats]  # distinct subsets of one size as rows, and how often each occurs
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """Weighted subsets in the C core's layout. Sizes never rise."""
+
+    items: Ints
+    offsets: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, groups: list[Group]) -> Packed:
+        groups = sorted(groups, key=lambda group: -group[0].shape[1])
+        sizes = (
+            np.repeat([rows.shape[1] for rows, _ in groups], [len(rows) for rows, _ in groups])
+            if groups
+            else []
+        )
+        return cls(
+            np.concatenate([np.empty(0, np.int32), *(rows.ravel() for rows, _ in groups)]),
+            np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64),
+            np.concatenate([np.empty(0), *(weights for _, weights in groups)]),
+        )
+
+    @property
+    def largest(self) -> int:
+        return int(self.offsets[1] - self.offsets[0]) if len(self.weights) else 0
+
+    def between(self, first: int, last: int) -> Packed:
+        """The subsets from `first` up to `last`, sharing memory with these."""
+        offsets = self.offsets[first : last + 1]
+        items = self.items[offsets[0] : offsets[-1]]
+        return Packed(items, offsets - offsets[0], self.weights[first:last])
+
+    def divide(self, size: int) -> tuple[Packed, Packed]:
+        """The subsets larger than `size`, and the rest."""
+        cut = int((np.diff(self.offsets) > size).sum())
+        return self.between(0, cut), self.between(cut, len(self.weights))
+
+
+def merge_duplicates(data: Subsets) -> list[Group]:
+    """The distinct non-empty subsets by size. Their order does not depend on the data's order."""
+    groups = []
+    for _, rows in by_size(data.items, data.offsets):
+        if rows.shape[1]:
+            # As big-endian bytes, rows sort in item order, which keeps neighbours alike.
+            keys = rows.astype(">i4").view(f"V{4 * rows.shape[1]}").ravel()
+            _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+            groups.append((rows[first], counts.astype(np.float64)))
+    return groups
+
+
+def complemented(group: Group, n_items: int) -> Group:
+    rows, weights = group
+    absent = np.ones((len(rows), n_items), dtype=bool)
+    np.put_along_axis(absent, rows, False, axis=1)
+    items = np.broadcast_to(np.arange(n_items, dtype=np.int32), absent.shape)[absent]
+    return items.reshape(len(rows), n_items - rows.shape[1]), weights

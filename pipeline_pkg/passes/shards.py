@@ -1,0 +1,145 @@
+"""Shards of subsets, and the order in which their sums are added.
+
+Both depend on the data alone, so a result is the same to the last bit on any number of workers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.passes import backend
+from pipeline_pkg.passes.packing import Group, Packed, complemented, merge_duplicates
+
+MAX_SHARDS = 256
+_SHARD_COST = 3e8  # about 10 ms: much less, and scheduling a shard rivals computing it
+_COST_PER_SUMMED_ENTRY = 2000  # keeps the adding of partial sums to a few per cent of a pass
+_LANES = 8
+
+Node = TypeVar("Node")
+
+
+class Request(NamedTuple):
+    """All that a shard needs for one pass."""
+
+    kernel: Floats
+    is_factor: bool
+    wants_total: bool
+
+
+class Partial(NamedTuple):
+    """Sums over some shards: of log det, and of inverses if they were asked for."""
+
+    log_dets: float
+    total: Floats | None
+
+
+Runner = Callable[[Sequence[Packed], Request], Partial]
+
+
+def evaluate(shard: Packed, request: Request) -> Partial:
+    total = np.zeros(request.kernel.shape) if request.wants_total else None
+    return Partial(backend.accumulate(request.kernel, request.is_factor, shard, total), total)
+
+
+def add(left: Partial, right: Partial) -> Partial:
+    total = None if left.total is None or right.total is None else left.total + right.total
+    return Partial(left.log_dets + right.log_dets, total)
+
+
+def sum_tree(
+    first: int, last: int, leaf: Callable[[int], Node], join: Callable[[Node, Node], Node]
+) -> Node:
+    """Join the leaves from `first` up to `last` in the one order that every runner uses."""
+    if last - first == 1:
+        return leaf(first)
+    middle = (first + last) // 2
+    return join(sum_tree(first, middle, leaf, join), sum_tree(middle, last, leaf, join))
+
+
+def run_here(shards: Sequence[Packed], request: Request) -> Partial:
+    """The runner that needs no workers."""
+    return sum_tree(0, len(shards), lambda index: evaluate(shards[index], request), add)
+
+
+def subset_cost(size: Floats | float) -> Floats | float:
+    """Operations for one subset: cubic, plus moving its entries and a fixed part."""
+    return size**3 + 20 * size**2 + 500
+
+
+def shard_count(cost: float, n_items: int) -> int:
+    """A power of two, so that shards divide evenly among the usual numbers of workers."""
+    summed_entries = n_items * min(n_items, 250)  # large catalogues are fitted as thin factors
+    most = cost / max(_SHARD_COST, _COST_PER_SUMMED_ENTRY * summed_entries)
+    return min(MAX_SHARDS, 1 << int(np.log2(max(most, 1))))
+
+
+def cut(groups: list[Group], n_items: int) -> list[Packed]:
+    """Shards of nearly equal cost."""
+    packed = Packed.of(groups)
+    costs = np.cumsum(subset_cost(np.diff(packed.offsets).astype(np.float64)))
+    if not len(costs):
+        return [packed]
+    count = shard_count(costs[-1], n_items)
+    inner = np.searchsorted(costs, costs[-1] * np.arange(1, count) / count)
+    bounds = sorted({0, len(costs), *((inner + _LANES // 2) // _LANES * _LANES).tolist()})
+    bounds = [bound for bound in bounds if bound <= len(costs)]
+    return [packed.between(first, last) for first, last in pairwise(bounds)]
+
+
+@dataclass(frozen=True)
+class Complements:
+    """The data with each subset of more than half the items replaced by its complement."""
+
+    small: list[Packed]
+    large: list[Packed]
+    weight: float  # of the large subsets
+
+
+class Layout:
+    """One dataset's shards, made when first needed."""
+
+    def __init__(self, data: Subsets) -> None:
+        self.n_subsets, self.n_items = len(data), data.n_items
+        self.groups = merge_duplicates(data)
+        self.largest = int(data.sizes.max())
+
+    @cached_property
+    def direct(self) -> list[Packed]:
+        return cut(self.groups, self.n_items)
+
+    @cached_property
+    def complements(self) -> Complements | None:
+        """None where complements would save less than their N×N products cost."""
+        n_items = self.n_items
+        small = [group for group in self.groups if 2 * group[0].shape[1] <= n_items]
+        large = self.groups[len(small) :]
+        saved = sum(
+            len(rows) * (subset_cost(rows.shape[1]) - subset_cost(n_items - rows.shape[1]))
+            for rows, _ in large
+        )
+        if saved < 6 * subset_cost(n_items):
+            return None
+        return Complements(
+            cut(small, n_items),
+            cut([complemented(group, n_items) for group in large], n_items),
+            float(sum(weights.sum() for _, weights in large)),
+        )
+
+
+_layouts: WeakKeyDictionary[Subsets, Layout] = WeakKeyDictionary()
+
+
+def layout_of(data: Subsets) -> Layout:
+    """Subsets are immutable, so they are arranged once."""
+    if data not in _layouts:
+        _layouts[data] = Layout(data)
+    return _layouts[data]

@@ -1,0 +1,1 @@
+"""One short file a solver, and the one loop that runs them."""

@@ -1,0 +1,1 @@
+"""Files: readers of what users write, the HDF5 formats, and downloads."""
