@@ -1,0 +1,67 @@
+"""Typed options of solvers and distributions: frozen dataclasses, checked against their hints."""
+
+import dataclasses
+import math
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from types import NoneType, UnionType
+from typing import Any, TypeVar
+
+from pipeline_pkg.errors import InputError, unknown
+
+Options = TypeVar("Options")
+
+_WORDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    pass
+
+
+def option_names(kind: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def build_options(kind: type[Options], values: Mapping[str, object]) -> Options:
+    """An instance of the dataclass `kind`; 5 and 5.0 give the same one."""
+    names, hints = option_names(kind), typing.get_type_hints(kind)
+    for name in values:
+        if name not in names:
+            raise unknown("option", name, names)
+    typed = {name: _typed(name, value, hints[name]) for name, value in values.items()}
+    try:
+        return kind(**typed)
+    except (TypeError, ValueError) as error:
+        raise InputError(str(error)) from None
+
+
+def as_dict(options: Any) -> dict[str, Any]:
+    """Every option's value, defaults included."""
+    hints = typing.get_type_hints(type(options))
+    values = dataclasses.asdict(options)
+    return {name: _typed(name, value, hints[name]) for name, value in values.items()}
+
+
+def require(holds: bool, name: str, value: object, rule: str) -> None:
+    if not holds:
+        raise InputError(f"{name} must be {rule}, not {value!r}")
+
+
+def _typed(name: str, value: object, hint: object) -> object:
+    is_union = typing.get_origin(hint) in (UnionType, typing.Union)
+    kinds = typing.get_args(hint) if is_union else (hint,)
+    if any(kind not in _WORDS and kind is not NoneType for kind in kinds):
+        return value
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 1e300 else math.inf
+        if int in kinds and (isinstance(value, Integral) or number.is_integer()):
+            return int(value)  # type: ignore[call-overload]
+        if float in kinds and math.isfinite(number):
+            return number
+    elif type(value) in kinds:
+        return value
+    rule = " or ".join(_WORDS[kind] for kind in kinds if kind in _WORDS)
+    raise InputError(f"{name} must be {rule}, not {value!r}")

@@ -1,0 +1,99 @@
+"""Penalised likelihood, with the penalty chosen on a validation part of the training data.
+
+L-BFGS maximises φ(L) − (c/n)·Σ K_ij⁴ over i ≠ j. A pair's covariance is −K_ij², so this is a
+ridge on the covariances: a large c gives independent items, and c = 0 maximum likelihood. c falls
+in stages, each starting where the last ended, until two in a row fail to raise the validation
+score. The best stage is then refitted on all the training data.
+
+L = BBᵀ + I/(2n), so that no held-out subset is impossible, even with items never seen.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.kernel import Kernel, inverse, shifted_cholesky
+from pipeline_pkg.options import require
+from pipeline_pkg.solvers import quasi_newton
+from pipeline_pkg.solvers.problem import Problem, State
+
+TOL = 0.0
+TRACE = ("penalty",)
+
+_PENALTIES = [1e6 / 4**stage for stage in range(9)]
+_PATIENCE = 2
+_STAGE_ITERATIONS, _REFIT_ITERATIONS = 60, 300
+_STAGE_GAIN, _REFIT_GAIN = 0.05, 0.005  # nats over all the subsets: less ends a stage
+_MEMORY = 10
+_FEWEST_TO_VALIDATE = 10
+_REFIT = -1
+
+
+@dataclass(frozen=True)
+class Options:
+    validation: float = 0.2
+
+    def __post_init__(self) -> None:
+        require(0 < self.validation < 1, "validation", self.validation, "between 0 and 1")
+
+
+def start(problem: Problem, initial: Kernel, options: Options) -> State:
+    stage = 0 if len(problem.data) >= _FEWEST_TO_VALIDATE else _REFIT
+    search = {"best_score": -np.inf, "best_stage": 0, "floor": 0.5 / len(problem.data)}
+    return search | {"factor": initial.factor, "penalty": _PENALTIES[0], "stage": stage, "age": 0}
+
+
+def step(problem: Problem, state: State, options: Options) -> State:
+    is_refit = state["stage"] == _REFIT
+    fitted, held = (problem, None) if is_refit else problem.split(options.validation)
+    objective = partial(_at, fitted, state["penalty"], state["floor"])
+    factor = state.get("best_factor", state["factor"]) if is_refit else state["factor"]
+    before = state if state["age"] else objective(factor)
+    new = _search(state) | quasi_newton.ascend(objective, before, _MEMORY)
+    new["age"] += 1
+    gain = (new["value"] - before["value"]) * len(fitted.data)
+    if held is None:
+        is_done = gain < _REFIT_GAIN or new["age"] >= _REFIT_ITERATIONS
+        return new | {"log_likelihood": new["fitted_score"], "finished": is_done}
+    score = held.log_likelihood(kernel(new))
+    share = len(held.data) / len(problem.data)
+    new["log_likelihood"] = share * score + (1 - share) * new["fitted_score"]
+    is_done = gain < _STAGE_GAIN or new["age"] >= _STAGE_ITERATIONS
+    return _next_stage(new, score) if is_done else new
+
+
+def kernel(state: State) -> Kernel:
+    factor = state["factor"]
+    return Kernel(factor @ factor.T + state["floor"] * np.eye(len(factor)))
+
+
+def _search(state: State) -> State:
+    """The part of the state that is not L-BFGS's own."""
+    names = ("penalty", "floor", "stage", "age", "best_score", "best_stage", "best_factor")
+    return {name: state[name] for name in names if name in state}
+
+
+def _next_stage(state: State, score: float) -> State:
+    stage = state["stage"]
+    if score > state["best_score"]:
+        state |= {"best_score": score, "best_stage": stage, "best_factor": state["factor"]}
+    if stage + 1 < len(_PENALTIES) and stage - state["best_stage"] < _PATIENCE:
+        return state | {"stage": stage + 1, "penalty": _PENALTIES[stage + 1], "age": 0}
+    return state | {"stage": _REFIT, "penalty": _PENALTIES[state["best_stage"]], "age": 0}
+
+
+def _at(problem: Problem, penalty: float, floor: float, factor: Floats) -> State:
+    current = kernel({"factor": factor, "floor": floor})
+    score, z = problem.statistics(current)
+    resolvent = inverse(shifted_cholesky(current.matrix))  # I − K
+    pairs = resolvent - np.diag(resolvent.diagonal())
+    cubes, weight = pairs * pairs * pairs, penalty / len(problem.data)
+    pulled = resolvent @ factor
+    return {
+        "fitted_score": score,
+        "value": score - weight * np.vdot(cubes, pairs),
+        "factor": factor,
+        "gradient": 2 * (z @ factor - pulled + 4 * weight * resolvent @ (cubes @ pulled)),
+    }

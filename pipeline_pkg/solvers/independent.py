@@ -1,0 +1,37 @@
+"""Independent items: K is diagonal, with the items' frequencies. The floor for any solver.
+
+An item in no subset, or in all, counts as half a subset short of that, since L would otherwise
+be infinite or call some held-out subsets impossible.
+"""
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.kernel import Kernel
+from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.solvers.problem import Problem, State
+
+
+def start(problem: Problem, initial: Kernel, options: object) -> State:
+    return {}
+
+
+def step(problem: Problem, state: State, options: object) -> State:
+    odds = item_odds(problem.data)
+    return {"log_likelihood": score(odds, problem.data), "odds": odds, "finished": True}
+
+
+def kernel(state: State) -> Kernel:
+    return Kernel(np.diag(state["odds"]))
+
+
+def item_odds(data: Subsets) -> Floats:
+    """The diagonal of L."""
+    counts = np.clip(data.counts(), 0.5, len(data) - 0.5)
+    odds: Floats = counts / (len(data) - counts)
+    return odds
+
+
+def score(odds: Floats, data: Subsets) -> float:
+    """The mean log-likelihood under L = diag(odds), for a catalogue of any size."""
+    return float(data.counts() @ np.log(odds) / len(data) - np.log1p(odds).sum())

@@ -1,0 +1,46 @@
+"""L-BFGS on L = BBᵀ with B free; the gradient is 2ΔB.
+
+It is not preconditioned: Picard's metric LΔB and a diagonal one both took more passes, because
+multiplicative steps are slow to grow a small eigenvalue.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.kernel import Kernel
+from pipeline_pkg.options import require
+from pipeline_pkg.solvers import quasi_newton
+from pipeline_pkg.solvers.problem import Problem, State
+
+TOL = 1e-8
+
+
+@dataclass(frozen=True)
+class Options:
+    memory: int = 10
+
+    def __post_init__(self) -> None:
+        require(1 <= self.memory <= 100, "memory", self.memory, "from 1 to 100")
+
+
+def start(problem: Problem, initial: Kernel, options: Options) -> State:
+    return _at(problem, initial.factor)
+
+
+def step(problem: Problem, state: State, options: Options) -> State:
+    return quasi_newton.ascend(partial(_at, problem), state, options.memory)
+
+
+def kernel(state: State) -> Kernel:
+    return Kernel(state["factor"], is_factor=True)
+
+
+def _at(problem: Problem, factor: Floats) -> State:
+    value, delta = problem.gradient(Kernel(factor, is_factor=True))
+    return {
+        "log_likelihood": value,
+        "value": value,
+        "factor": factor,
+        "gradient": 2 * delta @ factor,
+    }

@@ -1,0 +1,59 @@
+"""L-BFGS on L = BBᵀ with B of N×r, for catalogues where N×N does not fit.
+
+The model is that of Gartrell, Paquet and Koenigstein (2017). The gradient
+2ΔB = 2ZB − 2B(I + BᵀB)⁻¹ needs only r×r and |Y|×|Y| matrices.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.kernel import Kernel, spectral_factor
+from pipeline_pkg.dpp.limits import check_factor
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.options import require
+from pipeline_pkg.solvers import lbfgs, quasi_newton
+from pipeline_pkg.solvers.problem import Problem, State
+from pipeline_pkg.solvers.registry import start_rank
+
+LOW_RANK = True
+TOL = 1e-6
+MAX_ITER = 300
+kernel = lbfgs.kernel
+
+
+@dataclass(frozen=True)
+class Options(lbfgs.Options):
+    rank: int | None = None  # 50, or the largest subset's size if that is more
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.rank is None or self.rank >= 1, "rank", self.rank, "at least 1")
+
+
+def start(problem: Problem, initial: Kernel, options: Options) -> State:
+    """Start from the top eigenpairs of L₀."""
+    rank, largest = start_rank(options, problem.data), int(problem.data.sizes.max())
+    if rank < largest:
+        raise InputError(
+            f"rank {rank} is below the size of the largest subset, which would have probability "
+            f"zero; set rank to at least {largest}"
+        )
+    check_factor(problem.n_items, rank)
+    values, vectors = initial.spectrum
+    factor = spectral_factor(values[-rank:], vectors[:, -rank:])
+    # A column of zeros has no gradient, so the columns that L₀ lacks start small and random.
+    filler = problem.rng().standard_normal((len(factor), rank - factor.shape[1]))
+    factor = np.hstack([factor, 0.01 * factor.std() * filler])
+    return _at(problem, factor)
+
+
+def step(problem: Problem, state: State, options: Options) -> State:
+    return quasi_newton.ascend(partial(_at, problem), state, options.memory)
+
+
+def _at(problem: Problem, factor: Floats) -> State:
+    value, half = problem.factor_gradient(factor)
+    return {"log_likelihood": value, "value": value, "factor": factor, "gradient": 2 * half}

@@ -1,0 +1,59 @@
+"""Picard for L = FᵀWF with fixed features F (Mariet and Sra 2015, §2.1): W′ = W + a·W(FΔFᵀ)W.
+
+With W = CCᵀ and B = FᵀC, this is Picard's own update of B, which never leaves the span of the
+features. It needs ΔB alone, so no N×N matrix is formed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.kernel import Kernel
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.options import require
+from pipeline_pkg.solvers import picard
+from pipeline_pkg.solvers.problem import Problem, State
+
+LOW_RANK = True
+TOL = picard.TOL
+TRACE = picard.TRACE
+kernel = picard.kernel
+
+
+@dataclass(frozen=True)
+class Options:
+    step: float = 1.0  # a
+
+    def __post_init__(self) -> None:
+        require(self.step > 0, "step", self.step, "above 0")
+
+
+def start(problem: Problem, initial: Kernel, options: Options) -> State:
+    """Start from L₀ projected onto the span of the features."""
+    span = _span(problem)
+    inside = np.linalg.qr(initial.factor.T @ span, mode="r")
+    return _at(problem, span @ inside.T, options.step, 0)
+
+
+def step(problem: Problem, state: State, options: Options) -> State:
+    return _at(problem, *picard.update(state["factor"], state["delta_factor"], options.step))
+
+
+def _at(problem: Problem, factor: Floats, size: float, halvings: int) -> State:
+    value, delta_factor = problem.factor_gradient(factor)
+    return picard.state_of(value, factor, delta_factor, size, halvings)
+
+
+def _span(problem: Problem) -> Floats:
+    features, largest = problem.features, int(problem.data.sizes.max())
+    if features is None:
+        raise InputError("picard_features needs the items' features; supply `features`")
+    if len(features) < largest:
+        raise InputError(
+            f"{len(features)} features give subsets of {largest} items probability zero; "
+            f"supply at least {largest} features"
+        )
+    if np.linalg.matrix_rank(features) < len(features):
+        raise InputError("the features are linearly dependent; drop the redundant ones")
+    return np.linalg.qr(features.T).Q.astype(np.float64, copy=False)
