@@ -9,7 +9,7 @@ from itertools import chain
 
 from pipeline_pkg.dpp.limits import MAX_SUBSETS
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.storage.readers.messages import FilePath, counted, line_at
+from pipeline_pkg.storage.readers.messages import FilePath, line_at
 from pipeline_pkg.storage.readers.separators import find_separator, separator_name
 from pipeline_pkg.storage.readers.table import Row, Table
 
@@ -17,24 +17,22 @@ MAX_LINES = 5 * MAX_SUBSETS  # a long table takes several lines a subset
 MAX_LINE_LENGTH = 20_000_000
 
 _BLOCK = 1 << 20
-_COMMENTS = re.compile(r"(?:\s*+#+(?: .*)?\n)++")
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n')  # Excel's own hint
+_PYTHON = re.compile(r"\s*+[\[({]+'[^'\n]*'[,:\])}]")
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
-def text_table(text: str, path: FilePath, separator: str | None, notes: list[str]) -> Table:
+def text_table(text: str, path: FilePath, separator: str | None) -> Table:
     """The table in `text`. Nothing is split until its rows are asked for."""
     if _MARKUP.match(text):
         raise InputError(f"{path} is a web page or XML, not a table; save the data as CSV")
+    if _PYTHON.match(text):
+        raise InputError(f"{path} holds printed Python lists; write it with json.dump instead")
     length = text.count("\n") + (not text.endswith("\n"))
     if length > MAX_LINES:
         raise InputError(f"{path} has {length:,} lines, and the limit is {MAX_LINES:,}; use fewer")
     if declared := _DECLARED.match(text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
-    if comments := _COMMENTS.match(text):
-        n_lines = comments[0].count("\n")
-        notes.append(f"skipped {counted(n_lines, 'line')} of # comments at the top")
-        text = "\n" * n_lines + text[comments.end() :]
     separator = separator or find_separator(text, path)
     form = f"separated by {separator_name(separator)}" if separator in text else "one column"
     rows = partial(_rows, _without_stray_space(text, separator), path, separator)

@@ -61,7 +61,7 @@ def _layout(
     keyed = header is not None and width(header) > 1 and words.names_index(header[0])
     if header and any(map(words.is_numbered, header)):
         return "rows"
-    if columns.could_be_long(body):
+    if columns.could_be_long(body) or (keyed and not columns.is_distinct(body, 0)):
         raise ask(
             place,
             "each line could be an order and an item, or a whole subset",

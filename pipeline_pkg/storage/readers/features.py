@@ -20,7 +20,7 @@ def read_features(path: FilePath, labels: Sequence[str]) -> Floats:
     known = set(labels)
     table = keyed.text_or_sheet(path)
     if isinstance(table, str):
-        table = text_table(table, path, keyed.separator_after_labels(table, known), [])
+        table = text_table(table, path, keyed.separator_after_labels(table, known))
     rows = keyed.rows_by_label(table, known)
     if missing := [label for label in labels if label not in rows]:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain, compress
 
 from pipeline_pkg.storage.readers import words
 from pipeline_pkg.storage.readers.messages import ask, listed
@@ -20,7 +21,7 @@ def find_header(
     if options.header is False:
         return None
     rows = [cells for _, cells in head]
-    for found in (_by_words(rows, options), _above_numbers(rows)):
+    for found in (_by_words(rows, options), _above_numbers(rows), _above_names(rows)):
         if found is not None:
             return found
     apart = _rows_apart(rows)
@@ -75,18 +76,26 @@ def _are_names(cells: Sequence[str], below: set[str]) -> bool:
 
 
 def _above_numbers(rows: Sequence[list[str]]) -> int | None:
-    """The last row of text above rows that hold only numbers; or pandas' 0, 1, 2 above names."""
-    texts = [at for at, row in enumerate(rows) if not all(map(words.is_number, filled(row)))]
-    if _counts_up(rows[0]) and _spans(rows[0], rows, filled_from=1) and len(rows) > 2:
-        below = [cell for row in rows[1:] for cell in row[not rows[0][0] :]]
-        if not any(map(words.is_number, below)):
-            return 0
-    texts = [at for at in texts if at < TITLE_ROWS or rows[at] not in rows[:TITLE_ROWS]]
-    if not texts or texts != list(range(len(texts))) or len(texts) > min(TITLE_ROWS, len(rows) / 2):
+    """The last row of text above rows that hold only numbers."""
+    numeric = [all(map(words.is_number, filled(row))) for row in rows]
+    n_texts = numeric.index(True) if any(numeric) else 0
+    if not 0 < n_texts <= min(TITLE_ROWS, sum(numeric)):
         return None
-    last = filled(rows[texts[-1]])
-    numbers = {cell for row in rows[len(texts) :] for cell in row if words.is_number(cell)}
-    return None if "NA" in last or not numbers.isdisjoint(last) else texts[-1]
+    names = filled(rows[n_texts - 1])
+    texts_below = [filled(rows[at]) for at in range(n_texts, len(rows)) if not numeric[at]]
+    if any(len(names) == 1 or row != names for row in texts_below):  # joined files repeat it
+        return None
+    # A subset with one odd item in it is no header.
+    shared = not set(names).isdisjoint(chain.from_iterable(compress(rows, numeric)))
+    return None if shared or "NA" in names or words.is_number(names[0]) else n_texts - 1
+
+
+def _above_names(rows: Sequence[list[str]]) -> int | None:
+    """pandas calls columns 0, 1, 2, and leaves the name of its index empty."""
+    if len(rows) < 3 or not _counts_up(rows[0]) or not _spans(rows[0], rows, 1):
+        return None
+    below = (cell for row in rows[1:] for cell in (row if rows[0][0] else row[1:]))
+    return None if any(map(words.is_number, below)) else 0
 
 
 def _rows_apart(rows: Sequence[list[str]]) -> int:

@@ -14,7 +14,7 @@ from pipeline_pkg.storage.readers.entries import Entries, Numbering, gather, too
 from pipeline_pkg.storage.readers.messages import ask, counted, listed, quoted
 from pipeline_pkg.storage.readers.plan import Plan
 from pipeline_pkg.storage.readers.table import Row, Table, is_blank, width
-from pipeline_pkg.storage.readers.words import FLAGS
+from pipeline_pkg.storage.readers.words import flag, is_flag, is_total
 
 
 def read_rows(table: Table, plan: Plan, blank_lines: str, notes: list[str]) -> Entries:
@@ -58,6 +58,9 @@ def read_long(table: Table, plan: Plan, notes: list[str]) -> Entries:
         order, item = cells[plan.order].strip(), cells[plan.item].strip()
         if not order:
             raise InputError(f"{table.place(line)}: the order is missing; fill it in on every row")
+        if not item and is_total(order):
+            notes.append("skipped rows of totals")
+            continue
         owner = orders[order]
         if item:
             owners.append(owner)
@@ -79,10 +82,12 @@ def read_matrix(table: Table, plan: Plan, notes: list[str]) -> Entries:
 
     @cache
     def is_set(cell: str) -> bool:
-        if cell.strip():
-            return FLAGS[cell.strip().lower()]
-        notes.append("read empty cells of the matrix as 0")
-        return False
+        if not cell.strip():
+            notes.append("read empty cells of the matrix as 0")
+            return False
+        if (value := flag(cell.strip())) is None:
+            raise KeyError(cell.strip())
+        return value
 
     def subsets() -> Iterator[list[str]]:
         for line, cells in _filled_rows(table, plan, notes):
@@ -127,7 +132,7 @@ def _matrix_labels(table: Table, plan: Plan, notes: list[str]) -> list[str]:
 def _data_rows(table: Table, plan: Plan, notes: list[str]) -> Iterator[Row]:
     """The rows below the header, without the copies of it that joining files leaves."""
     rows = table.rows_from(plan.start)
-    if plan.header is None or all(name.lower() in FLAGS for name in plan.header):
+    if plan.header is None or all(map(is_flag, plan.header)):
         return rows
 
     def without_copies(header: list[str]) -> Iterator[Row]:

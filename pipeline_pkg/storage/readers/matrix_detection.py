@@ -36,16 +36,21 @@ def find_matrix(table: Table, head: Sequence[Row], options: ReadOptions) -> Plan
 
 
 def _first_row_of_flags(rows: columns.Rows, options: ReadOptions) -> int | None:
-    least = int(bool(options.header))
-    for at, cells in enumerate(rows[: TITLE_ROWS + 1]):
-        values = filled(cells[1:]) or filled(cells)
-        flags = sum(map(words.is_flag, values))
-        numbering = len(set(values)) == len(values) > flags  # a header such as 1,0,2
-        if at >= least and 2 * flags > len(values) and not numbering:
-            named = at == 0 and not words.is_flag(cells[0]) and _all_flags(rows[1:])
-            if not (named and len(rows) > 1):
-                return at
+    flagged = [_holds_flags(cells) for cells in rows[: TITLE_ROWS + 2]]
+    # Items may be called "y" and "n"; the name before them gives such a header away.
+    named = len(rows) > 1 and not words.is_flag(rows[0][0]) and _all_flags(rows[1:])
+    for at in range(int(named or bool(options.header)), min(len(rows), TITLE_ROWS + 1)):
+        # A line of a title, such as "Week,1", is followed by a header.
+        if flagged[at] and (len(rows[at]) == max(map(len, rows)) or all(flagged[at : at + 2])):
+            return at
     return int(options.header is not False) if options.layout == "matrix" else None
+
+
+def _holds_flags(cells: list[str]) -> bool:
+    values = filled(cells[1:]) or filled(cells)
+    flags = sum(map(words.is_flag, values))
+    numbering = len(set(values)) == len(values) > flags  # a header such as 2,1,0,3
+    return 2 * flags > len(values) and not numbering
 
 
 def _has_index(header: list[str] | None, body: columns.Rows) -> bool:

@@ -34,7 +34,7 @@ def with_names(data: Subsets, path: FilePath, notes: list[str]) -> Subsets:
 def _names_table(text: str, path: FilePath, labels: Collection[str]) -> Table:
     separator = keyed.separator_after_labels(text, labels)
     if separator != " ":
-        return text_table(text, path, separator, [])
+        return text_table(text, path, separator)
     # The registries' form, "12 safety: Some name", has free text with stray quotes in it.
     bare, n_categories = _CATEGORY.subn(r"\1 ", text)
     every_line = n_categories == sum(map(bool, map(str.strip, text.split("\n"))))

@@ -75,9 +75,14 @@ def _doubts(labels: Sequence[str]) -> list[str]:
         doubts.append(f"most items are numbers, but these were read as items too: {listed(texts)}")
     if broken := [label for label in texts if "\n" in label]:
         doubts.append(f"quotes carry some items over several lines: {listed(broken)}")
+    known = set(labels)
+    pieces = {label: re.split(r"\s*[,;|\t]\s*", label) for label in texts}
+    joined = [label for label in texts if len(pieces[label]) > 1 and pieces[label][0] in known]
+    if joined:
+        doubts.append(f"these were read as one item each, but look like several: {listed(joined)}")
     spellings: dict[str, str] = {}
     for label in labels:
-        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
         if number := re.fullmatch(r"([0-9]+)(\.0+)?", plain):
             plain = number[1].lstrip("0")
         if spellings.setdefault(plain, label) != label:

@@ -18,6 +18,7 @@ from pipeline_pkg.storage.readers.numbering import drop_rare, number_items
 from pipeline_pkg.storage.readers.options import ReadOptions
 from pipeline_pkg.storage.readers.table import Table
 from pipeline_pkg.storage.readers.workbook import sheet_table
+from pipeline_pkg.storage.readers.wrapping import unwrap
 
 logger = logging.getLogger("pipeline_pkg")
 
@@ -121,8 +122,9 @@ def _read_entries(
     text, encoding = decode_and_name(raw, path, options.encoding)
     if encoding == FALLBACK and options.encoding is None:
         notes.append(f"not UTF-8, so read as {FALLBACK}; if names look wrong, pass encoding=...")
+    text = unwrap(text, notes)
     if options.separator is not None or not is_json(text, path):
-        table = text_table(text, path, options.separator, notes)
+        table = text_table(text, path, options.separator)
         entries, how = _read_table(table, options, notes)
     else:
         content, form = read_json(text, path, options)

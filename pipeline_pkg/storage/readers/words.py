@@ -11,11 +11,12 @@ _ITEM = re.compile(f"(item|product|article|sku)s?{_TAG}|stockcode")
 _INDEX = re.compile("(id|index|row|unnamed0|(customer|user)(id)?)?")
 _NUMBERED = re.compile(r"(item|product|article|sku|column|col|field|var|v|x|unnamed)\d+")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-
-FLAGS = {
-    **dict.fromkeys(["1", "1.0", "1,0", "1.00", "true", "t", "yes", "y", "wahr", "vrai"], True),
-    **dict.fromkeys(["0", "0.0", "0,0", "0.00", "false", "f", "no", "n", "falsch", "faux"], False),
+_TOTAL = re.compile("(grand|sub)?(totals?|sum)")
+_TRUTHS = {
+    **dict.fromkeys(["true", "t", "yes", "y", "wahr", "vrai"], True),
+    **dict.fromkeys(["false", "f", "no", "n", "falsch", "faux"], False),
 }
+_ZERO_OR_ONE = re.compile(r"([01])([.,]0+)?(e[-+]?0+)?")
 
 
 def names_order(cell: str) -> bool:
@@ -63,7 +64,17 @@ def is_number(cell: str) -> bool:
 
 
 def is_flag(cell: str) -> bool:
-    return cell.lower() in FLAGS
+    return flag(cell) is not None
+
+
+def flag(cell: str) -> bool | None:
+    """What a cell of a matrix says, if it says yes or no."""
+    number = _ZERO_OR_ONE.fullmatch(cell.lower())
+    return number[1] == "1" if number else _TRUTHS.get(cell.lower())
+
+
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(_letters(cell)))
 
 
 def _letters(cell: str) -> str:
