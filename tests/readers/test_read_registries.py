@@ -1,0 +1,49 @@
+"""The baby registries, as published and saved again in every form."""
+
+import gzip
+
+import numpy as np
+import pytest
+from saved_forms import JSONS, TABLES, as_text, as_xlsx, labelled, padded, save
+
+import pipeline_pkg
+from pipeline_pkg import read_subsets
+from pipeline_pkg.storage.datasets import Dataset, write_dataset
+from pipeline_pkg.storage.readers import ReadOptions, read_with_notes
+
+
+def test_every_registry_reads_with_its_names_and_no_rule_applied(registry_dir):
+    paths = sorted(registry_dir.glob("*_regs.csv"))
+    assert paths
+    for path in paths:
+        names = path.with_name(path.name.replace("regs.csv", "item_names.txt"))
+        data, notes = read_with_notes(path, ReadOptions(names=names))
+        assert len(notes) == 1
+        assert len(data) == len(path.read_bytes().splitlines())
+        assert data.labels == [str(item + 1) for item in range(data.n_items)]
+        assert names.read_text("cp1252").splitlines()[0].endswith(f": {data.names[0]}")
+
+
+def test_every_form_of_a_registry_gives_the_same_fit(registry_dir, tmp_path):
+    original = read_subsets(registry_dir / "1_100_100_100_gifts_regs.csv")
+    subsets = labelled(original)
+    contents = [
+        *(as_text(layout(subsets), separator) for layout in TABLES for separator in ",;\t "),
+        *(form(subsets) for form in JSONS),
+        *(as_text(subsets, ";", "\r\n").encode(code) for code in ("utf-8-sig", "utf-16")),
+        gzip.compress(as_text(subsets).encode()),
+        as_xlsx(padded([list(map(int, subset)) for subset in subsets])),
+    ]
+    paths = [save(tmp_path, content, f"form {k}") for k, content in enumerate(contents)]
+    paths.append(tmp_path / "dataset.h5")
+    train, test = (original.take(rows) for rows in np.split(np.arange(len(original)), [3000]))
+    write_dataset(paths[-1], Dataset(train=train, test=test))
+
+    def fitted(data):
+        return pipeline_pkg.fit(data, solver="picard", max_iter=3).trace["log_likelihood"][-1]
+
+    expected = fitted(original)
+    for path in paths:
+        data = read_subsets(path)
+        assert (data.labels, data.to_lists()) == (original.labels, original.to_lists()), path.name
+        assert fitted(data) == pytest.approx(expected, abs=1e-12), path.name
