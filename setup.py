@@ -20,7 +20,8 @@ class BuildWithWorkflow(build_py):  # type: ignore[misc]
         shutil.rmtree(bundle, ignore_errors=True)
         for folder in ("workflow", "profiles", "config"):
             shutil.copytree(folder, bundle / folder)
-        shutil.copy("Snakefile", bundle)
+        for file in ("Snakefile", "environment.yml"):
+            shutil.copy(file, bundle)
 
 
 setup(

@@ -45,6 +45,11 @@ def as_dict(options: Any) -> dict[str, Any]:
     return {name: _typed(name, value, hints[name]) for name, value in values.items()}
 
 
+def defaults_of(kind: type) -> dict[str, Any]:
+    fields = dataclasses.fields(kind)
+    return {f.name: f.default for f in fields if f.default is not dataclasses.MISSING}
+
+
 def require(holds: bool, name: str, value: object, rule: str) -> None:
     if not holds:
         raise InputError(f"{name} must be {rule}, not {value!r}")
@@ -56,7 +61,7 @@ def _typed(name: str, value: object, hint: object) -> object:
     if any(kind not in _WORDS and kind is not NoneType for kind in kinds):
         return value
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.inf
+        number = math.inf if isinstance(value, int) and abs(value) > 1e300 else float(value)
         if int in kinds and (isinstance(value, Integral) or number.is_integer()):
             return int(value)  # type: ignore[call-overload]
         if float in kinds and math.isfinite(number):

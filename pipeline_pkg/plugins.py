@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+from dataclasses import is_dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -31,6 +32,8 @@ def load_plugin(what: str, name: str, built_in: list[str], needs: tuple[str, ...
             f"{name}: a {what} must define the functions {', '.join(needs)}; "
             f"add {', '.join(missing)}"
         )
+    if hasattr(module, "Options") and not is_dataclass(module.Options):
+        raise InputError(f"{name}: Options must be a dataclass; put @dataclass above it")
     return module
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from pipeline_pkg.options import require
 
 @dataclass(frozen=True)
 class Distribution:
-    is_low_rank: ClassVar[bool] = False
-
     def check(self, n_items: int) -> None:
         """Refuse a catalogue that these options do not suit."""
         check_dense(n_items)
@@ -103,7 +100,6 @@ class Clustered(_OfMeanSize):
 class LowRank(_OfMeanSize):
     """BBᵀ with B of N×rank: standard normal rows, scaled by log-normal qualities."""
 
-    is_low_rank: ClassVar[bool] = True
     rank: int = 20
 
     def check(self, n_items: int) -> None:
@@ -120,7 +116,6 @@ class LowRank(_OfMeanSize):
 class Features(_OfMeanSize):
     """FᵀWF with F standard normal, d×N and known to the solvers, and W Wishart."""
 
-    is_low_rank: ClassVar[bool] = True
     n_features: int = 20
 
     def check(self, n_items: int) -> None:

@@ -51,7 +51,7 @@ def next_item_odds(factor: Floats, baskets: Ints) -> Floats:
 
 def check_possible(factor: Floats, basket: Sequence[int]) -> None:
     rows = factor[list(basket)]
-    left = np.linalg.qr(rows.T, mode="r").diagonal() ** 2 if len(rows) else np.empty(0)
+    left = np.linalg.qr(rows.T).R.diagonal() ** 2 if len(rows) else np.empty(0)
     if len(left) < len(rows) or (left <= _NOISE * item_marginals(rows)).any():
         raise InputError("the model gives this basket probability zero; leave an item out")
 

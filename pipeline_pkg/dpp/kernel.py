@@ -41,7 +41,7 @@ class Kernel:
             values = np.linalg.eigvalsh(kernel.array)
             if values[0] < -_ROUNDING * values[-1]:
                 raise InputError(
-                    f"the kernel is not positive semidefinite: it has the eigenvalue {values[0]:.3g}"
+                    f"the kernel is not positive semidefinite: an eigenvalue is {values[0]:.3g}"
                 )
         return kernel
 
@@ -129,6 +129,13 @@ def as_kernel(kernel: Kernel | ArrayLike) -> Kernel:
     return kernel if isinstance(kernel, Kernel) else Kernel.from_matrix(kernel)
 
 
+def checked_kernel(kernel: Kernel | ArrayLike) -> Kernel:
+    """A checked copy of what a user's code returned, even if that is a `Kernel` already."""
+    if not isinstance(kernel, Kernel):
+        return Kernel.from_matrix(kernel)
+    return (Kernel.from_factor if kernel.is_factor else Kernel.from_matrix)(kernel.array)
+
+
 def spectral_factor(values: Floats, vectors: Floats) -> Floats:
     """B with BBᵀ = V diag(values) Vᵀ: a column for each positive eigenvalue, and at least one."""
     kept = values > 0
@@ -171,8 +178,8 @@ def mirrored(lower: Floats) -> Floats:
     return full
 
 
-def _noise_level(values: Floats) -> float:
-    return 4 * np.sqrt(len(values)) * EPSILON * float(values.max())  # type: ignore[no-any-return]
+def _noise_level(values: ArrayLike) -> float:
+    return float(4 * np.sqrt(np.size(values)) * EPSILON * np.max(values))
 
 
 def _real_matrix(values: ArrayLike, what: str) -> Floats:

@@ -39,7 +39,7 @@ def check_factor(n_items: int, rank: int) -> None:
     if n_items * rank > MAX_FACTOR_ENTRIES:
         raise InputError(
             f"{n_items:,} items at rank {rank:,} make a factor of {n_items * rank:,} entries, and "
-            f"the limit is {MAX_FACTOR_ENTRIES:,}; lower the rank, or drop rare items with min_count"
+            f"the limit is {MAX_FACTOR_ENTRIES:,}; lower the rank, or drop rare items (min_count)"
         )
 
 

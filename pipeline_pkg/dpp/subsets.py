@@ -113,15 +113,18 @@ class Subsets:
 
 def split(data: Subsets, fraction: float, rng: np.random.Generator) -> tuple[Subsets, Subsets]:
     """A random `fraction` of the subsets and the rest; neither part is empty."""
-    if len(data) < 2:
-        raise InputError("one subset cannot be split into two parts; supply more")
-    order = rng.permutation(len(data))
-    cut = min(max(round(fraction * len(data)), 1), len(data) - 1)
+    order, cut = rng.permutation(len(data)), split_size(len(data), fraction)
     return data.take(np.sort(order[:cut])), data.take(np.sort(order[cut:]))
 
 
+def split_size(n_subsets: int, fraction: float) -> int:
+    if n_subsets < 2:
+        raise InputError("one subset cannot be split into two parts; supply more")
+    return min(max(round(fraction * n_subsets), 1), n_subsets - 1)
+
+
 def by_size(items: Ints, offsets: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """For each size that occurs, rising: the positions of those subsets, and their items as rows."""
+    """For each size that occurs, rising: those subsets' positions, and their items as rows."""
     sizes = np.diff(offsets)
     order = np.argsort(sizes, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):

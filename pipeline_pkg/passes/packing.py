@@ -23,14 +23,10 @@ class Packed:
     @classmethod
     def of(cls, groups: list[Group]) -> Packed:
         groups = sorted(groups, key=lambda group: -group[0].shape[1])
-        sizes = (
-            np.repeat([rows.shape[1] for rows, _ in groups], [len(rows) for rows, _ in groups])
-            if groups
-            else []
-        )
+        sizes = [np.full(len(rows), rows.shape[1]) for rows, _ in groups]
         return cls(
             np.concatenate([np.empty(0, np.int32), *(rows.ravel() for rows, _ in groups)]),
-            np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64),
+            np.cumsum(np.concatenate([[0], *sizes]), dtype=np.int64),
             np.concatenate([np.empty(0), *(weights for _, weights in groups)]),
         )
 

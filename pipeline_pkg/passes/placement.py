@@ -18,15 +18,21 @@ class Cluster:
     kind: str = "local"
 
 
+@dataclass(frozen=True)
+class Workers:
+    run: Runner
+    count: int
+
+
 @contextmanager
-def open_runner(
+def open_workers(
     layout: Layout, workers: int | None, cluster: Cluster | None = None, client: Any = None
-) -> Iterator[Runner]:
+) -> Iterator[Workers]:
     """Start the workers, and stop them when the block ends."""
     workers = check_count("workers", 1 if workers is None else workers, 1)
     threads = min(workers, usable_cores())
     if threads == 1:
-        yield run_here
+        yield Workers(run_here, 1)
     else:
         with thread_runner(threads) as runner:
-            yield runner
+            yield Workers(runner, threads)

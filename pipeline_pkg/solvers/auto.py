@@ -1,9 +1,9 @@
 """Penalised likelihood, with the penalty chosen on a validation part of the training data.
 
-L-BFGS maximises φ(L) − (c/n)·Σ K_ij⁴ over i ≠ j. A pair's covariance is −K_ij², so this is a
+L-BFGS maximises φ(L) − c·Σ K_ij⁴ over i ≠ j. A pair's covariance is −K_ij², so this is a
 ridge on the covariances: a large c gives independent items, and c = 0 maximum likelihood. c falls
-in stages, each starting where the last ended, until two in a row fail to raise the validation
-score. The best stage is then refitted on all the training data.
+in stages, each starting where the last ended, until the validation score has peaked. The best
+stage is then refitted on all the training data.
 
 L = BBᵀ + I/(2n), so that no held-out subset is impossible, even with items never seen.
 """
@@ -22,10 +22,12 @@ from pipeline_pkg.solvers.problem import Problem, State
 TOL = 0.0
 TRACE = ("penalty",)
 
-_PENALTIES = [1e6 / 4**stage for stage in range(9)]
+_PENALTIES = [256 / 4**stage for stage in range(9)]
 _PATIENCE = 2
 _STAGE_ITERATIONS, _REFIT_ITERATIONS = 60, 300
 _STAGE_GAIN, _REFIT_GAIN = 0.05, 0.005  # nats over all the subsets: less ends a stage
+_LEAST_ITERATIONS = 10  # a stage starts near a saddle, where the first gains are small
+_CLEARLY_BETTER = 0.5  # nats over the validation part, which a weaker penalty must win by
 _MEMORY = 10
 _FEWEST_TO_VALIDATE = 10
 _REFIT = -1
@@ -49,11 +51,12 @@ def step(problem: Problem, state: State, options: Options) -> State:
     is_refit = state["stage"] == _REFIT
     fitted, held = (problem, None) if is_refit else problem.split(options.validation)
     objective = partial(_at, fitted, state["penalty"], state["floor"])
-    factor = state.get("best_factor", state["factor"]) if is_refit else state["factor"]
+    factor = state["best_factor" if is_refit and "best_factor" in state else "factor"]
     before = state if state["age"] else objective(factor)
     new = _search(state) | quasi_newton.ascend(objective, before, _MEMORY)
     new["age"] += 1
-    gain = (new["value"] - before["value"]) * len(fitted.data)
+    is_young = new["age"] < _LEAST_ITERATIONS
+    gain = np.inf if is_young else (new["value"] - before["value"]) * len(fitted.data)
     if held is None:
         is_done = gain < _REFIT_GAIN or new["age"] >= _REFIT_ITERATIONS
         return new | {"log_likelihood": new["fitted_score"], "finished": is_done}
@@ -61,7 +64,7 @@ def step(problem: Problem, state: State, options: Options) -> State:
     share = len(held.data) / len(problem.data)
     new["log_likelihood"] = share * score + (1 - share) * new["fitted_score"]
     is_done = gain < _STAGE_GAIN or new["age"] >= _STAGE_ITERATIONS
-    return _next_stage(new, score) if is_done else new
+    return _next_stage(new, score * len(held.data)) if is_done else new
 
 
 def kernel(state: State) -> Kernel:
@@ -77,9 +80,11 @@ def _search(state: State) -> State:
 
 def _next_stage(state: State, score: float) -> State:
     stage = state["stage"]
-    if score > state["best_score"]:
+    is_worse = score < state["best_score"]
+    if score > state["best_score"] + _CLEARLY_BETTER:
         state |= {"best_score": score, "best_stage": stage, "best_factor": state["factor"]}
-    if stage + 1 < len(_PENALTIES) and stage - state["best_stage"] < _PATIENCE:
+    gives_up = is_worse and stage - state["best_stage"] >= _PATIENCE
+    if stage + 1 < len(_PENALTIES) and not gives_up:
         return state | {"stage": stage + 1, "penalty": _PENALTIES[stage + 1], "age": 0}
     return state | {"stage": _REFIT, "penalty": _PENALTIES[state["best_stage"]], "age": 0}
 
@@ -89,11 +94,11 @@ def _at(problem: Problem, penalty: float, floor: float, factor: Floats) -> State
     score, z = problem.statistics(current)
     resolvent = inverse(shifted_cholesky(current.matrix))  # I − K
     pairs = resolvent - np.diag(resolvent.diagonal())
-    cubes, weight = pairs * pairs * pairs, penalty / len(problem.data)
+    cubes = pairs * pairs * pairs
     pulled = resolvent @ factor
     return {
         "fitted_score": score,
-        "value": score - weight * np.vdot(cubes, pairs),
+        "value": score - penalty * np.vdot(cubes, pairs),
         "factor": factor,
-        "gradient": 2 * (z @ factor - pulled + 4 * weight * resolvent @ (cubes @ pulled)),
+        "gradient": 2 * (z @ factor - pulled + 4 * penalty * resolvent @ (cubes @ pulled)),
     }

@@ -16,7 +16,7 @@ from pipeline_pkg.dpp.subsets import Subsets, check_subsets
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.machine import one_blas_thread
-from pipeline_pkg.passes.placement import Cluster, open_runner
+from pipeline_pkg.passes.placement import Cluster, open_workers
 from pipeline_pkg.passes.shards import layout_of
 from pipeline_pkg.solvers.loop import Loop
 from pipeline_pkg.solvers.registry import find_solver, start_rank
@@ -74,8 +74,8 @@ def fit(
             start = as_kernel(init)
         if start.n_items != data.n_items:
             raise InputError(f"init has {start.n_items} items and the data has {data.n_items}")
-        with open_runner(layout_of(data), workers, cluster, client) as runner:
-            loop = Loop(found, own, stopping, data, known, whole_seed, runner)
+        with open_workers(layout_of(data), workers, cluster, client) as started:
+            loop = Loop(found, own, stopping, data, known, whole_seed, started.run)
             return loop.run(start, observer=observe)
 
 

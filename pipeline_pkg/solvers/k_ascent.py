@@ -2,7 +2,7 @@
 
 The gradient is (I+L)Δ(I+L). After a step, K's eigenvalues are clipped to [0, 0.999], and the step
 halves from 1 until φ rises. Two departures from the original: it clips at 1, where no L exists;
-and it can accept, on rounding noise, a rank below the largest subset's size, which here scores −inf.
+and it can accept, on rounding noise, a rank below the largest subset's size. That scores −inf.
 """
 
 import numpy as np

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel
+from pipeline_pkg.dpp.kernel import Kernel, checked_kernel
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import ClusterError, InputError
 from pipeline_pkg.passes.shards import Runner
@@ -50,7 +50,8 @@ class Loop:
     def run(
         self, start: Kernel, resume: Checkpoint | None = None, observer: Observer | None = None
     ) -> FitResult:
-        self.last = self.best = lambda: start
+        self.last: Callable[[], Kernel] = lambda: start
+        self.best = self.last
         self.best_value = -math.inf
         ending = self._attempt(lambda: self._resume(resume) if resume else self._begin(start))
         while ending is None:
@@ -124,13 +125,7 @@ class Loop:
         """φ of a state, and how to get its kernel."""
         if self.solver.is_built_in:
             return float(state["log_likelihood"]), lambda: self.solver.module.kernel(state)
-        claimed = self.solver.module.kernel(state)
-        if not isinstance(claimed, Kernel):
-            kernel = Kernel.from_matrix(claimed)
-        else:
-            kernel = (Kernel.from_factor if claimed.is_factor else Kernel.from_matrix)(
-                claimed.array
-            )
+        kernel = checked_kernel(self.solver.module.kernel(state))
         return self.uncounted.log_likelihood(kernel), lambda: kernel
 
     def _record(self, value: float, extras: dict[str, float]) -> None:

@@ -32,7 +32,7 @@ class Options:
 def start(problem: Problem, initial: Kernel, options: Options) -> State:
     """Start from L₀ projected onto the span of the features."""
     span = _span(problem)
-    inside = np.linalg.qr(initial.factor.T @ span, mode="r")
+    inside = np.linalg.qr(initial.factor.T @ span).R
     return _at(problem, span @ inside.T, options.step, 0)
 
 

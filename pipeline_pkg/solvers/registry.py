@@ -9,7 +9,7 @@ from typing import Any
 
 from pipeline_pkg.dpp.starts import default_rank
 from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.errors import InputError, unknown
+from pipeline_pkg.errors import unknown
 from pipeline_pkg.options import NoOptions, build_options, option_names, require
 from pipeline_pkg.plugins import load_plugin
 
@@ -24,6 +24,8 @@ BUILT_IN = [
     "independent",
     "picard_features",
 ]
+
+LARGEST_WISHART_START = 1_000  # past this many items, a low-rank solver starts from a factor
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Stopping:
 
 @dataclass(frozen=True)
 class Solver:
-    """A module with the functions `start`, `step` and `kernel`; docs/solvers.md has the contract."""
+    """A module with the functions `start`, `step` and `kernel`; see docs/solvers.md."""
 
     name: str
     module: ModuleType
@@ -58,6 +60,14 @@ class Solver:
         """Whether it never forms an N×N matrix."""
         return bool(getattr(self.module, "LOW_RANK", False))
 
+    @property
+    def default_stopping(self) -> dict[str, Any]:
+        return {
+            "max_iter": getattr(self.module, "MAX_ITER", 1000),
+            "tol": getattr(self.module, "TOL", 1e-4),
+            "time_limit": None,
+        }
+
     def configure(self, values: Mapping[str, object]) -> tuple[Any, Stopping]:
         """The solver's own options and its stopping rule, from one flat mapping."""
         kind = getattr(self.module, "Options", NoOptions)
@@ -65,20 +75,16 @@ class Solver:
         for name in values:
             if name not in own + common:
                 raise unknown(f"{self.name} option", name, own + common)
-        stopping = {
-            "max_iter": getattr(self.module, "MAX_ITER", 1000),
-            "tol": getattr(self.module, "TOL", 1e-4),
-            **{name: values[name] for name in common if values.get(name) is not None},
-        }
+        stopping = {name: values[name] for name in common if values.get(name) is not None}
         return (
             build_options(kind, {name: values[name] for name in own if name in values}),
-            build_options(Stopping, stopping),
+            build_options(Stopping, self.default_stopping | stopping),
         )
 
     def default_start(self, n_items: int) -> str:
         if self.is_built_in and self.name == "picard_features":
             return "features"
-        return "low_rank" if self.is_low_rank and n_items > 1000 else "wishart"
+        return "low_rank" if self.is_low_rank and n_items > LARGEST_WISHART_START else "wishart"
 
 
 def start_rank(options: object, data: Subsets) -> int:
@@ -93,6 +99,4 @@ def find_solver(name: str | Path) -> Solver:
     if name in BUILT_IN:
         return Solver(name, import_module(f"pipeline_pkg.solvers.{name}"), is_built_in=True)
     module = load_plugin("solver", name, BUILT_IN, ("start", "step", "kernel"))
-    if not hasattr(getattr(module, "Options", NoOptions), "__dataclass_fields__"):
-        raise InputError(f"{name}: Options must be a dataclass; put @dataclass above it")
     return Solver(Path(name).stem if name.endswith(".py") else name, module, is_built_in=False)

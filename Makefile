@@ -1,0 +1,51 @@
+# Every target creates .venv when it needs to. ARGS goes to snakemake, pytest or the benchmarks.
+PYTHON ?= python3
+CORES ?= 16
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+CORE := $(wildcard pipeline_pkg/passes/core/*)
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) $(ARGS) \
+	$(if $(REGISTRY_DIR),--config "registry_dir=$(REGISTRY_DIR)")
+
+.PHONY: run paper leaderboard install test test-cluster test-install lint bench clean
+
+run: install
+	$(SNAKEMAKE)
+
+paper leaderboard: install
+	$(SNAKEMAKE) --configfile config/$@.yaml
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml setup.py constraints.txt $(CORE)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) --editable ".[test]"
+	@$(BIN)/dppbench --version
+	@touch $@
+
+.venv/with-%: .venv/installed
+	$(PIP) --editable ".[$*]"
+	@touch $@
+
+test: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+test-cluster: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" tests/cluster/with-slurm python -m pytest -m cluster tests/cluster $(ARGS)
+
+test-install: .venv/with-lint
+	$(BIN)/python -m pytest -m install tests/test_install.py $(ARGS)
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+	$(BIN)/lint-imports
+
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv .snakemake build dist *.egg-info pipeline_pkg/passes/*.so

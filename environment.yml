@@ -1,0 +1,37 @@
+# From the project's root: conda env create -f environment.yml
+# tests/test_project.py keeps this list in step with pyproject.toml.
+name: dppbench
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - c-compiler
+  - pip
+  - click>=8.2
+  - cryptography>=42
+  - dask-core>=2025.1
+  - dask-jobqueue>=0.9
+  - distributed>=2025.1
+  - h5py>=3.11
+  - jinja2>=3.1
+  - jsonschema>=4.21
+  - matplotlib-base>=3.9
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - pooch>=1.8
+  - pyyaml>=6.0
+  - scipy>=1.13
+  - seaborn>=0.13
+  - snakemake>=9.27,<10
+  - snakemake-executor-plugin-slurm>=2.8
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - hypothesis>=6.100
+  - psutil>=6
+  - pytest>=8
+  - pytest-xdist>=3.6
+  - pip:
+      - -e .

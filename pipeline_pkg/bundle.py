@@ -1,0 +1,8 @@
+"""Where the Snakefile, workflow/, profiles/ and config/ are."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+
+# A wheel carries them inside the package (see setup.py); a checkout has them beside it.
+ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent

@@ -1,0 +1,97 @@
+"""The units of work, as plain values that travel to a job as JSON."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline_pkg.dpp.streams import fingerprint
+from pipeline_pkg.version import CORE_VERSION
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a dataset's subsets come from, before a seed is chosen."""
+
+    name: str
+    distribution: str  # a distribution's name, or "registry" or "file"
+    parameters: dict[str, Any]
+    checksums: dict[str, str]  # of the files that it reads, by role
+    locations: dict[str, str]  # of the same files; moving one changes no result
+    n_items: int
+    n_subsets: int  # for training
+    n_test: int
+    mean_size: float  # estimated
+    largest: int  # known for real data, estimated otherwise
+    truth_rank: int  # columns of the true kernel's array; 0 for real data
+    n_features: int
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.distribution not in ("registry", "file")
+
+
+@dataclass(frozen=True)
+class DatasetSpec:
+    source: Source
+    seed: int
+
+    @property
+    def stem(self) -> str:
+        """The file's name. It ends in the key, so a result is redone exactly when that changes."""
+        source = self.source
+        key = fingerprint(
+            CORE_VERSION, source.distribution, source.parameters, source.checksums, self.seed
+        )
+        return f"{slug(source.name)}-seed{self.seed}-{key[:12]}"
+
+
+@dataclass(frozen=True)
+class Method:
+    """A solver with all its options."""
+
+    solver: str
+    reference: str  # what the config calls it: a name or a path
+    checksum: str  # of its source file
+    params: dict[str, Any]
+    changed: str  # the options that differ from their defaults, for people
+    is_low_rank: bool
+
+
+@dataclass(frozen=True)
+class FitSpec:
+    dataset: DatasetSpec
+    method: Method
+    init: str
+    workers: int  # as asked for; a small fit uses fewer
+
+    @property
+    def stem(self) -> str:
+        method, dataset = self.method, self.dataset.stem
+        key = fingerprint(dataset, method.checksum, method.params, self.init, self.workers)
+        solver = slug(f"{method.solver}-{method.changed}")
+        return f"{dataset.rpartition('-')[0]}--{solver}--{slug(self.init)}-{key[:12]}"
+
+
+def slug(text: str) -> str:
+    """Text made safe for a file name, a shell and a Snakemake wildcard."""
+    plain = re.sub(r"[^A-Za-z0-9_.]+", "-", text.replace("=", ""))
+    return plain[:64].strip("-.") or "x"
+
+
+def dataset_from(values: dict[str, Any]) -> DatasetSpec:
+    return DatasetSpec(Source(**values["source"]), values["seed"])
+
+
+def fit_from(values: dict[str, Any]) -> FitSpec:
+    dataset, method = dataset_from(values["dataset"]), Method(**values["method"])
+    return FitSpec(dataset, method, values["init"], values["workers"])
+
+
+def describe_changes(values: dict[str, Any], defaults: dict[str, Any]) -> str:
+    """Such as "step=5, tol=1e-06"."""
+    return ", ".join(
+        f"{name}={json.dumps(value, ensure_ascii=False).removesuffix('.0')}".replace('"', "")
+        for name, value in values.items()
+        if name not in defaults or value != defaults[name]
+    )

@@ -1,0 +1,113 @@
+"""What every dppbench HDF5 file shares: its stamp, and how values are laid out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pipeline_pkg.dpp.kernel import Kernel
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.storage.atomic import replacing
+from pipeline_pkg.storage.provenance import provenance
+
+FORMAT_VERSION = 1
+
+Facts = dict[str, Any]  # text and numbers, stored as attributes
+
+
+@contextmanager
+def writing(path: Path, kind: str) -> Iterator[h5py.File]:
+    # Files are renamed into place and never changed, so locks, which NFS may lack, add nothing.
+    with replacing(path) as draft, h5py.File(draft, "w", locking=False) as file:
+        file.attrs.update({"format": "dppbench", "kind": kind, "format_version": FORMAT_VERSION})
+        write_facts(file.create_group("provenance"), provenance())
+        yield file
+
+
+@contextmanager
+def reading(path: Path, kind: str | None = None) -> Iterator[h5py.File]:
+    """Open a file of this `kind`. Anything wrong with it, even in the block, is an InputError."""
+    if not path.is_file():
+        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'no such file'}")
+    try:
+        if not h5py.is_hdf5(path):
+            raise InputError(f"{path}: this is not an HDF5 file, so dppbench did not write it")
+        with h5py.File(path, "r", locking=False) as file:
+            _check_stamp(path, read_facts(file), kind)
+            yield file
+    except PermissionError:
+        raise InputError(f"{path}: no permission to read it") from None
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            named = str(error).startswith(str(path))
+            raise (
+                error if named else InputError(f"{path}: the file is damaged: {error}")
+            ) from None
+        raise InputError(
+            f"{path}: the file is truncated or damaged; copy it again, or delete it and rerun"
+        ) from error
+
+
+def kind_of(path: Path) -> str:
+    with reading(path) as file:
+        return str(file.attrs["kind"])
+
+
+def write_facts(group: h5py.Group, facts: Mapping[str, Any]) -> None:
+    for name, value in facts.items():
+        group.attrs[name] = _storable(value) if isinstance(value, str) else value
+
+
+def read_facts(group: h5py.Group) -> Facts:
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in group.attrs.items()
+    }
+
+
+def write_kernel(group: h5py.Group, kernel: Kernel) -> None:
+    group["factor" if kernel.is_factor else "matrix"] = kernel.array
+
+
+def read_kernel(group: h5py.Group) -> Kernel:
+    if "factor" in group:
+        return Kernel.from_factor(group["factor"][()])
+    return Kernel.from_matrix(group["matrix"][()])
+
+
+def write_columns(group: h5py.Group, columns: Mapping[str, Any]) -> None:
+    for name, values in columns.items():
+        group[name] = values
+
+
+def read_columns(group: h5py.Group) -> dict[str, Any]:
+    return {name: dataset[()] for name, dataset in group.items()}
+
+
+def write_texts(group: h5py.Group, name: str, texts: Sequence[str] | None) -> None:
+    if texts is not None:
+        group.create_dataset(name, data=list(map(_storable, texts)), dtype=h5py.string_dtype())
+
+
+def read_texts(group: h5py.Group, name: str) -> list[str] | None:
+    return list(group[name].asstr()[()]) if name in group else None
+
+
+def _storable(text: str) -> str:
+    """HDF5 strings hold neither NUL nor the stand-ins for undecodable bytes in a file name."""
+    return text.replace("\0", " ").encode(errors="replace").decode()
+
+
+def _check_stamp(path: Path, stamp: Facts, kind: str | None) -> None:
+    if int(stamp.get("format_version", 0)) > FORMAT_VERSION and stamp.get("format") == "dppbench":
+        raise InputError(
+            f"{path}: its format_version {stamp['format_version']} is newer than this dppbench "
+            f"reads ({FORMAT_VERSION}); upgrade dppbench"
+        )
+    if stamp.get("format") != "dppbench" or "format_version" not in stamp:
+        raise InputError(f"{path}: this HDF5 file was not written by dppbench")
+    if kind is not None and stamp["kind"] != kind:
+        raise InputError(f"{path}: this is a {stamp['kind']} file, and a {kind} file is needed")

@@ -1,0 +1,46 @@
+"""What a result came from: hardware, libraries and versions."""
+
+import os
+import platform
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+import scipy
+
+from pipeline_pkg.passes.machine import thread_pools
+from pipeline_pkg.version import CORE_VERSION, __version__
+
+
+def provenance() -> dict[str, str]:
+    libraries = {
+        f"{pool['internal_api']} {pool['version']} ({pool.get('architecture', 'any')})"
+        for pool in thread_pools().select(user_api="blas").info()
+    }
+    return {
+        "created": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+        "host": platform.node(),
+        "cpu_model": cpu_model(),
+        "blas": ", ".join(sorted(libraries)) or "unknown",
+        "versions": (
+            f"dppbench {__version__} (core {CORE_VERSION}), Python {platform.python_version()}, "
+            f"NumPy {np.__version__}, SciPy {scipy.__version__}, h5py {h5py.__version__}"
+        ),
+        "slurm_job": os.environ.get("SLURM_JOB_ID", ""),
+    }
+
+
+def cpu_model() -> str:
+    """With family and model numbers, since virtual machines give many processors one name."""
+    facts = {}
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            if not line.strip():
+                break
+            name, _, value = line.partition(":")
+            facts[name.strip()] = value.strip()
+    if "model name" not in facts:
+        return platform.processor() or platform.machine()
+    return f"{facts['model name']} (family {facts.get('cpu family')}, model {facts.get('model')})"

@@ -1,0 +1,12 @@
+import shlex
+import sys
+
+# -P keeps files in the user's folder from shadowing modules.
+PYTHON = f"{shlex.quote(sys.executable)} -P -m"
+JOB = f"{PYTHON} pipeline_pkg.experiments.job"
+REPORT = f"{PYTHON} pipeline_pkg.report.job report"
+ENVIRONMENT = "../../environment.yml"
+
+
+wildcard_constraints:
+    stem=r"[^/]+",

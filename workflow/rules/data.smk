@@ -1,0 +1,32 @@
+rule download:
+    output:
+        temp(touch(SWEEP.downloaded)),
+    log:
+        SWEEP.path("logs/download.log"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        job=JOB,
+        task=SWEEP.download_task,
+    shell:
+        "{params.job} download {params.task:q} 1 2>&1 | tee {log:q}"
+
+
+rule generate:
+    input:
+        ancient(SWEEP.generate_input),
+    output:
+        SWEEP.path("datasets/{stem}.h5"),
+    log:
+        SWEEP.path("logs/generate/{stem}.log"),
+    conda:
+        ENVIRONMENT
+    threads: SWEEP.generate_threads
+    resources:
+        cpu_slots=lambda wildcards, threads: threads,
+    params:
+        job=JOB,
+        task=SWEEP.generate_task,
+    shell:
+        "{params.job} generate {params.task:q} {resources.cpu_slots} 2>&1 | tee {log:q}"
