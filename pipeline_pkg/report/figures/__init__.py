@@ -1,0 +1,1 @@
+"""Figures, each rendered to PDF and PNG."""

@@ -1,0 +1,126 @@
+"""What one setting's panel shows: progress in time, final results, or step bounds."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.report.figures.canvas import say_empty, tick_logarithmically
+from pipeline_pkg.report.figures.style import TRUTH, Look
+from pipeline_pkg.report.settings import Setting
+
+Looks = dict[int, Look]  # by the setting's column
+
+_POINTS = 120
+_INSTANT = 1e-6  # seconds; a log axis has no zero
+_BAND = (0.1, 0.5, 0.9)
+LIMIT: dict[str, Any] = {"linestyle": "-", "linewidth": 0.6, "marker": ""}
+
+
+def seed_offsets(setting: Setting, score: str) -> Floats:
+    """How much easier each seed's dataset is than the average, as solvers and truth agree."""
+    scores = np.column_stack([setting.values(score), setting.per_seed(f"true_{score}")])
+    complete = scores[:, np.isfinite(scores).all(axis=0)]
+    if complete.shape[1] < 2:  # a lone solver's spread would be shifted away
+        return np.zeros(len(scores))
+    offsets = np.median(complete - complete.mean(axis=0), axis=1)
+    return np.asarray(offsets - offsets.mean())
+
+
+def draw_progress(axes: Axes, setting: Setting, looks: Looks) -> None:
+    offsets = seed_offsets(setting, "train_ll")
+    paths: dict[int, list[tuple[Floats, Floats]]] = {}
+    for column in looks:
+        seconds, scores = (setting.traces(column, name) for name in ("seconds", "log_likelihood"))
+        shifts = offsets[setting.finished[:, column]]
+        for times, values, shift in zip(seconds, scores, shifts, strict=True):
+            if (is_finite := np.isfinite(values)).any():
+                path = np.maximum(times[is_finite], 0), values[is_finite] - shift
+                paths.setdefault(column, []).append(path)
+    every = [path for group in paths.values() for path in group]
+    if not every:
+        say_empty(axes)
+        return
+    firsts = [times[times > 0][0] for times, _ in every if times[-1] > 0]
+    begin = max(float(min(firsts, default=0)), _INSTANT) / 2
+    ends = {c: max(2 * begin, *(times[-1] for times, _ in group)) for c, group in paths.items()}
+    for column, group in paths.items():
+        grid = np.geomspace(begin, ends[column], _POINTS)
+        curves = np.array([np.interp(grid, times, values) for times, values in group])
+        _draw_band(axes, grid, curves, looks[column].line)
+    truth = _draw_truth(axes, setting, "true_train_ll", offsets)
+    axes.set(xscale="log", xlim=(begin, 1.3 * max(ends.values())))
+    axes.set_ylim(score_range([values for _, values in every], truth))
+    tick_logarithmically(axes.xaxis)
+
+
+def score_range(paths: list[Floats], truth: list[float]) -> tuple[float, float]:
+    """Shows every ending and the truth, and as much of the climb as leaves those room."""
+    endings = [values[-1] for values in paths] + truth
+    top = max(*endings, *(values.max() for values in paths))
+    settled = min(*endings, np.median([values[len(values) // 3] for values in paths]))
+    lowest = min(*endings, *(values.min() for values in paths))
+    bottom = max(lowest, top - 3 * (top - settled)) if settled < top else lowest
+    margin = max(0.06 * (top - bottom), 1e-4 * max(abs(top), 1))
+    return bottom - margin, top + margin
+
+
+def draw_final(axes: Axes, setting: Setting, looks: Looks) -> None:
+    offsets = seed_offsets(setting, "test_ll")
+    scores = setting.values("test_ll") - offsets[:, None]
+    seconds = np.maximum(setting.values("seconds"), _INSTANT)
+    shown = np.isfinite(scores) & np.isin(np.arange(len(setting.labels)), list(looks))
+    if hidden := int((~shown)[:, list(looks)].sum()):
+        note = f"{hidden} failed, missing or at −∞"
+        axes.text(0.98, 0.02, note, ha="right", transform=axes.transAxes, color="0.4", size=6.5)
+    if not shown.any():
+        say_empty(axes)
+        return
+    for column, look in looks.items():
+        if (seeds := shown[:, column]).any():
+            x, y = seconds[seeds, column], scores[seeds, column]
+            points = look.line | {"linestyle": ""}
+            axes.plot(x, y, **points, markersize=3, markeredgewidth=0, alpha=0.4)
+            axes.plot(np.median(x), np.median(y), **points, markersize=7.5, zorder=3)
+    _draw_truth(axes, setting, "true_test_ll", offsets)
+    axes.margins(y=0.12)
+    axes.set(xscale="log", xlim=(seconds[shown].min() / 1.5, seconds[shown].max() * 1.5))
+    tick_logarithmically(axes.xaxis)
+
+
+def draw_steps(axes: Axes, setting: Setting, looks: Looks) -> None:
+    for column, look in looks.items():
+        for name, line in (("step_bound", look.line), ("step_limit", look.line | LIMIT)):
+            paths = [path for path in setting.traces(column, name) if np.isfinite(path).any()]
+            if paths:
+                sizes = np.full((len(paths), max(map(len, paths))), np.nan)
+                for padded, path in zip(sizes, paths, strict=True):
+                    padded[: len(path)] = np.where(np.isfinite(path), path, np.nan)
+                iterations = np.flatnonzero(~np.isnan(sizes).all(axis=0))
+                _draw_band(axes, iterations.astype(float), sizes[:, iterations], line)
+    if not axes.lines:
+        say_empty(axes)
+        return
+    axes.set(yscale="log", ylim=(0.85, 1.3 * max(axes.dataLim.ymax, 1)))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    tick_logarithmically(axes.yaxis)
+
+
+def _draw_band(axes: Axes, x: Floats, curves: Floats, line: dict[str, Any]) -> None:
+    quantile = np.nanquantile if np.isnan(curves).any() else np.quantile
+    low, middle, high = quantile(curves, _BAND, axis=0)
+    if len(curves) > 1:
+        axes.fill_between(x, low, high, color=line["color"], alpha=0.16, linewidth=0)
+    axes.plot(x, middle, **line, markevery=[-1])
+
+
+def _draw_truth(axes: Axes, setting: Setting, name: str, offsets: Floats) -> list[float]:
+    """The height of the line, if there is one."""
+    scores = setting.per_seed(name) - offsets
+    if not np.isfinite(scores).any():
+        return []
+    height = float(scores[np.isfinite(scores)].mean())
+    axes.axhline(height, **TRUTH)
+    return [height]

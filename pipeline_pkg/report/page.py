@@ -1,0 +1,77 @@
+"""report.html: one file, with its pictures, style and script inside."""
+
+import base64
+import hashlib
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from importlib.resources import files
+
+import jinja2
+import yaml
+
+from pipeline_pkg.report import health
+from pipeline_pkg.report.cells import Cell, Table, count_of
+from pipeline_pkg.report.comparisons import answer
+from pipeline_pkg.report.figures.canvas import Picture
+from pipeline_pkg.report.settings import Setting
+from pipeline_pkg.report.winners import DECIDING
+from pipeline_pkg.storage.results import Results
+
+MOST_ROWS = 500  # of a table on the page; its files have them all
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    pictures: list[Picture] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+def render_page(
+    results: Results,
+    experiments: dict[str, list[Setting]],
+    leading: list[Table],
+    sections: list[Section],
+    absent: Table,
+) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"base64": _base64, "sort_key": _sort_key, "count_of": count_of}
+    script = _asset("page.js")
+    return environment.from_string(_asset("page.html.j2")).render(
+        statuses=Counter(health.distinct_fits(results.runs)["status"]),
+        measures=DECIDING,
+        answers={
+            name: [answer(settings, measure) for measure in DECIDING]
+            for name, settings in experiments.items()
+        },
+        leading=leading,
+        sections=[section for section in sections if section.pictures or section.tables],
+        absent=absent,
+        warnings=health.timing_warnings(results.runs),
+        config=yaml.safe_dump(
+            results.config, sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
+        provenance=health.provenance_facts(results.runs, dict(results.provenance)),
+        most_rows=MOST_ROWS,
+        style=_asset("page.css"),
+        script=script,
+        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
+    )
+
+
+def _asset(name: str) -> str:
+    return files("pipeline_pkg.report").joinpath(name).read_text(encoding="utf-8")
+
+
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def _sort_key(cell: Cell) -> str:
+    """As JavaScript's Number reads it."""
+    value = float(next(iter(cell.numbers.values()), math.nan))
+    return repr(value).replace("inf", "Infinity").replace("nan", "NaN")
