@@ -1,0 +1,77 @@
+"""The command's entry point. Commands import the numerical code only when they run."""
+
+import os
+import sys
+import warnings
+
+import click
+
+from pipeline_pkg.cli.fit import fit
+from pipeline_pkg.cli.inspect import inspect
+from pipeline_pkg.cli.use_model import recommend, sample
+from pipeline_pkg.cli.workflow import init, run
+from pipeline_pkg.errors import ClusterError, InputError
+from pipeline_pkg.version import __version__
+
+INTERRUPTED, BROKEN_PIPE = 130, 141
+
+
+def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked:
+        from importlib import import_module
+
+        try:
+            backend = import_module("pipeline_pkg.passes._core").paths()[-1]
+        except ImportError:
+            backend = "numpy: the C core is not built, so the slower NumPy twin runs"
+        click.echo(f"dppbench {__version__} ({backend})")
+        context.exit()
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the fastest backend here.",
+)
+def dppbench() -> None:
+    """Learn determinantal point processes from subsets, and compare ways of learning them.
+
+    \b
+    Examples:
+      dppbench fit baskets.csv
+      dppbench recommend baskets.model.h5 milk bread
+      dppbench init study && cd study && dppbench run
+
+    Data goes to stdout and messages to stderr. Exit codes: 0 done, 1 failed, 2 wrong usage,
+    130 interrupted.
+    """
+
+
+for command in (init, run, fit, recommend, sample, inspect):
+    dppbench.add_command(command)
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        code = dppbench.main(prog_name="dppbench", standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        code = error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        code = INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = BROKEN_PIPE
+    except (InputError, ClusterError, OSError) as error:
+        click.echo(f"error: {error}", err=True)
+        code = 1
+    except MemoryError:
+        click.echo("error: out of memory; try --solver low_rank or --min-count", err=True)
+        code = 1
+    sys.exit(code)

@@ -1,0 +1,46 @@
+"""What commands share about writing: nothing is overwritten unasked, and text stays text."""
+
+import csv
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.storage.atomic import replacing
+from pipeline_pkg.storage.spreadsheets import as_text
+
+PATH = click.Path(path_type=Path)
+force_option = click.option("--force", is_flag=True, help="Overwrite existing files.")
+csv_option = click.option("-o", "--output", type=PATH, help="Write to this file, not to stdout.")
+
+
+def say(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def check_writable(path: Path | None, force: bool, source: Path | None = None) -> None:
+    """Refuse before any work is done, so that none is lost."""
+    if path is None:
+        return
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    if path.exists() and source and source.exists() and path.samefile(source):
+        raise InputError(f"{path} is the input; choose another name for the output")
+    if path.exists() and not (force and path.is_file()):
+        raise InputError(f"{path} exists; choose another name, or pass --force to overwrite it")
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{path} cannot be written, since {nearest} is not a writable folder")
+
+
+def write_rows(rows: Iterable[Iterable[object]], path: Path | None = None) -> None:
+    """CSV, to a file or else to stdout."""
+    safe = (map(as_text, row) for row in rows)
+    if path is None:
+        csv.writer(sys.stdout, lineterminator="\n").writerows(safe)
+        return
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(safe)

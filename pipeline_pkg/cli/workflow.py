@@ -1,0 +1,79 @@
+"""`dppbench init` and `dppbench run`."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import click
+
+from pipeline_pkg.bundle import CONFIG_VARIABLE, ROOT
+from pipeline_pkg.cli.output import PATH, check_writable, force_option, say
+from pipeline_pkg.errors import InputError
+
+_USUAL_CONFIGS = ("config.yaml", "config/config.yaml")
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=PATH)
+@force_option
+def init(folder: Path, force: bool) -> None:
+    """Write a commented config and profiles to start from.
+
+    \b
+    Example:
+      dppbench init study && cd study && dppbench run
+    """
+    files = {folder / "config.yaml": Path(__file__).with_name("starter.yaml")}
+    files |= {folder / path.relative_to(ROOT): path for path in ROOT.glob("profiles/*/*.yaml")}
+    for target in files:
+        check_writable(target, force)
+    for target, source in sorted(files.items()):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+        say(f"wrote {target}")
+    say("Edit config.yaml, then type `dppbench run` in that folder.")
+
+
+@click.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
+@click.argument("arguments", metavar="[SNAKEMAKE FLAGS]...", nargs=-1, type=click.UNPROCESSED)
+def run(arguments: tuple[str, ...]) -> None:
+    """Run the workflow on config.yaml in the current folder.
+
+    Every flag goes to Snakemake. Without --cores or a profile, all cores are used.
+
+    \b
+    Examples:
+      dppbench run
+      dppbench run --dry-run --configfile other.yaml
+      dppbench run --profile profiles/slurm
+      dppbench run partial       # tables from the fits that exist so far
+    """
+    configs, rest = _take_configs(arguments)
+    configs = configs or [name for name in _USUAL_CONFIGS if Path(name).is_file()][:1]
+    if not configs:
+        raise InputError(
+            "this folder has no config.yaml; write one with `dppbench init .`, or pass --configfile"
+        )
+    if not any(flag.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for flag in rest):
+        rest = ["--cores=all", *rest]
+    os.environ[CONFIG_VARIABLE] = os.pathsep.join(str(Path(name).absolute()) for name in configs)
+    snakemake = [sys.executable, "-P", "-m", "snakemake", f"--snakefile={ROOT / 'Snakefile'}"]
+    os.execv(sys.executable, [*snakemake, *rest])
+
+
+def _take_configs(arguments: tuple[str, ...]) -> tuple[list[str], list[str]]:
+    """The files after --configfile, which we read ourselves, and the other arguments."""
+    configs: list[str] = []
+    rest: list[str] = []
+    target = rest
+    for argument in arguments:
+        flag, _, value = argument.partition("=")
+        if flag in ("--configfile", "--configfiles"):
+            configs += [value] if value else []
+            target = rest if value else configs
+            continue
+        if argument.startswith("-"):
+            target = rest
+        target.append(argument)
+    return configs, rest
