@@ -12,7 +12,7 @@ from pipeline_pkg.dpp import sampling
 from pipeline_pkg.dpp.arrays import Floats, Ints
 from pipeline_pkg.errors import unknown
 from pipeline_pkg.passes import twin
-from pipeline_pkg.passes.packing import Packed
+from pipeline_pkg.passes.packing import Packed, Request
 
 TWIN = "numpy"
 # Past this size a batch outgrows the cache, and LAPACK on one subset at a time is faster.
@@ -43,27 +43,28 @@ def active() -> str:
     return name or choices[-1]
 
 
-def accumulate(kernel: Floats, is_factor: bool, subsets: Packed, total: Floats | None) -> float:
+def accumulate(request: Request, subsets: Packed, total: Floats | None) -> float:
     """The weighted sum of log det L_Y; adds Z's lower triangle, or ZB, to `total` if given."""
     backend = active()
     if backend == TWIN:
-        return twin.accumulate(kernel, is_factor, subsets, total)
+        return twin.accumulate(request, subsets, total)
     log_dets = 0.0
     if subsets.largest > LAPACK_CROSSOVER:
         large, subsets = subsets.divide(LAPACK_CROSSOVER)
-        log_dets = twin.accumulate(kernel, is_factor, large, total)
-    width = kernel.shape[1]
+        log_dets = twin.accumulate(request, large, total)
+    width = request.kernel.shape[1]
     return log_dets + float(
         _core.accumulate(
             C_PATHS.index(backend),
-            np.ascontiguousarray(kernel, dtype=np.float64),
+            np.ascontiguousarray(request.kernel, dtype=np.float64),
             width,
-            is_factor,
+            request.is_factor,
+            request.border,
             subsets.items,
             subsets.offsets,
             subsets.weights,
             _NO_TOTAL if total is None else total,
-            _scratch(_core.scratch_size(subsets.largest, width)),
+            _scratch(_core.scratch_size(subsets.largest + request.border, width)),
         )
     )
 

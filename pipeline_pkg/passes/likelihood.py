@@ -4,22 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel, as_kernel, inverse, log_det, mirrored
+from pipeline_pkg.dpp.kernel import Kernel, as_kernel, mirrored
 from pipeline_pkg.dpp.subsets import Subsets, check_subsets
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.passes.shards import (
-    Complements,
-    Layout,
-    Partial,
-    Request,
-    Runner,
-    cut,
-    layout_of,
-    run_here,
-)
-
-# Through complements, Z's relative error is about 1e-16 times the condition of L.
-MAX_COMPLEMENT_CONDITION = 1e10
+from pipeline_pkg.passes.complements import by_complements
+from pipeline_pkg.passes.shards import Layout, Partial, Request, Runner, cut, layout_of, run_here
 
 
 def subset_statistics(kernel: Kernel | ArrayLike, data: Subsets) -> tuple[float, Floats]:
@@ -63,7 +52,7 @@ def run_pass(
     elif (
         not on_factor
         and layout.complements
-        and (sums := _by_complements(kernel, layout.complements, runner, request))
+        and (sums := by_complements(layout.complements, runner, request))
     ):
         log_dets, total = sums
     else:
@@ -74,35 +63,10 @@ def run_pass(
     return log_dets / layout.n_subsets, total
 
 
-def _by_complements(
-    kernel: Kernel, shards: Complements, runner: Runner, request: Request
-) -> Partial | None:
-    """With S = L⁻¹ and C the complement of Y: det L_Y = det L · det S_C. None where unsafe."""
-    lower = kernel.cholesky
-    if lower is None:
-        return None
-    precision = inverse(lower)
-    if not _norm(kernel.matrix) * _norm(precision) <= MAX_COMPLEMENT_CONDITION:
-        return None
-    small = runner(shards.small, request)
-    large = runner(shards.large, request._replace(kernel=precision))
-    log_dets = small.log_dets + large.log_dets + shards.weight * log_det(lower)
-    if small.total is None or large.total is None:
-        return Partial(log_dets, None)
-    total = shards.weight * precision - precision @ mirrored(large.total) @ precision
-    return Partial(log_dets, mirrored(np.tril(total) + small.total))
-
-
 def _whole(sums: Partial, request: Request) -> Floats | None:
     if sums.total is None:
         return None
     return sums.total.copy() if request.is_factor else mirrored(sums.total)
-
-
-def _norm(matrix: Floats) -> float:
-    """An upper bound on the largest eigenvalue, close to it when one eigenvalue dominates."""
-    with np.errstate(over="ignore"):
-        return float(np.linalg.norm(matrix))
 
 
 def _matching(kernel: Kernel | ArrayLike, data: Subsets) -> Kernel:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from pipeline_pkg.dpp.arrays import Floats, Ints
 from pipeline_pkg.dpp.subsets import Subsets, by_size
 
 Group = tuple[Ints, Floats]  # distinct subsets of one size as rows, and how often each occurs
+
+
+class Request(NamedTuple):
+    """All that a shard needs for one pass."""
+
+    kernel: Floats
+    is_factor: bool
+    wants_total: bool
+    border: int = 0  # so many last rows join every subset; see complements.py
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.packing import Group, Packed, complemented, merge_duplicates
+from pipeline_pkg.passes.packing import Request as Request
 
 MAX_SHARDS = 256
 _SHARD_COST = 3e8  # about 10 ms: much less, and scheduling a shard rivals computing it
@@ -25,14 +26,6 @@ _COST_PER_SUMMED_ENTRY = 2000  # keeps the adding of partial sums to a few per c
 _LANES = 8
 
 Node = TypeVar("Node")
-
-
-class Request(NamedTuple):
-    """All that a shard needs for one pass."""
-
-    kernel: Floats
-    is_factor: bool
-    wants_total: bool
 
 
 class Partial(NamedTuple):
@@ -47,7 +40,7 @@ Runner = Callable[[Sequence[Packed], Request], Partial]
 
 def evaluate(shard: Packed, request: Request) -> Partial:
     total = np.zeros(request.kernel.shape) if request.wants_total else None
-    return Partial(backend.accumulate(request.kernel, request.is_factor, shard, total), total)
+    return Partial(backend.accumulate(request, shard, total), total)
 
 
 def add(left: Partial, right: Partial) -> Partial:
@@ -102,6 +95,7 @@ class Complements:
     small: list[Packed]
     large: list[Packed]
     weight: float  # of the large subsets
+    counts: Floats  # in how many of them each item is
 
 
 class Layout:
@@ -132,7 +126,13 @@ class Layout:
             cut(small, n_items),
             cut([complemented(group, n_items) for group in large], n_items),
             float(sum(weights.sum() for _, weights in large)),
+            np.sum([_item_counts(group, n_items) for group in large], axis=0),
         )
+
+
+def _item_counts(group: Group, n_items: int) -> Floats:
+    rows, weights = group
+    return np.bincount(rows.ravel(), np.repeat(weights, rows.shape[1]), n_items).astype(np.float64)
 
 
 _layouts: WeakKeyDictionary[Subsets, Layout] = WeakKeyDictionary()

@@ -53,7 +53,10 @@ class Loop:
         self.last: Callable[[], Kernel] = lambda: start
         self.best = self.last
         self.best_value = -math.inf
-        ending = self._attempt(lambda: self._resume(resume) if resume else self._begin(start))
+        if resume and len(resume.trace["seconds"]) > 1:  # entry 0 lacks the cost of the set-up
+            ending = self._attempt(lambda: self._resume(resume))
+        else:
+            ending = self._attempt(lambda: self._begin(start))
         while ending is None:
             if observer and observer(Checkpoint(self.state, self.trace)):
                 self.last = self.best
@@ -78,8 +81,7 @@ class Loop:
     def _resume(self, checkpoint: Checkpoint) -> None:
         self.trace = {name: list(values) for name, values in checkpoint.trace.items()}
         self.state = _plain(checkpoint.state)
-        if len(self.trace["passes"]) > 1:
-            self.last = self.best = self._assess(self.state)[1]
+        self.last = self.best = self._assess(self.state)[1]
         self.clock = Clock(self.trace["seconds"][-1], self.trace["cpu_seconds"][-1])
         self.session.passes = int(self.trace["passes"][-1])
         self.session.iteration = len(self.trace["passes"]) - 1

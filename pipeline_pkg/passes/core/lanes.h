@@ -4,6 +4,10 @@
  * A batch is one lower triangle of T x T tiles, stored row of tiles ("panel") by row of tiles and
  * column by column within a panel. A tile's sums fit in registers. Subsets arrive largest first;
  * those smaller than their batch are padded with the identity, so lanes are always full.
+ *
+ * With a border (see passes/complements.py), every subset also holds the kernel's last rows, whose
+ * pivots are negative. Then L_Y = R D R^T with signs in D, and `sign` holds them; otherwise it is
+ * a constant NULL, and the compiler drops their arithmetic.
  */
 #define vec PATH(vec)
 #define bits PATH(bits)
@@ -14,10 +18,16 @@ typedef int64_t bits __attribute__((vector_size(8 * LANES), may_alias));
 #define EACH(i) _Pragma("GCC unroll 8") for (int i = 0; i < T; i++)
 #define TILE(a, I, J) ((a) + ((I) * ((I) + 1) / 2 + (J)) * T * T)
 #define AT(r, c) ((c) * T + (r))
+#define SIGNED(x, i) PATH(with_sign)(x, sign, i)
 #define SELECT(mask, yes, no) ((vec)(((mask) & (bits)(yes)) | (~(mask) & (bits)(no))))
 
 /* Lane l's determinant is mantissa[l] * 2^exponent[l]: a plain product would overflow. */
 typedef struct { vec mantissa; bits exponent, singular; } PATH(determinant);
+
+INLINE vec PATH(with_sign)(vec x, const vec *sign, long i) {
+    if (sign) x *= sign[i];
+    return x;
+}
 
 /* Panel I of L_Y into lane l. */
 INLINE void PATH(gather)(const Pass *job, vec *panel, int l, long I, const int32_t *item, long k) {
@@ -58,34 +68,35 @@ INLINE void PATH(scatter)(const Pass *job, const vec *panel, int l, long I, cons
 }
 
 /* Panel I of the Cholesky factor R, in place. The diagonal holds 1 / R_ii. */
-INLINE void PATH(factorise)(vec *a, long I, PATH(determinant) *det) {
+INLINE void PATH(factorise)(vec *a, long I, const vec *sign, PATH(determinant) *det) {
     vec *panel = TILE(a, I, 0), s[T][T];
     for (long J = 0; J < I; J++) {
         const vec *above = TILE(a, J, 0), *corner = TILE(a, J, J);
         vec *tile = TILE(a, I, J);
         EACH(c) EACH(r) s[r][c] = tile[AT(r, c)];
         for (long p = 0; p < J * T; p++)
-            EACH(c) EACH(r) s[r][c] -= panel[AT(r, p)] * above[AT(c, p)];
+            EACH(c) EACH(r) s[r][c] -= panel[AT(r, p)] * SIGNED(above[AT(c, p)], p);
         EACH(c) EACH(r) {
-            EACH(p) if (p < c) s[r][c] -= s[r][p] * corner[AT(c, p)];
-            tile[AT(r, c)] = s[r][c] *= corner[AT(c, c)];
+            EACH(p) if (p < c) s[r][c] -= s[r][p] * SIGNED(corner[AT(c, p)], J * T + p);
+            tile[AT(r, c)] = s[r][c] *= SIGNED(corner[AT(c, c)], J * T + c);
         }
     }
     vec *tile = TILE(a, I, I), one = (vec){0} + 1;
     EACH(c) EACH(r) if (r >= c) s[r][c] = tile[AT(r, c)];
     for (long p = 0; p < I * T; p++)
-        EACH(c) EACH(r) if (r >= c) s[r][c] -= panel[AT(r, p)] * panel[AT(c, p)];
+        EACH(c) EACH(r) if (r >= c) s[r][c] -= panel[AT(r, p)] * SIGNED(panel[AT(c, p)], p);
     EACH(c) {
-        EACH(r) EACH(p) if (r >= c && p < c) s[r][c] -= s[r][p] * s[c][p];
+        EACH(r) EACH(p) if (r >= c && p < c) s[r][c] -= s[r][p] * SIGNED(s[c][p], I * T + p);
+        vec pivot = SIGNED(s[c][c], I * T + c), scale;
         vec noise = tile[AT(c, c)] * (PIVOT_NOISE * (double)(I * T + c + 1));
-        det->singular |= ~((bits)(s[c][c] > noise) & (bits)(s[c][c] > SMALLEST_PIVOT));
-        vec pivot = SELECT(det->singular, one, s[c][c]), scale;
+        det->singular |= ~((bits)(pivot > noise) & (bits)(pivot > (sign ? BORDER_PIVOT : TINY_PIVOT)));
+        pivot = SELECT(det->singular, one, pivot);
         bits product = (bits)(det->mantissa * pivot);
         det->exponent += (product >> 52) - 1023;
         det->mantissa = (vec)((product & 0xFFFFFFFFFFFFF) | (bits)one);
         for (int l = 0; l < LANES; l++) scale[l] = sqrt(pivot[l]);
         tile[AT(c, c)] = scale = one / scale;
-        EACH(r) if (r > c) tile[AT(r, c)] = s[r][c] *= scale;
+        EACH(r) if (r > c) tile[AT(r, c)] = s[r][c] *= SIGNED(scale, I * T + c);
     }
 }
 
@@ -115,31 +126,33 @@ INLINE void PATH(invert)(vec *a, long I) {
     EACH(r) EACH(c) corner[AT(r, c)] = s[r][c];
 }
 
-/* Panel I of weight * X^T X, in place, given the panels of X from I down. */
-INLINE void PATH(multiply)(vec *a, long I, long panels, const vec *weight) {
+/* Panel I of weight * X^T D X, in place, given the panels of X from I down. */
+INLINE void PATH(multiply)(vec *a, long I, long panels, const vec *sign, const vec *weight) {
     vec *corner = TILE(a, I, I), s[T][T];
     for (long J = 0; J < I; J++) {
         vec *tile = TILE(a, I, J);
         EACH(c) EACH(r) s[r][c] = (vec){0};
-        EACH(p) EACH(c) EACH(r) if (p >= r) s[r][c] += corner[AT(p, r)] * tile[AT(p, c)];
+        EACH(p) EACH(c) EACH(r)
+            if (p >= r) s[r][c] += corner[AT(p, r)] * SIGNED(tile[AT(p, c)], I * T + p);
         for (long P = I + 1; P < panels; P++) {
             const vec *left = TILE(a, P, I), *right = TILE(a, P, J);
             ROLLED for (int p = 0; p < T; p++)
-                EACH(c) EACH(r) s[r][c] += left[AT(p, r)] * right[AT(p, c)];
+                EACH(c) EACH(r) s[r][c] += left[AT(p, r)] * SIGNED(right[AT(p, c)], P * T + p);
         }
         EACH(c) EACH(r) tile[AT(r, c)] = s[r][c] * *weight;
     }
     EACH(c) EACH(r) s[r][c] = (vec){0};
     for (long P = I; P < panels; P++) {
         const vec *x = TILE(a, P, I);
-        EACH(p) EACH(c) EACH(r) if (r >= c) s[r][c] += x[AT(p, r)] * x[AT(p, c)];
+        EACH(p) EACH(c) EACH(r)
+            if (r >= c) s[r][c] += x[AT(p, r)] * SIGNED(x[AT(p, c)], P * T + p);
     }
     EACH(c) EACH(r) corner[AT(r, c)] = s[r][c] * *weight;
 }
 
-/* The weighted sum of log det L_Y. A singular subset makes it -inf and adds nothing to Z. */
-static TARGET double PATH(pass)(const Pass *job) {
-    vec *a = (vec *)job->scratch;
+/* The weighted sum of log |det L_Y|. A singular subset makes it -inf and adds nothing to Z. */
+INLINE double PATH(batches)(const Pass *job, vec *sign) {
+    vec *a = (vec *)job->triangle;
     double sum = 0;
     for (long first = 0; first < job->count; first += LANES) {
         const int32_t *item[LANES];
@@ -152,11 +165,20 @@ static TARGET double PATH(pass)(const Pass *job) {
             size[l] = used ? bounds[1] - bounds[0] : 0;
             weight[l] = used ? job->weights[first + l] : 0;
         }
-        long panels = (size[0] + T - 1) / T;
+        long panels = (size[0] + job->border + T - 1) / T;
+        for (int l = 0; sign && l < LANES; l++) {
+            int32_t *bordered = job->bordered + l * panels * T;
+            long border = first + l < job->count ? job->border : 0;
+            for (long i = 0, past = -size[l]; i < panels * T; i++, past++) {
+                bordered[i] = past < 0 ? item[l][i] : (int32_t)(job->width - border + past);
+                sign[i][l] = past >= 0 && past < border ? -1 : 1;
+            }
+            item[l] = bordered, size[l] += border;
+        }
         PATH(determinant) det = {(vec){0} + 1, {0}, {0}};
         for (long I = 0; I < panels; I++) {
             for (int l = 0; l < LANES; l++) PATH(gather)(job, TILE(a, I, 0), l, I, item[l], size[l]);
-            PATH(factorise)(a, I, &det);
+            PATH(factorise)(a, I, sign, &det);
         }
         for (int l = 0; l < LANES; l++) {
             if (det.singular[l]) sum = -INFINITY, size[l] = 0;
@@ -165,12 +187,17 @@ static TARGET double PATH(pass)(const Pass *job) {
         if (!job->total) continue;
         for (long I = 0; I < panels; I++) PATH(invert)(a, I);
         for (long I = 0; I < panels; I++) {
-            PATH(multiply)(a, I, panels, &weight);
+            PATH(multiply)(a, I, panels, sign, &weight);
             for (int l = 0; l < LANES; l++)
                 if (I * T < size[l]) PATH(scatter)(job, TILE(a, I, 0), l, I, item[l], size[l]);
         }
     }
     return sum;
+}
+
+static TARGET double PATH(pass)(const Pass *job) {
+    vec *sign = (vec *)job->signs;
+    return sign ? PATH(batches)(job, sign) : PATH(batches)(job, NULL); /* two compiled copies */
 }
 
 #undef vec

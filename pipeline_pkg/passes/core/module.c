@@ -10,10 +10,10 @@
 
 static double *aligned(void *memory) { return (double *)(((uintptr_t)memory + 63) & ~(uintptr_t)63); }
 
-/* Doubles of scratch that a pass needs: alignment, two rows, and one batch. */
+/* Doubles of scratch that a pass needs: alignment, two rows, and one batch with its signs and items. */
 static long scratch_for(long largest, long width) {
     long side = largest + MAX_TILE;
-    return 8 + 2 * width + MAX_LANES * side * (side + MAX_TILE) / 2;
+    return 8 + 2 * width + MAX_LANES * side * (side + MAX_TILE + 4) / 2;
 }
 
 /* The size of the first subset, or -1 unless sizes never rise and every item is in range. */
@@ -36,8 +36,8 @@ static PyObject *accumulate(PyObject *self, PyObject *args) {
     Py_buffer kernel, items, offsets, weights, total, scratch;
     Pass job;
     int path;
-    if (!PyArg_ParseTuple(args, "iy*lpy*y*y*w*w*", &path, &kernel, &job.width, &job.is_factor,
-                          &items, &offsets, &weights, &total, &scratch))
+    if (!PyArg_ParseTuple(args, "iy*lply*y*y*w*w*", &path, &kernel, &job.width, &job.is_factor,
+                          &job.border, &items, &offsets, &weights, &total, &scratch))
         return NULL;
     job.kernel = kernel.buf, job.items = items.buf, job.offsets = offsets.buf;
     job.weights = weights.buf, job.count = COUNT(weights, double);
@@ -50,11 +50,16 @@ static PyObject *accumulate(PyObject *self, PyObject *args) {
     long largest = checked_largest(&job, COUNT(offsets, int64_t), COUNT(items, int32_t), n_items);
     valid = path >= 0 && path < usable_paths() && largest >= 0 &&
             (job.is_factor || n_items == job.width) && (!total.len || total.len == kernel.len) &&
-            COUNT(scratch, double) >= scratch_for(largest, job.width);
+            job.border >= 0 && job.border <= (job.is_factor ? 0 : n_items) &&
+            COUNT(scratch, double) >= scratch_for(largest + job.border, job.width);
     if (valid) {
         job.discard = scratch.buf;
         job.zeros = job.discard + job.width;
-        job.scratch = aligned(job.discard + 2 * job.width);
+        double *batch = aligned(job.discard + 2 * job.width);
+        long column = MAX_LANES * (largest + job.border + MAX_TILE);
+        job.signs = job.border ? batch : NULL;
+        job.bordered = (int32_t *)(batch + column);
+        job.triangle = batch + 2 * column;
         memset(job.discard, 0, sizeof(double) * 2 * (size_t)job.width);
         sum = PATHS[path].pass(&job);
     }

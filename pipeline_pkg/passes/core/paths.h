@@ -4,9 +4,10 @@
 #include <stdint.h>
 #include <string.h>
 
-/* These three have twins in passes/twin.py and dpp/sampling.py. */
+/* These four have twins in passes/twin.py and dpp/sampling.py. */
 #define PIVOT_NOISE (4 * DBL_EPSILON) /* a row: a smaller share of the diagonal counts as zero */
-#define SMALLEST_PIVOT 1e-300
+#define TINY_PIVOT 1e-300
+#define BORDER_PIVOT 1e-7
 #define DRAW_NOISE 1e-20
 
 #define LOG_2 0.6931471805599453
@@ -17,13 +18,14 @@
 
 typedef struct {
     const double *kernel; /* L (N x N) or its factor B (N x width) */
-    long width, count;
+    long width, count, border;
     int is_factor;
     const int32_t *items;
     const int64_t *offsets;
     const double *weights;
     double *total; /* shaped like the kernel; NULL for the likelihood alone */
-    double *scratch, *discard;
+    double *triangle, *signs, *discard;
+    int32_t *bordered;
     const double *zeros;
 } Pass;
 

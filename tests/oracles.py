@@ -1,0 +1,48 @@
+"""Slow, plain statements of the mathematics, which share no code with the package."""
+
+from itertools import combinations
+
+import numpy as np
+
+from pipeline_pkg import Subsets
+
+
+def wishart(n_items, seed, rank=None):
+    normal = np.random.default_rng(seed).standard_normal((n_items, rank or n_items))
+    return normal @ normal.T / normal.shape[1]
+
+
+def basic(n_items, seed):
+    uniform = np.random.default_rng(seed).uniform(0, np.sqrt(2), (n_items, n_items))
+    return uniform @ uniform.T
+
+
+def random_subsets(n_items, sizes, seed):
+    rng = np.random.default_rng(seed)
+    return Subsets.from_lists([rng.permutation(n_items)[:size] for size in sizes], n_items)
+
+
+def statistics(kernel, data):
+    log_dets, z = 0.0, np.zeros(kernel.shape)
+    for subset in filter(None, data.to_lists()):
+        block = np.ix_(subset, subset)
+        log_dets += np.linalg.slogdet(kernel[block])[1]
+        z[block] += np.linalg.inv(kernel[block])
+    return log_dets / len(data), z / len(data)
+
+
+def phi(kernel, data):
+    return statistics(kernel, data)[0] - np.linalg.slogdet(np.eye(len(kernel)) + kernel)[1]
+
+
+def probabilities(kernel):
+    """Every subset, as a tuple, with its probability."""
+    items = range(len(kernel))
+    subsets = [subset for size in range(len(kernel) + 1) for subset in combinations(items, size)]
+    normaliser = np.linalg.det(np.eye(len(kernel)) + kernel)
+    return {y: np.linalg.det(kernel[np.ix_(y, y)]) / normaliser for y in subsets}
+
+
+def read_one_based(path, n_items=None):
+    rows = [line.split(",") if line else [] for line in path.read_text().splitlines()]
+    return Subsets.from_lists([[int(item) - 1 for item in row] for row in rows], n_items)
