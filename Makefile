@@ -4,16 +4,16 @@ CORES ?= 16
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 CORE := $(wildcard pipeline_pkg/passes/core/*)
-SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) $(ARGS) \
-	$(if $(REGISTRY_DIR),--config "registry_dir=$(REGISTRY_DIR)")
+REGISTRY_DIR ?= $(if $(DPPBENCH_SHARED),$(DPPBENCH_SHARED)/data/baby-registry)
 
 .PHONY: run paper leaderboard install test test-cluster test-install lint bench clean
 
 run: install
-	$(SNAKEMAKE)
+	$(BIN)/snakemake --cores $(CORES) $(ARGS)
 
 paper leaderboard: install
-	$(SNAKEMAKE) --configfile config/$@.yaml
+	$(BIN)/snakemake --cores $(CORES) $(ARGS) --configfile config/$@.yaml \
+		$(if $(REGISTRY_DIR),--config "registry_dir=$(REGISTRY_DIR)")
 
 install: .venv/installed
 
@@ -34,7 +34,7 @@ test-cluster: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" tests/cluster/with-slurm python -m pytest -m cluster tests/cluster $(ARGS)
 
 test-install: .venv/with-lint
-	$(BIN)/python -m pytest -m install tests/test_install.py $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 -m install tests/test_install.py $(ARGS)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -45,7 +45,7 @@ lint: .venv/with-lint
 	$(BIN)/lint-imports
 
 bench: .venv/with-bench
-	$(BIN)/python -m benchmarks $(ARGS)
+	REGISTRY_DIR="$(REGISTRY_DIR)" $(BIN)/python -m benchmarks $(ARGS)
 
 clean:
 	rm -rf .venv .snakemake build dist *.egg-info pipeline_pkg/passes/*.so

@@ -1,0 +1,52 @@
+"""Timing, and the table that every benchmark prints."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline_pkg import Kernel, Subsets, sample
+from pipeline_pkg.dpp.distributions import DISTRIBUTIONS
+
+
+class Row(NamedTuple):
+    what: str
+    against: str
+    figure: str
+    target: str = ""
+    verdict: str = ""
+
+
+def ratio(what: str, against: str, value: float, least: float = 0, most: float = 0) -> Row:
+    figure = f"{value:,.0f}×" if value >= 20 else f"{value:.2f}×"
+    if not least and not most:
+        return Row(what, against, figure)
+    is_met = value >= least if least else value <= most
+    target = f"≥ {least:g}×" if least else f"≤ {most:g}×"
+    return Row(what, against, figure, target, "met" if is_met else "MISSED")
+
+
+def seconds(work: Callable[[], object]) -> float:
+    begun = time.perf_counter()
+    work()
+    return time.perf_counter() - begun
+
+
+def race(rivals: Mapping[str, Callable[[], object]], budget: float = 2.0) -> dict[str, float]:
+    """Each rival's best time. They take turns, so that a slow spell of the machine hits all."""
+    times: dict[str, list[float]] = {name: [] for name in rivals}
+    for turn in range(1, 6):
+        for name, work in rivals.items():
+            while sum(times[name]) < budget * turn / 5:
+                times[name].append(seconds(work))
+    return {name: min(values) for name, values in times.items()}
+
+
+def kernel_of(distribution: str, n_items: int, seed: int = 0) -> Kernel:
+    return DISTRIBUTIONS[distribution]().draw(n_items, np.random.default_rng(seed), None)
+
+
+def synthetic(distribution: str, n_items: int, n_subsets: int = 5000) -> tuple[Kernel, Subsets]:
+    truth = kernel_of(distribution, n_items)
+    return truth, sample(truth, n_subsets, seed=0)

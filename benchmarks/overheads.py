@@ -1,0 +1,53 @@
+"""What a fit costs beyond its passes, and a job beyond its imports."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+from unittest.mock import patch
+
+from benchmarks.measuring import Row, race, ratio, seconds, synthetic
+from benchmarks.sweeps import job_command, plan_sweep
+from pipeline_pkg import Subsets, fit
+from pipeline_pkg.passes import likelihood
+from pipeline_pkg.solvers import problem
+from pipeline_pkg.solvers.clock import Clock
+
+
+def run() -> Iterator[Row]:
+    _, data = synthetic("wishart", 100)
+    for solver in ("picard", "em"):
+        shares = sorted(_fit_over_passes(data, solver) for _ in range(5))
+        yield ratio(f"a whole {solver} fit, WISHART N=100", "its passes", shares[2], most=1.2)
+    with tempfile.TemporaryDirectory() as folder:
+        sweep = plan_sweep(Path(folder), {"distribution": "wishart", "n_items": 3, "n_subsets": 9})
+        dataset, only = (
+            SimpleNamespace(stem=min(stems)) for stems in (sweep.plan.datasets, sweep.plan.fits)
+        )
+        call = partial(subprocess.run, check=True, capture_output=True)
+        call(job_command("generate", sweep.generate_task(dataset)))
+        rivals = {
+            "job": partial(call, job_command("fit", sweep.fit_task(only))),
+            "imports": partial(call, [sys.executable, "-c", "import numpy, scipy.linalg, h5py"]),
+            "help": partial(call, [sys.executable, "-m", "pipeline_pkg", "--help"]),
+        }
+        best = race(rivals, budget=3)
+    against = "importing numpy, scipy.linalg, h5py"
+    what = f"a fit job with almost no work ({best['job']:.2f} s)"
+    yield ratio(what, against, best["job"] / best["imports"], most=1.5)
+    yield ratio(f"dppbench --help ({best['help']:.2f} s)", against, best["help"] / best["imports"])
+
+
+def _fit_over_passes(data: Subsets, solver: str) -> float:
+    clock, run_pass = Clock(), likelihood.run_pass
+
+    def timed(*arguments: Any, **named: Any) -> Any:
+        with clock.running():
+            return run_pass(*arguments, **named)
+
+    with patch.object(likelihood, "run_pass", timed), patch.object(problem, "run_pass", timed):
+        return seconds(partial(fit, data, solver)) / clock.seconds

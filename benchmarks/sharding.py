@@ -1,0 +1,35 @@
+"""Two workers beside one, and what an iteration pays for Dask."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from distributed import Client
+
+from benchmarks.measuring import Row, ratio, synthetic
+from pipeline_pkg import Subsets, fit
+from pipeline_pkg.passes.shards import layout_of
+
+
+def run() -> Iterator[Row]:
+    _, data = synthetic("wishart", 250)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with Client(n_workers=2, silence_logs=50, **local) as client:  # type: ignore[no-untyped-call]
+        places: dict[str, dict[str, Any]] = {
+            "one": {},
+            "threads": {"workers": 2},
+            "dask.distributed": {"client": client},
+        }
+        turns = [{name: _iteration(data, how) for name, how in places.items()} for _ in range(4)]
+    best = {name: min(turn[name] for turn in turns) for name in places}
+    one, shards = best.pop("one"), len(layout_of(data).direct)
+    against = f"one worker ({1e3 * one:.0f} ms, {shards} shards)"
+    for name, two in best.items():
+        what = f"a Picard iteration on two workers, WISHART N=250, {name}"
+        yield ratio(what, against, one / two, least=1.6 if name == "threads" else 0)
+        yield Row("  its overhead", "half of one worker's time", f"{1e3 * (two - one / 2):.0f} ms")
+
+
+def _iteration(data: Subsets, how: dict[str, Any]) -> float:
+    clock = fit(data, "picard", max_iter=15, tol=0, **how).trace["seconds"]
+    return float(np.median(np.diff(clock)[1:]))

@@ -1,0 +1,62 @@
+"""Installs into clean environments outside the checkout, from what git has committed."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from sweeps import ROOT, read_runs
+
+pytestmark = pytest.mark.install
+CLEAN = {
+    name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "DPP"))
+}
+
+
+def call(*command, cwd, **variables):
+    done = subprocess.run(command, cwd=cwd, env=CLEAN | variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clone")
+    call("git", "clone", "--quiet", ROOT, ".", cwd=folder)
+    return folder
+
+
+def install_and_run(folder, source, **variables):
+    """Gives what the commands said, and the backends that the fits recorded."""
+    call(sys.executable, "-m", "venv", "env", cwd=folder)
+    tools = folder / "env" / "bin"
+    pins = ["--constraint", ROOT / "constraints.txt"]
+    call(tools / "pip", "install", "--no-compile", *pins, source, cwd=folder, **variables)
+    said = call(tools / "dppbench", "--version", cwd=folder)
+    call(tools / "dppbench", "init", "my étude", cwd=folder)
+    said += call(tools / "dppbench", "run", cwd=folder / "my étude")
+    results = folder / "my étude" / "results"
+    runs = read_runs(results)
+    assert (
+        set(runs["status"]) == {"converged"} and "<table" in (results / "report.html").read_text()
+    )
+    return said, set(runs["backend"])
+
+
+def test_a_wheel_built_from_the_sdist(clone, tmp_path):
+    call(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", clone, cwd=tmp_path)
+    (wheel,) = tmp_path.glob("dist/*.whl")
+    assert "pipeline_pkg/py.typed" in zipfile.ZipFile(wheel).namelist()
+    _, (backend,) = install_and_run(tmp_path, wheel)
+    assert backend.startswith("c-")
+
+
+def test_a_git_url(clone, tmp_path):
+    _, (backend,) = install_and_run(tmp_path, f"git+file://{clone}")
+    assert backend.startswith("c-")
+
+
+def test_a_path_with_no_compiler(clone, tmp_path):
+    said, backends = install_and_run(tmp_path, clone, CC=str(tmp_path / "no-compiler"))
+    assert backends == {"numpy"} and "the C core is not built" in said
