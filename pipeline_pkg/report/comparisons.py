@@ -1,5 +1,6 @@
 """Solvers against each other: the answer in words, the winners, and the paired differences."""
 
+import math
 from collections import Counter
 from itertools import combinations
 
@@ -13,7 +14,6 @@ from pipeline_pkg.report.winners import (
     RULE,
     RUN_TIME,
     Measure,
-    Standing,
     lead_of,
     leading_column,
     standing,
@@ -21,10 +21,11 @@ from pipeline_pkg.report.winners import (
 
 _MOST_FOR_ALL_PAIRS = 12
 _MOST_NAMED = 3
-_READING = (
-    f"Brackets hold {CONFIDENCE:.0%} intervals. Scores differ in nats per subset. A speed-up is "
-    "the geometric mean over seeds of the rival's time over the solver's; it is ∞ if on some seed "
-    "only the solver got there, and 0 if only the rival did."
+_LEADS = "A lead is in nats per subset, with its interval in brackets."
+_SPEED_UPS = (
+    "The gap runs from the shared start to the best final training score on that seed. A speed-up "
+    "is the geometric mean of the rival's time over the solver's, with its interval in brackets: ∞ "
+    "if on some seed only the solver got there, and 0 if only the rival did."
 )
 
 
@@ -46,7 +47,8 @@ def answer(settings: list[Setting], measure: Measure) -> str:
     if undecided := [each for each in standings if not each.winner]:
         ahead = Counter(each.leader for each in undecided if each.leader).most_common(_MOST_NAMED)
         reason = " (one seed supports none)" if len(settings[0].rows) == 1 else ""
-        sentence = f"No winner in {count_of(len(undecided), 'setting')}{reason}"
+        where = f"{len(undecided)} of {count_of(len(settings), 'setting')}"
+        sentence = f"No winner in {where}{reason}"
         if ahead:
             sentence += "; ahead, but not surely: "
             sentence += ", ".join(f"{label} in {count}" for label, count in ahead)
@@ -56,7 +58,7 @@ def answer(settings: list[Setting], measure: Measure) -> str:
 
 def _margin(leads: list[Interval], measure: Measure) -> str:
     means = [(lead.exp() if measure.is_time else lead).mean for lead in leads]
-    finite = sorted(mean for mean in means if mean < float("inf"))
+    finite = sorted(mean for mean in means if mean < math.inf)
     outright = "where no rival " + (
         "always gets there" if measure.is_time else "always has a score"
     )
@@ -67,31 +69,36 @@ def _margin(leads: list[Interval], measure: Measure) -> str:
     return margin if len(finite) == len(means) else f"{margin} or {outright}"
 
 
-def winners_table(experiments: dict[str, list[Setting]]) -> Table:
-    rows = []
+def winners_table(experiments: dict[str, list[Setting]], measure: Measure) -> Table:
+    rows: list[Row] = []
     for name, settings in experiments.items():
         for setting in settings:
-            row: Row = {"Experiment": name, **place(setting), "Seeds": number(len(setting.rows))}
-            for measure in DECIDING:
-                found, word = standing(setting, measure), "Time" if measure.is_time else "Score"
-                row[f"Winner on {measure.name}"] = _outcome(found)
-                row["Speed-up" if measure.is_time else "Lead (nats)"] = (
-                    _lead(found.lead, measure) if found.lead else BLANK
-                )
-                row[f"{word}: closest rival"] = found.rival or BLANK
-            rows.append(row)
+            found = standing(setting, measure)
+            rows.append(
+                {
+                    "Experiment": name,
+                    **place(setting),
+                    "Seeds": number(len(setting.rows)),
+                    "Winner": found.winner or "none",
+                    "Ahead on average": found.leader or BLANK,
+                    "Speed-up" if measure.is_time else "Lead": (
+                        _lead(found.lead, measure) if found.lead else BLANK
+                    ),
+                    "Closest rival": found.rival or BLANK,
+                }
+            )
+    kind, reading = ("time", _SPEED_UPS) if measure.is_time else ("score", _LEADS)
     note = f"{RULE} The closest rival is the one that the leader is least surely ahead of."
-    return Table("winners", "Who wins where", f"{note} {_READING}", rows)
-
-
-def _outcome(found: Standing) -> str:
-    if not found.leader:
-        return "none (no result)"
-    return found.winner or (f"none ({found.leader} leads)" if found.rival else "none (no rival)")
+    return Table(f"winners-{kind}", f"Who wins on {measure.name}", f"{note} {reading}", rows)
 
 
 def _lead(lead: Interval, measure: Measure) -> Cell:
-    return estimate(lead.exp(), "×") if measure.is_time else estimate(lead)
+    cell = estimate(lead.exp(), "×") if measure.is_time else estimate(lead)
+    if lead.low == lead.high and math.isinf(lead.low):
+        who = "rival" if lead.low > 0 else "solver"
+        text = f"{who} never {'gets there' if measure.is_time else 'has a score'}"
+        return Cell(text, cell.numbers)
+    return cell
 
 
 def paired_tables(stem: str, settings: list[Setting]) -> list[Table]:
@@ -111,5 +118,5 @@ def paired_tables(stem: str, settings: list[Setting]) -> list[Table]:
                 row[heading] = _lead(lead, measure)
             rows.append(row)
     title = f"{settings[0].experiment}: paired differences"
-    note = f"Both solvers of a pair had the same data and start on each seed. {_READING}"
+    note = f"Paired by seed, with {CONFIDENCE:.0%} t intervals. {_LEADS} {_SPEED_UPS}"
     return [Table(f"{stem}--paired", title, note, rows)] if rows else []

@@ -15,6 +15,7 @@ from pipeline_pkg.report.cells import Cell, Table, count_of
 from pipeline_pkg.report.comparisons import answer
 from pipeline_pkg.report.figures.canvas import Picture
 from pipeline_pkg.report.settings import Setting
+from pipeline_pkg.report.statistics import CONFIDENCE
 from pipeline_pkg.report.winners import DECIDING
 from pipeline_pkg.storage.results import Results
 
@@ -44,6 +45,7 @@ def render_page(
     return environment.from_string(_asset("page.html.j2")).render(
         statuses=Counter(health.distinct_fits(results.runs)["status"]),
         measures=DECIDING,
+        confidence=f"{CONFIDENCE:.0%}",
         answers={
             name: [answer(settings, measure) for measure in DECIDING]
             for name, settings in experiments.items()

@@ -11,7 +11,7 @@ from pipeline_pkg.report.probes import probes_of
 from pipeline_pkg.report.settings import Setting
 
 _SPREAD = "Mean ± standard deviation over seeds."
-_TARGETS = {
+TARGETS = {
     "seconds_to_99": "Seconds to 99%",
     "seconds_to_gap_90": "Seconds to 90% of gap",
     "seconds_to_gap_99": "Seconds to 99% of gap",
@@ -78,7 +78,7 @@ def _scores(setting: Setting) -> list[Row]:
             "Held-out": spread(test[:, column], decimals),
         }
         if has_truth:
-            row["Held-out gap to truth"] = spread(gap[:, column])
+            row["Held-out gap to truth"] = spread(gap[:, column], decimals)
         rows.append(row)
     if has_truth:
         truth = {"Train": spread(true_train, decimals), "Held-out": spread(true_test, decimals)}
@@ -92,7 +92,7 @@ def _times(setting: Setting) -> list[Row]:
             "Solver": label,
             "Seconds": spread(setting.values("seconds")[:, column]),
             "Passes": spread(setting.values("passes")[:, column]),
-            **{title: target(setting.values(name)[:, column]) for name, title in _TARGETS.items()},
+            **{title: target(setting.values(name)[:, column]) for name, title in TARGETS.items()},
         }
         for column, label in enumerate(setting.labels)
     ]

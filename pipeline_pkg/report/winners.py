@@ -11,8 +11,7 @@ from pipeline_pkg.report.statistics import CONFIDENCE, Interval, difference, int
 RULE = (
     f"A solver wins only if the {CONFIDENCE:.0%} paired t interval over seeds puts it ahead of "
     "every rival; one seed supports no winner. A failed fit, a score of −∞ or a target never "
-    "reached loses its seed outright, and the remaining seeds must still support the win. The gap "
-    "runs from the shared start to the best final training score on that seed."
+    "reached loses its seed outright, and the remaining seeds must still support the win."
 )
 
 

@@ -40,7 +40,7 @@ class Canvas:
         cell = wide + _LEFT + _RIGHT, high + _ABOVE + _BELOW
         self._width, self._title_length = across * cell[0], int((wide + 0.3) / _CHARACTER)
         texts = [shortened(text, 60) for text in legend]
-        entry = 0.65 + _CHARACTER * max(map(len, texts))
+        entry = 0.55 + _CHARACTER * max(map(len, texts))
         lines = math.ceil(len(texts) / max(1, int(self._width / entry)))
         height = down * cell[1] + lines * _LEGEND_LINE + 0.05
         self.figure = Figure((self._width, height))
@@ -50,7 +50,7 @@ class Canvas:
             left, bottom = column * cell[0] + _LEFT, (down - 1 - row) * cell[1] + _BELOW
             box = left / self._width, bottom / height, wide / self._width, high / height
             axes = self.figure.add_axes(box)
-            axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
             self.panels.append(axes)
         key = self.figure.legend(
             [Line2D([], [], **line) for line in legend.values()],

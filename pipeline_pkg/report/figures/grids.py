@@ -34,9 +34,9 @@ _PROGRESS = Kind(
     panels.draw_progress,
     "time (s)",
     "train log-lik. (nats/subset)",
-    "training log-likelihood against time. Lines are medians over seeds and end where the slowest "
-    f"seed stops; bands run from the 10th to the 90th percentile. {_ALIGNED} A far-off start lies "
-    "below the axis, and failed fits are left out.",
+    "training log-likelihood against time, interpolated between iterations. Lines are medians over "
+    "seeds and end where the slowest seed stops; bands run from the 10th to the 90th percentile. "
+    f"{_ALIGNED} A far-off start lies below the axis, and failed fits are left out.",
 )
 _FINAL = Kind(
     "final",

@@ -16,7 +16,7 @@ Looks = dict[int, Look]  # by the setting's column
 _POINTS = 120
 _INSTANT = 1e-6  # seconds; a log axis has no zero
 _BAND = (0.1, 0.5, 0.9)
-LIMIT: dict[str, Any] = {"linestyle": "-", "linewidth": 0.6, "marker": ""}
+LIMIT: dict[str, Any] = {"linestyle": "-", "linewidth": 3, "alpha": 0.5, "marker": ""}
 
 
 def seed_offsets(setting: Setting, score: str) -> Floats:
@@ -81,7 +81,7 @@ def draw_final(axes: Axes, setting: Setting, looks: Looks) -> None:
     for column, look in looks.items():
         if (seeds := shown[:, column]).any():
             x, y = seconds[seeds, column], scores[seeds, column]
-            points = look.line | {"linestyle": ""}
+            points: dict[str, Any] = look.line | {"linestyle": ""}
             axes.plot(x, y, **points, markersize=3, markeredgewidth=0, alpha=0.4)
             axes.plot(np.median(x), np.median(y), **points, markersize=7.5, zorder=3)
     _draw_truth(axes, setting, "true_test_ll", offsets)

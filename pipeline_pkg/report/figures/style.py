@@ -27,7 +27,7 @@ BUILT_IN_COLOURS = {
     "picard_features": "#882255",
 }
 _OTHER_COLOURS = ["#000000", "#999933", "#44AA99", "#AA4499", "#663333", "#225522"]
-_MARKERS = "os^DvP*Xp<>"
+_MARKERS = "os^DvPdXp<>"
 _DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1))]
 _WIDER_FONTS = {"Noto Sans CJK JP", "Arial Unicode MS", "WenQuanYi Zen Hei"}
 TRUTH: dict[str, Any] = {"color": "black", "linestyle": (0, (6, 3)), "linewidth": 0.7}
