@@ -1,0 +1,107 @@
+"""Results with chosen numbers, put through the real aggregation."""
+
+import json
+import os
+import shutil
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from pipeline_pkg import load_results
+from pipeline_pkg.dpp.streams import fingerprint
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.experiments import aggregate
+from pipeline_pkg.report.settings import experiments_of
+
+AWKWARD = [
+    "</td></table><script>window.injected = 1</script>",
+    '"><img src=x onerror="window.injected = 2">',
+    r"$\notacommand{ & 50% #1 ^ ~ _x_ \\ }} $",
+    "=1+1",
+    "_a|b *c* [d](e) `f` <b> ~~g~~ &amp;",
+    "[2em] café 商品 🙂\nsecond\r\x07line",
+    "{{ 7 * 7 }} ../../up",
+]
+
+
+def fit(solver, seed, end=-10.0, seconds=1.0, *, start=-20.0, path=None, trace=(), **facts):
+    """One fit. Unless `path` is given, it climbs evenly from `start` to `end` in ten steps."""
+    path = np.linspace(start, end, 11) if path is None else np.array(path, dtype=float)
+    params = facts.pop("params", {"step": 1.0})
+    row = {
+        "experiment": "sweep",
+        "dataset": "toy",
+        "distribution": "basic",
+        "n_items": 10,
+        "n_subsets": 100,
+        "seed": seed,
+        "init": "basic",
+        "solver": solver,
+        "params": json.dumps(params),
+        "label": solver,
+    }
+    row |= {name: facts.pop(name) for name in list(facts) if name in row}
+    data = fingerprint(row["dataset"], seed)
+    row["fit_file"] = f"fits/{fingerprint(data, row['init'], row['label'])}.h5"
+    times = np.linspace(0, seconds, len(path))
+    columns = {
+        "log_likelihood": path,
+        "seconds": times,
+        "cpu_seconds": times,
+        "passes": np.arange(len(path), dtype=float),
+        "descent": np.append(0.0, path[1:] < path[:-1]),
+        **{name: np.full(len(path), value, dtype=float) for name, value in dict(trace).items()},
+    }
+    info = {
+        "status": "converged",
+        "dataset_file": f"datasets/{data}.h5",
+        "iterations": len(path) - 1,
+        "passes": len(path) - 1,
+        "seconds": seconds,
+        "cpu_seconds": seconds,
+        "start_ll": path[0],
+        "workers": 1,
+        "cluster": "local",
+        "backend": "numpy",
+        "cpu_model": "some processor",
+        "blas": "some BLAS",
+    }
+    if facts.get("status") != "failed":
+        info |= {"train_ll": path[-1], "test_ll": path[-1] - 1}
+    return row, info | facts, columns
+
+
+def write_sweep(folder, fits, config=None):
+    folder.mkdir(exist_ok=True)
+    records = {folder / row["fit_file"]: (info, trace) for row, info, trace in fits}
+
+    def read_record(path):
+        if records[path][0]["status"] == "missing":
+            raise InputError("no such file")
+        return records[path]
+
+    plan = {"config": config or {}, "rows": [row for row, _, _ in fits]}
+    (folder / "plan.json").write_text(json.dumps(plan))
+    with mock.patch.object(aggregate, "read_record", read_record):
+        aggregate.aggregate(folder / "plan.json", folder, allow_missing=True)
+    return folder
+
+
+def experiments_from(folder, fits):
+    return experiments_of(load_results(write_sweep(folder, fits)))
+
+
+def cells_of(table):
+    return [
+        {heading: cell.text for heading, cell in zip(table.headings, row, strict=True)}
+        for row in table.rows
+    ]
+
+
+def program(*names):
+    """The first that is installed. Only outside CI may a test go without."""
+    for name in names:
+        if path := shutil.which(name):
+            return path
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")

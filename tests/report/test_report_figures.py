@@ -1,0 +1,89 @@
+"""What the figures draw."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from constructed import experiments_from, fit
+from matplotlib.figure import Figure
+
+from pipeline_pkg.report.figures import gallery, grids, panels
+from pipeline_pkg.report.figures.canvas import Canvas
+from pipeline_pkg.report.figures.style import BUILT_IN_COLOURS, Look, looks_of
+from pipeline_pkg.solvers.registry import BUILT_IN
+
+LOOKS = {0: Look("red", "o", 0), 1: Look("blue", "s", 0)}
+
+
+def drawn(draw, folder, fits):
+    axes = Figure().add_subplot()
+    (setting,) = experiments_from(folder, fits)["sweep"]
+    draw(axes, setting, {column: LOOKS[column] for column in range(len(setting.labels))})
+    return axes
+
+
+def looks(*pairs):
+    return looks_of(pd.DataFrame(pairs, columns=["solver", "label"]))
+
+
+def test_a_solver_keeps_its_colour_and_its_options_differ_otherwise():
+    assert len({BUILT_IN_COLOURS[solver] for solver in BUILT_IN}) == len(BUILT_IN)
+    variants = [("picard", f"picard {step}") for step in range(gallery.MOST_LABELS)]
+    crowd = looks(("mine", "mine"), *variants, ("em", "em"))
+    assert crowd["em"] == looks(("em", "em"))["em"]
+    assert crowd["mine"].colour not in BUILT_IN_COLOURS.values()
+    assert {crowd[label].colour for _, label in variants} == {BUILT_IN_COLOURS["picard"]}
+    assert len({str(look.line) for look in crowd.values()}) == len(crowd)
+
+
+def test_offsets_between_seeds_do_not_widen_the_bands(tmp_path):
+    fits = [
+        fit(solver, seed, end + shift, start=shift - 12, true_train_ll=shift - 9)
+        for solver, end in (("a", -10.0), ("b", -10.1))
+        for seed, shift in enumerate([-50, 10, 40])
+    ]
+    axes = drawn(panels.draw_progress, tmp_path, fits)
+    assert [line.get_ydata()[-1] for line in axes.lines] == pytest.approx([-10, -10.1, -9])
+    assert len(axes.collections) == 2
+    for band in axes.collections:
+        x, y = band.get_paths()[0].vertices.T
+        assert np.ptp(y[x == x.max()]) < 1e-9
+
+
+def test_a_lone_solver_keeps_its_spread(tmp_path):
+    axes = drawn(panels.draw_final, tmp_path, [fit("a", seed, -10 - seed) for seed in range(3)])
+    assert list(axes.lines[0].get_ydata()) == [-11, -12, -13]
+
+
+@pytest.mark.parametrize("start", [-1e6, -np.inf])
+def test_a_far_off_start_does_not_flatten_the_rest(tmp_path, start):
+    path = [start, -12, -11, -10.5, -10.2, -10.1, -10]
+    low, high = drawn(panels.draw_progress, tmp_path, [fit("a", 0, path=path)]).get_ylim()
+    assert -15 < low < -11
+    assert -10 < high < -9
+
+
+def test_the_step_bound_is_drawn_beside_the_limit(tmp_path):
+    fits = [fit("picard", seed, trace={"step_bound": 1.5, "step_limit": 8}) for seed in range(2)]
+    axes = drawn(panels.draw_steps, tmp_path, fits)
+    assert [set(line.get_ydata()) for line in axes.lines] == [{1.5}, {8}]
+
+
+def test_a_large_sweep_is_paged_and_capped_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(Canvas, "render", lambda canvas, name, _: (name, len(canvas.panels)))
+    monkeypatch.setattr(grids, "_PANELS_A_PAGE", 2)
+    for cap, value in (("MOST_SETTINGS", 3), ("MOST_LABELS", 2), ("MOST_EXPERIMENTS", 1)):
+        monkeypatch.setattr(gallery, cap, value)
+    pairs = [("picard", "picard 1"), ("picard", "picard 2"), ("em", "em")]
+    fits = [
+        fit(solver, 0, label=label, dataset=dataset, experiment=experiment)
+        for experiment in ("first", "second")
+        for dataset in "abcd"
+        for solver, label in pairs
+    ]
+    made = gallery.Gallery(experiments_from(tmp_path, fits), looks(*pairs))
+    pictures, notes = made.of_experiment("first", "x")
+    pages = {"x--progress": 2, "x--progress-2": 1, "x--final": 2, "x--final-2": 1, "x--profiles": 3}
+    assert dict(pictures) == pages
+    assert "2 of 3 solver variants" in notes[0]
+    assert "3 of 4 settings" in notes[1]
+    assert made.of_experiment("second", "y") == ([], ["Only the first 1 experiments have figures."])
