@@ -30,6 +30,7 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - hypothesis>=6.100
+  - markdown-it-py>=3
   - psutil>=6
   - pytest>=8
   - pytest-xdist>=3.6

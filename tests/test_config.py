@@ -92,6 +92,10 @@ def test_windows_editors(plan, encoding):
     assert plan(text.replace("\n", "\r\n"), encoding).rows == plan(text).rows
 
 
+def test_no_break_spaces_from_a_web_page(plan):
+    assert plan(CONFIG.replace("  ", "\xa0 ").replace(": ", ":\xa0")).rows == plan(CONFIG).rows
+
+
 def test_overrides_replace_keys_and_are_checked_too(plan):
     assert str(plan(CONFIG, results="other").results) == "other"
     with pytest.raises(InputError, match="--config reslts: unknown key"):

@@ -56,8 +56,12 @@ class ConfigFile:
             raise InputError(f"{self.path}: the config cannot be read: {error.strerror}") from None
         if len(raw) > _MAX_BYTES:
             raise InputError(f"{self.path}: a config may hold at most {_MAX_BYTES:,} bytes")
-        # Text pasted from a web page is indented with no-break spaces.
-        text = re.sub(r"(?m)^[ \xa0]+", lambda run: " " * len(run[0]), decode_text(raw, self.path))
+        try:
+            text = decode_text(raw, self.path)
+        except InputError as error:  # its cure is an option that only data files have
+            raise InputError(f"{str(error).partition('; ')[0]}; save it as UTF-8") from None
+        # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+        text = re.sub(r"(?m)(^|:)[ \xa0]+", lambda run: run[0].replace("\xa0", " "), text)
         return re.sub(r"(?m)[ \t]+$", "", text)
 
     def _build(self, node: yaml.Node, keys: Keys) -> Any:

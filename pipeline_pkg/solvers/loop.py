@@ -52,7 +52,8 @@ class Loop:
     ) -> FitResult:
         self.last: Callable[[], Kernel] = lambda: start
         self.best = self.last
-        self.best_value = -math.inf
+        # This pass also arranges the shards and sends them out, off every solver's clock alike.
+        self.start_value = self.best_value = self.uncounted.log_likelihood(start)
         if resume and len(resume.trace["seconds"]) > 1:  # entry 0 lacks the cost of the set-up
             ending = self._attempt(lambda: self._resume(resume))
         else:
@@ -64,7 +65,7 @@ class Loop:
             else:
                 ending = self._ending() or self._attempt(self._step)
         if not self.trace:
-            self._record(self.uncounted.log_likelihood(start), {})
+            self._record(self.start_value, {})
         return FitResult(self.last(), *ending, as_arrays(self.trace))
 
     def _begin(self, start: Kernel) -> None:
@@ -76,7 +77,7 @@ class Loop:
             self._accept(state)
         else:
             self.state = _plain(state)
-            self._record(self.uncounted.log_likelihood(start), self._extras())
+            self._record(self.start_value, self._extras())
 
     def _resume(self, checkpoint: Checkpoint) -> None:
         self.trace = {name: list(values) for name, values in checkpoint.trace.items()}
@@ -109,7 +110,7 @@ class Loop:
             culprit = "the start" if self.trace["log_likelihood"][0] == -math.inf else "the kernel"
             raise ArithmeticError(f"{culprit} gives some training subsets probability zero")
         self.state, self.last = state, kernel
-        if value > self.best_value:
+        if value > self.best_value or not self.trace:
             self.best_value, self.best = value, kernel
         self._record(value, self._extras())
 
@@ -177,7 +178,7 @@ class Loop:
     def _repeat_last_entry(self) -> None:
         """Time that bought nothing still counts."""
         if not self.trace:
-            self._record(self.uncounted.log_likelihood(self.last()), {})
+            self._record(self.start_value, {})
         self._record(self.trace["log_likelihood"][-1], {})
 
 
