@@ -2,12 +2,17 @@
 
 import fcntl
 import os
+import shutil
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
 from snakemake.settings.enums import RerunTrigger
+from snakemake_interface_scheduler_plugins.registry import SchedulerPluginRegistry
 
+from pipeline_pkg.bundle import CONFIG_VARIABLE
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.experiments.config import Config
 from pipeline_pkg.experiments.plan import make_plan
@@ -15,8 +20,7 @@ from pipeline_pkg.experiments.sweep import Sweep
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.machine import usable_cores
 
-# `dppbench run` names its configs here, since Snakemake itself reads only UTF-8.
-CONFIG_VARIABLE = "DPPBENCH_CONFIG"
+_UNFILLED = "FILL_IN"
 
 _held_locks: list[IO[str]] = []
 
@@ -33,14 +37,11 @@ def prepare(workflow: Any) -> Sweep:
     if workflow.is_main_process:
         for path, notes in plan.notes.items():
             print(f"{path}: " + "\n  ".join(notes), file=sys.stderr)
-    _trust_keys_and_whole_files(workflow)
-    if (
-        workflow.local_exec
-        and workflow.is_main_process
-        and "cpu_slots" not in workflow.global_resources
-    ):
-        workflow.register_resource("cpu_slots", usable_cores())
-    return Sweep(plan)
+    sweep = Sweep(plan)
+    # Snakemake settles its executor and settings after reading the Snakefile, and has no hook
+    # between that and planning the jobs.
+    workflow.execute = partial(_execute, workflow, sweep, workflow.execute)
+    return sweep
 
 
 def lock(sweep: Sweep, workflow: Any) -> None:
@@ -58,14 +59,71 @@ def lock(sweep: Sweep, workflow: Any) -> None:
     _held_locks.append(file)
 
 
+def _execute(workflow: Any, sweep: Sweep, execute: Callable[..., Any], **arguments: Any) -> Any:
+    executor = arguments["executor_plugin"]
+    _trust_keys_and_whole_files(workflow)
+    if workflow.is_main_process and sweep.has_stale_tables():
+        # Snakemake overlooks a missing file as long as what was made from it exists.
+        workflow.dag_settings.forcerun = {*workflow.dag_settings.forcerun, "plan"}
+    if executor.name == "slurm":
+        _check_profile(workflow)
+    if workflow.remote_exec:
+        _keep_finished_members(workflow)
+    if executor.common_settings.local_exec:
+        _run_on_this_machine(workflow)
+    else:
+        _submit_in_groups(workflow, sweep)
+    if workflow.scheduling_settings.scheduler == "ilp":
+        # It would start a solver after every job, on the cores where fits are being timed.
+        arguments["scheduler_plugin"] = SchedulerPluginRegistry().get_plugin("greedy")
+        arguments["scheduler_settings"] = arguments["greedy_scheduler_settings"]
+    return execute(**arguments)
+
+
 def _trust_keys_and_whole_files(workflow: Any) -> None:
     # A file's name holds its key, so edits to the rules or the environment must not redo it.
-    if workflow.dag_settings is not None:
-        workflow.dag_settings.rerun_triggers = frozenset({RerunTrigger.MTIME})
+    workflow.dag_settings.rerun_triggers = frozenset({RerunTrigger.MTIME})
     # Files appear whole, so after a kill there is nothing to unlock and nothing incomplete.
-    if workflow.execution_settings is not None:
-        workflow.execution_settings.ignore_incomplete = True
-        workflow.execution_settings.lock = False
+    workflow.execution_settings.ignore_incomplete = True
+    workflow.execution_settings.lock = False
+
+
+def _check_profile(workflow: Any) -> None:
+    given = workflow.get_rule("fit").resources
+    keys = [key for key in ("slurm_account", "slurm_partition") if given.get(key).raw == _UNFILLED]
+    if keys:
+        _stop(f"replace {_UNFILLED} with your {' and '.join(keys)} in profiles/slurm/config.yaml")
+    if not shutil.which("sbatch"):
+        _stop("sbatch is not on the PATH; start the run on a node that can submit SLURM jobs")
+
+
+def _keep_finished_members(workflow: Any) -> None:
+    """Inside a cluster job: one failure stops no other fit, and a retry redoes none."""
+    workflow.execution_settings.keep_going = True
+    if workflow.execution_settings.attempt > 1:
+        workflow.dag_settings.forcetargets = False
+
+
+def _run_on_this_machine(workflow: Any) -> None:
+    for rule in workflow.rules:
+        rule.group = None  # a dry run would otherwise spend its time forming them
+    if workflow.remote_exec and len(workflow.dag_settings.target_jobs) > 1:
+        workflow.register_resource("cpu_slots", 1)  # a group is granted one core
+    elif workflow.is_main_process and "cpu_slots" not in workflow.global_resources:
+        workflow.register_resource("cpu_slots", usable_cores())
+
+
+def _submit_in_groups(workflow: Any, sweep: Sweep) -> None:
+    groups = workflow.group_settings
+    sizes = sweep.generate_needs.group_sizes | sweep.fit_needs.group_sizes
+    if workflow.remote_exec:  # whatever its size, the group that was submitted stays in one step
+        sizes = dict.fromkeys(sizes, len(workflow.dag_settings.target_jobs))
+    groups.group_components = sizes | dict(groups.group_components)
+    # With one slot a job, a group asks for one core and for the sum of its members' times.
+    workflow.register_resource("cpu_slots", 1)
+    workflow.resource_scopes.update({"cpu_slots": "local", "runtime": "local"})
+    # Snakemake would otherwise delete every output of a group that fails.
+    workflow.execution_settings.keep_incomplete = True
 
 
 def _stop(message: str) -> NoReturn:

@@ -1,6 +1,8 @@
 """A plan as Snakemake needs it: file names, and each job's task. The rules hold no logic."""
 
 import json
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,29 +17,55 @@ class Wildcards(Protocol):
     stem: str
 
 
+class Needs:
+    """What the jobs of one rule ask for. Snakemake asks often, so each is estimated once."""
+
+    def __init__(self, label: str, estimate: Callable[[str], resources.Estimate]) -> None:
+        self._estimate = cache(estimate)
+        self._label = label
+        # Apart for each rule, or Snakemake would join a dataset and all its fits into one job.
+        self.group_sizes = {f"{c.name}-{label}": c.members for c in resources.SIZE_CLASSES}
+
+    def threads(self, wildcards: Wildcards) -> int:
+        return self._estimate(wildcards.stem).threads
+
+    def memory_mb(self, wildcards: Wildcards, attempt: int) -> int:
+        return self._estimate(wildcards.stem).memory_mb(attempt)
+
+    def minutes(self, wildcards: Wildcards, attempt: int) -> int:
+        return self._estimate(wildcards.stem).minutes(attempt)
+
+    def group(self, wildcards: Wildcards) -> str | None:
+        size_class = self._estimate(wildcards.stem).size_class
+        return size_class and f"{size_class}-{self._label}"
+
+
 class Sweep:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.folder = plan, plan.results
         self.state = self.folder / ".state"
-        # Named by its content, so the tables are redone whenever the config says something new.
-        digest = fingerprint(plan.rows, plan.config, __version__)[:16]
-        self.plan_file = str(self.state / f"plan-{digest}.json")
+        self.plan_file = str(self.state / "plan.json")
         self.downloaded = str(self.state / f"downloaded-{fingerprint(plan.downloads)[:16]}")
         self.fit_files = [self.path(f"fits/{stem}.h5") for stem in plan.fits]
         self._most_workers: dict[str, int] = {}
         for fit in plan.fits.values():
             if fit.workers > self._most_workers.get(stem := fit.dataset.stem, 1):
                 self._most_workers[stem] = fit.workers
+        self.generate_needs = Needs("datasets", self._estimate_dataset)
+        self.fit_needs = Needs("fits", self._estimate_fit)
 
     def path(self, name: str) -> str:
         return str(self.folder / name)
 
     def write_plan(self) -> None:
-        """Older plans go, so that returning to an earlier config also redoes the tables."""
-        for old in self.state.glob("plan-*.json"):
-            old.unlink()
-        plan = {"config": self.plan.config, "rows": self.plan.rows}
-        write_text(Path(self.plan_file), json.dumps(plan))
+        write_text(Path(self.plan_file), self._plan_text())
+
+    def has_stale_tables(self) -> bool:
+        """Whether the config says something new, or a fit is missing."""
+        written = Path(self.plan_file)
+        if not written.exists() or not all(Path(name).exists() for name in self.fit_files):
+            return True
+        return written.read_text(encoding="utf-8") != self._plan_text()
 
     def download_task(self, wildcards: object) -> str:
         plan = self.plan
@@ -48,10 +76,6 @@ class Sweep:
     def generate_input(self, wildcards: Wildcards) -> list[str]:
         category = self.plan.datasets[wildcards.stem].source.parameters.get("category")
         return [self.downloaded] if category in self.plan.downloads else []
-
-    def generate_threads(self, wildcards: Wildcards) -> int:
-        source = self.plan.datasets[wildcards.stem].source
-        return resources.generate_threads(source, self._most_workers.get(wildcards.stem, 1))
 
     def generate_task(self, wildcards: Wildcards) -> str:
         return _task(
@@ -65,9 +89,6 @@ class Sweep:
         dataset = self._dataset_file(wildcards.stem)
         is_done = (self.folder / "fits" / f"{wildcards.stem}.h5").exists()
         return [] if is_done and not Path(dataset).exists() else [dataset]
-
-    def fit_threads(self, wildcards: Wildcards) -> int:
-        return resources.fit_threads(self.plan.fits[wildcards.stem], self.plan.cluster)
 
     def fit_task(self, wildcards: Wildcards) -> str:
         stem, plan = wildcards.stem, self.plan
@@ -91,6 +112,17 @@ class Sweep:
 
     def report_task(self, wildcards: object) -> str:
         return _task(results=str(self.folder))
+
+    def _plan_text(self) -> str:
+        plan = self.plan
+        return json.dumps({"version": __version__, "config": plan.config, "rows": plan.rows})
+
+    def _estimate_dataset(self, stem: str) -> resources.Estimate:
+        source = self.plan.datasets[stem].source
+        return resources.estimate_dataset(source, self._most_workers.get(stem, 1))
+
+    def _estimate_fit(self, stem: str) -> resources.Estimate:
+        return resources.estimate_fit(self.plan.fits[stem], self.plan.cluster)
 
     def _dataset_file(self, fit_stem: str) -> str:
         return self.path(f"datasets/{self.plan.fits[fit_stem].dataset.stem}.h5")

@@ -20,11 +20,15 @@ rule generate:
         SWEEP.path("datasets/{stem}.h5"),
     log:
         SWEEP.path("logs/generate/{stem}.log"),
+    group:
+        SWEEP.generate_needs.group
     conda:
         ENVIRONMENT
-    threads: SWEEP.generate_threads
+    threads: SWEEP.generate_needs.threads
     resources:
         cpu_slots=lambda wildcards, threads: threads,
+        mem_mb=SWEEP.generate_needs.memory_mb,
+        runtime=SWEEP.generate_needs.minutes,
     params:
         job=JOB,
         task=SWEEP.generate_task,

@@ -5,12 +5,16 @@ rule fit:
         SWEEP.path("fits/{stem}.h5"),
     log:
         SWEEP.path("logs/fit/{stem}.log"),
+    group:
+        SWEEP.fit_needs.group
     conda:
         ENVIRONMENT
-    threads: SWEEP.fit_threads
+    threads: SWEEP.fit_needs.threads
     resources:
         # A local run has one slot a core, whatever --cores says, so timings are not contended.
         cpu_slots=lambda wildcards, threads: threads,
+        mem_mb=SWEEP.fit_needs.memory_mb,
+        runtime=SWEEP.fit_needs.minutes,
     params:
         job=JOB,
         task=SWEEP.fit_task,
