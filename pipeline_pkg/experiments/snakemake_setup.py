@@ -72,6 +72,7 @@ def _execute(workflow: Any, sweep: Sweep, execute: Callable[..., Any], **argumen
     if executor.common_settings.local_exec:
         _run_on_this_machine(workflow)
     else:
+        _check_quotable(Path.cwd(), sweep.folder)
         _submit_in_groups(workflow, sweep)
     if workflow.scheduling_settings.scheduler == "ilp":
         # It would start a solver after every job, on the cores where fits are being timed.
@@ -97,11 +98,26 @@ def _check_profile(workflow: Any) -> None:
         _stop("sbatch is not on the PATH; start the run on a node that can submit SLURM jobs")
 
 
+def _check_quotable(*folders: Path) -> None:
+    """Snakemake quotes paths for a job's shell by Python's rules, which differ for a few."""
+    for text in map(str, folders):
+        is_expanded = "'" in text and any(mark in text for mark in '$`"')
+        if is_expanded or "\\" in text or not text.isprintable():
+            _stop(f"cluster jobs would misread the path {text}; rename it without quotes or \\")
+
+
 def _keep_finished_members(workflow: Any) -> None:
     """Inside a cluster job: one failure stops no other fit, and a retry redoes none."""
     workflow.execution_settings.keep_going = True
     if workflow.execution_settings.attempt > 1:
-        workflow.dag_settings.forcetargets = False
+        members = workflow.dag_settings.target_jobs
+        left = [job for job in members if not _is_made(workflow, job)]
+        workflow.dag_settings.target_jobs = left or members[:1]  # none would mean the whole sweep
+
+
+def _is_made(workflow: Any, job: Any) -> bool:
+    outputs = workflow.get_rule(job.rulename).output
+    return all(Path(output.apply_wildcards(job.wildcards_dict)).exists() for output in outputs)
 
 
 def _run_on_this_machine(workflow: Any) -> None:

@@ -11,13 +11,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
-from dask_jobqueue import SLURMCluster
 from distributed import Security
 
 from pipeline_pkg.errors import ClusterError
 from pipeline_pkg.passes.placement import Cluster
 from pipeline_pkg.passes.remote import CLOSING_SECONDS, connect
+
+# Importing it would turn Ctrl-C into a silent exit with status 0, and fail off the main thread.
+with patch("signal.signal"):
+    from dask_jobqueue import SLURMCluster
 
 # Dask's HTTP servers cannot be turned off, and know nothing of the TLS keys.
 _PRIVATE_HTTP = "127.0.0.1:0"
@@ -58,8 +62,8 @@ def slurm_client(cluster: Cluster, workers: int) -> Iterator[Any]:
 def _job_cluster(cluster: Cluster, cores: int, name: str, folder: Path, security: Any) -> Any:
     return SLURMCluster(
         job_name=name,
-        account=cluster.account or os.environ.get("SLURM_JOB_ACCOUNT"),
-        queue=cluster.partition or os.environ.get("SLURM_JOB_PARTITION"),
+        account=cluster.account or _of_this_job("%a"),
+        queue=cluster.partition or _of_this_job("%P"),
         cores=cores,
         processes=1,
         memory=f"{cores * cluster.memory_mb}MiB",
@@ -76,6 +80,15 @@ def _job_cluster(cluster: Cluster, cores: int, name: str, folder: Path, security
         scheduler_options={"dashboard": False, "dashboard_address": _PRIVATE_HTTP},
         silence_logs="critical",
     )
+
+
+def _of_this_job(column: str) -> str | None:
+    """Asked of SLURM, because Snakemake's job step removes most SLURM_* variables."""
+    if not (job := os.environ.get("SLURM_JOB_ID")):
+        return None
+    command = ["squeue", "--noheader", f"--jobs={job}", f"--format={column}"]
+    words = subprocess.run(command, capture_output=True, text=True, check=False).stdout.split()
+    return words[0] if words and words[0] != "(null)" else None
 
 
 async def _submit(jobs: Any, count: int) -> None:

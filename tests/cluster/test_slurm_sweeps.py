@@ -50,7 +50,7 @@ def start(problem, initial, options):
 
 @pytest.fixture
 def study(tmp_path):
-    folder = tmp_path / "a study's $HOME"
+    folder = tmp_path / "a study; $HOME"
     folder.mkdir()
     profile = shutil.copytree(ROOT / "profiles" / "slurm", folder / "profiles" / "slurm")
     text = (profile / "config.yaml").read_text(encoding="utf-8")
@@ -145,10 +145,22 @@ experiments:
         assert np.array_equal(on_slurm.kernel, local.kernel)
 
 
+def test_a_path_that_a_jobs_shell_would_expand_is_refused(study):
+    config = """
+results: a study's $HOME
+experiments: {small: {data: {distribution: wishart, n_items: 8}, solvers: [picard]}}
+"""
+    (study / "config.yaml").write_text(config, encoding="utf-8")
+    command = [sys.executable, "-m", "pipeline_pkg", "run", "--profile=profiles/slurm"]
+    done = subprocess.run(command, cwd=study, capture_output=True, text=True, timeout=60)
+    assert done.returncode != 0
+    assert "would misread the path a study's $HOME" in done.stderr
+
+
 def test_a_fit_that_is_a_slurm_job_starts_slurm_workers(study):
     config = """
 workers: 2
-cluster: {kind: slurm, wait_seconds: 60}
+cluster: {kind: slurm, interface: lo, wait_seconds: 60}
 experiments:
   sharded:
     data: {distribution: wishart, n_items: 400, n_subsets: 1000, n_test: 10}

@@ -61,9 +61,8 @@ def test_a_fit_runs_over_tls_survives_a_cancelled_worker_and_leaves_nothing(data
         subprocess.run(["scancel", squeue("%i")[0]], check=True)
         wait_until(lambda: len(scheduler.workers) == 1)
 
-    cluster = Cluster(
-        kind="slurm", account="lab", memory_mb=700, runtime_minutes=5, workers_per_job=2
-    )
+    needs = {"memory_mb": 700, "runtime_minutes": 5, "workers_per_job": 2}
+    cluster = Cluster(kind="slurm", interface="lo", account="lab", **needs)
     result = fit(data, "picard", max_iter=5, tol=0, workers=4, cluster=cluster, callback=look)
     assert np.array_equal(result.kernel, fit(data, "picard", max_iter=5, tol=0).kernel)
     assert seen == {
@@ -101,7 +100,7 @@ def test_no_job_outlives_an_interrupted_fit(tmp_path, blow, is_fitting):
     [("closed", "no worker arrived within 2 s"), ("absent", "invalid partition")],
 )
 def test_workers_that_cannot_start_are_an_error(data, tmp_path, partition, complaint):
-    cluster = Cluster(kind="slurm", partition=partition, wait_seconds=2, tls=False)
+    cluster = Cluster(kind="slurm", interface="lo", partition=partition, wait_seconds=2, tls=False)
     with pytest.raises(ClusterError, match=complaint):
         fit(data, "picard", workers=2, cluster=cluster)
     assert_nothing_is_left(tmp_path)
