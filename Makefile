@@ -20,6 +20,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml setup.py constraints.txt $(CORE)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP) --editable ".[test]"
+	@$(BIN)/python -m compileall -q pipeline_pkg
 	@$(BIN)/dppbench --version
 	@touch $@
 

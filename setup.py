@@ -31,7 +31,7 @@ setup(
             "pipeline_pkg.passes._core",
             sources=[str(CORE / "module.c")],
             depends=[str(header) for header in sorted(CORE.glob("*.h"))],
-            extra_compile_args=["-O3", "-fno-math-errno", "-ffp-contract=fast"],
+            extra_compile_args=["-O3", "-fno-math-errno", "-ffp-contract=fast", "-falign-loops=64"],
             py_limited_api=True,
             optional=True,  # with no compiler, the NumPy twin serves
         )

@@ -9,6 +9,8 @@ import numpy as np
 from pipeline_pkg import Kernel, Subsets, sample
 from pipeline_pkg.dpp.distributions import DISTRIBUTIONS
 
+_TURNS = 20
+
 
 class Row(NamedTuple):
     what: str
@@ -35,12 +37,13 @@ def seconds(work: Callable[[], object]) -> float:
 
 def race(rivals: Mapping[str, Callable[[], object]], budget: float = 2.0) -> dict[str, float]:
     """Each rival's best time. They take turns, so that a slow spell of the machine hits all."""
-    times: dict[str, list[float]] = {name: [] for name in rivals}
-    for turn in range(1, 6):
+    best, spent = dict.fromkeys(rivals, float("inf")), dict.fromkeys(rivals, 0.0)
+    for turn in range(1, _TURNS + 1):
         for name, work in rivals.items():
-            while sum(times[name]) < budget * turn / 5:
-                times[name].append(seconds(work))
-    return {name: min(values) for name, values in times.items()}
+            while spent[name] < budget * turn / _TURNS:
+                taken = seconds(work)
+                best[name], spent[name] = min(best[name], taken), spent[name] + taken
+    return best
 
 
 def kernel_of(distribution: str, n_items: int, seed: int = 0) -> Kernel:

@@ -1,13 +1,15 @@
 """Two workers beside one, and what an iteration pays for Dask."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 from distributed import Client
 
-from benchmarks.measuring import Row, ratio, synthetic
-from pipeline_pkg import Subsets, fit
+from benchmarks.measuring import Row, kernel_of, race, ratio, synthetic
+from pipeline_pkg import Subsets, fit, subset_statistics
 from pipeline_pkg.passes.shards import layout_of
 
 
@@ -20,7 +22,7 @@ def run() -> Iterator[Row]:
             "threads": {"workers": 2},
             "dask.distributed": {"client": client},
         }
-        turns = [{name: _iteration(data, how) for name, how in places.items()} for _ in range(4)]
+        turns = [{name: _iteration(data, how) for name, how in places.items()} for _ in range(12)]
     best = {name: min(turn[name] for turn in turns) for name in places}
     one, shards = best.pop("one"), len(layout_of(data).direct)
     against = f"one worker ({1e3 * one:.0f} ms, {shards} shards)"
@@ -28,8 +30,20 @@ def run() -> Iterator[Row]:
         what = f"a Picard iteration on two workers, WISHART N=250, {name}"
         yield ratio(what, against, one / two, least=1.6 if name == "threads" else 0)
         yield Row("  its overhead", "half of one worker's time", f"{1e3 * (two - one / 2):.0f} ms")
+    yield ratio("the ceiling: two unrelated passes at once", "one after the other", _ceiling(data))
+
+
+def _ceiling(data: Subsets) -> float:
+    """Two cores that share a cache, or are one core's two threads, give less than 2×."""
+    passes = [kernel_of("wishart", data.n_items).matrix] * 2
+    work = partial(subset_statistics, data=data)
+    with ThreadPoolExecutor(2) as pool:
+        best = race(
+            {"apart": lambda: [*map(work, passes)], "together": lambda: [*pool.map(work, passes)]}
+        )
+    return best["apart"] / best["together"]
 
 
 def _iteration(data: Subsets, how: dict[str, Any]) -> float:
-    clock = fit(data, "picard", max_iter=15, tol=0, **how).trace["seconds"]
+    clock = fit(data, "picard", max_iter=7, tol=0, **how).trace["seconds"]
     return float(np.median(np.diff(clock)[1:]))

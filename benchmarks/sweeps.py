@@ -1,7 +1,6 @@
 """Small sweeps to measure, and the time and memory of a child process."""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -14,6 +13,12 @@ from pipeline_pkg.experiments.plan import make_plan
 from pipeline_pkg.experiments.sweep import Sweep
 
 TINY = {"distribution": "wishart", "n_items": 5, "n_subsets": 50}
+# A child's peak starts at its parent's size, so a small process stands between.
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 class Usage(NamedTuple):
@@ -50,9 +55,5 @@ def snakemake_command(folder: Path, *flags: str, snakefile: Path = ROOT / "Snake
 def usage_of(command: list[str]) -> Usage:
     """Wall time, and the peak memory of the largest process in the command's tree."""
     begun = time.perf_counter()
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, used = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise subprocess.CalledProcessError(child.returncode, command)
-    return Usage(time.perf_counter() - begun, used.ru_maxrss / 2**10)
+    done = subprocess.run([sys.executable, "-c", _METER, *command], capture_output=True, check=True)
+    return Usage(time.perf_counter() - begun, int(done.stdout) / 2**10)

@@ -1,6 +1,8 @@
 """5,000 exact samples, eigendecomposition included, beside DPPy (Gautier et al. 2019)."""
 
+import io
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from functools import partial
 
 import numpy as np
@@ -16,8 +18,9 @@ _COUNT = 5000
 
 def with_dppy(kernel: Floats, mode: str, count: int) -> None:
     process, state = FiniteDPP("likelihood", L=kernel), np.random.RandomState(0)
-    for _ in range(count):
-        process.sample_exact(mode=mode, random_state=state)
+    with redirect_stdout(io.StringIO()):
+        for _ in range(count):
+            process.sample_exact(mode=mode, random_state=state)
 
 
 def run() -> Iterator[Row]:

@@ -15,8 +15,8 @@ from pipeline_pkg.passes import twin
 from pipeline_pkg.passes.packing import Packed, Request
 
 TWIN = "numpy"
-# Past this size a batch outgrows the cache, and LAPACK on one subset at a time is faster.
-LAPACK_CROSSOVER = 400
+# LAPACK on one subset at a time overtakes a batch near 700 items (AVX2) or 1,150 (AVX-512).
+LAPACK_CROSSOVER = 800
 
 try:
     _core: Any = import_module("pipeline_pkg.passes._core")

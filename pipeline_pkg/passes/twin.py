@@ -78,6 +78,8 @@ def _factorise_bordered(blocks: Floats, border: int) -> tuple[Floats, Floats]:
 
 def _inverse_triangles(lower: Floats, border: int) -> Floats:
     size = lower.shape[1]
+    if size > _LARGEST_BATCHED and not border:
+        return np.array([lapack.dpotri(one.T)[0].T for one in lower])
     if size > _LARGEST_BATCHED:
         inverted = np.array([lapack.dtrtri(one.T)[0].T for one in lower])
     else:

@@ -29,20 +29,31 @@ INLINE vec PATH(with_sign)(vec x, const vec *sign, long i) {
     return x;
 }
 
-/* Panel I of L_Y into lane l. */
-INLINE void PATH(gather)(const Pass *job, vec *panel, int l, long I, const int32_t *item, long k) {
+/* Every lane's log det at once, as 2 atanh((m - 1) / (m + 1)) for a mantissa m near 1.
+ * Inlined, its constants would take registers from the tiles. */
+static __attribute__((noinline)) TARGET void PATH(logarithm)(const PATH(determinant) *det, vec *result) {
+    bits halved = (bits)(det->mantissa > 1.4142135623730951);
+    vec m = SELECT(halved, det->mantissa * 0.5, det->mantissa), z = (m - 1) / (m + 1), series = {0};
+    _Pragma("GCC unroll 11") for (int n = 21; n > 0; n -= 2) series = series * (z * z) + 2.0 / n;
+    *result = series * z + LOG_2 * __builtin_convertvector(det->exponent - halved, vec);
+}
+
+INLINE double PATH(entry)(const Pass *job, int is_factor, const double *row, long column) {
+    return is_factor ? PATH(dot)(row, job->kernel + column * job->width, job->width) : row[column];
+}
+
+/* Panel I of L_Y's lower triangle into lane l. */
+INLINE void PATH(gather)(const Pass *job, int is_factor, vec *panel, int l, long I,
+                         const int32_t *item, long k) {
     const double *row[T];
-    long first = I * T, columns = k < first + T ? k : first + T, width = job->width;
+    long first = I * T, width = job->width;
     EACH(r) row[r] = first + r < k ? job->kernel + item[first + r] * width : job->zeros;
-    if (!job->is_factor)
-        for (long j = 0; j < columns; j++) {
-            long column = item[j];
-            EACH(r) panel[AT(r, j)][l] = row[r][column];
-        }
-    else
-        for (long j = 0; j < columns; j++)
-            EACH(r) panel[AT(r, j)][l] = PATH(dot)(row[r], job->kernel + item[j] * width, width);
-    for (long j = columns; j < first + T; j++) EACH(r) panel[AT(r, j)][l] = j == first + r;
+    for (long j = 0; j < first && j < k; j++)
+        EACH(r) panel[AT(r, j)][l] = PATH(entry)(job, is_factor, row[r], item[j]);
+    for (long j = k; j < first; j++) EACH(r) panel[AT(r, j)][l] = 0;
+    EACH(r) EACH(c) if (c <= r)
+        panel[AT(r, first + c)][l] =
+            first + r < k ? PATH(entry)(job, is_factor, row[r], item[first + c]) : r == c;
 }
 
 /* Lane l of panel I of the weighted inverse, added to Z's lower triangle or, times B_Y, to ZB. */
@@ -52,10 +63,12 @@ INLINE void PATH(scatter)(const Pass *job, const vec *panel, int l, long I, cons
     if (!job->is_factor) {
         double *row[T];
         EACH(r) row[r] = first + r < k ? job->total + item[first + r] * width : job->discard;
-        for (long j = 0; j < columns; j++) {
+        for (long j = 0; j < first; j++) {
             long column = item[j];
             EACH(r) row[r][column] += panel[AT(r, j)][l];
         }
+        EACH(r) if (first + r < k)
+            EACH(c) if (c <= r) row[r][item[first + c]] += panel[AT(r, first + c)][l];
         return;
     }
     for (long i = first; i < columns; i++)
@@ -68,7 +81,7 @@ INLINE void PATH(scatter)(const Pass *job, const vec *panel, int l, long I, cons
 }
 
 /* Panel I of the Cholesky factor R, in place. The diagonal holds 1 / R_ii. */
-INLINE void PATH(factorise)(vec *a, long I, const vec *sign, PATH(determinant) *det) {
+INLINE void PATH(factorise)(vec *a, long I, long rows, const vec *sign, PATH(determinant) *det) {
     vec *panel = TILE(a, I, 0), s[T][T];
     for (long J = 0; J < I; J++) {
         const vec *above = TILE(a, J, 0), *corner = TILE(a, J, J);
@@ -85,9 +98,9 @@ INLINE void PATH(factorise)(vec *a, long I, const vec *sign, PATH(determinant) *
     EACH(c) EACH(r) if (r >= c) s[r][c] = tile[AT(r, c)];
     for (long p = 0; p < I * T; p++)
         EACH(c) EACH(r) if (r >= c) s[r][c] -= panel[AT(r, p)] * SIGNED(panel[AT(c, p)], p);
-    EACH(c) {
+    EACH(c) if (I * T + c < rows) { /* past that, every lane holds the identity */
         EACH(r) EACH(p) if (r >= c && p < c) s[r][c] -= s[r][p] * SIGNED(s[c][p], I * T + p);
-        vec pivot = SIGNED(s[c][c], I * T + c), scale;
+        vec pivot = SIGNED(s[c][c], I * T + c), scale = one;
         vec noise = tile[AT(c, c)] * (PIVOT_NOISE * (double)(I * T + c + 1));
         det->singular |= ~((bits)(pivot > noise) & (bits)(pivot > (sign ? BORDER_PIVOT : TINY_PIVOT)));
         pivot = SELECT(det->singular, one, pivot);
@@ -177,12 +190,16 @@ INLINE double PATH(batches)(const Pass *job, vec *sign) {
         }
         PATH(determinant) det = {(vec){0} + 1, {0}, {0}};
         for (long I = 0; I < panels; I++) {
-            for (int l = 0; l < LANES; l++) PATH(gather)(job, TILE(a, I, 0), l, I, item[l], size[l]);
-            PATH(factorise)(a, I, sign, &det);
+            for (int l = 0; l < LANES; l++)
+                if (job->is_factor) PATH(gather)(job, 1, TILE(a, I, 0), l, I, item[l], size[l]);
+                else PATH(gather)(job, 0, TILE(a, I, 0), l, I, item[l], size[l]);
+            PATH(factorise)(a, I, size[0], sign, &det);
         }
+        vec logs;
+        PATH(logarithm)(&det, &logs);
         for (int l = 0; l < LANES; l++) {
             if (det.singular[l]) sum = -INFINITY, size[l] = 0;
-            else sum += weight[l] * (log(det.mantissa[l]) + LOG_2 * (double)det.exponent[l]);
+            else sum += weight[l] * logs[l];
         }
         if (!job->total) continue;
         for (long I = 0; I < panels; I++) PATH(invert)(a, I);
