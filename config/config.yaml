@@ -1,9 +1,9 @@
-# The default benchmark: about two minutes on two cores, with no network.
+# The default benchmark: under two minutes on two cores, with no network.
 # docs/configuration.md lists every key. A list anywhere is a grid.
 results: results
 experiments:
   synthetic:
-    data:
+    data: &data
       distribution: [basic, wishart]
       n_items: [25, 50, 100]
       n_subsets: 5000
@@ -14,4 +14,13 @@ experiments:
       k_ascent: {}
       mm: {}
       lbfgs: {max_iter: 100}
+      auto: {}
       independent: {}
+  # The same fits, which run once. Without lbfgs, the targets for time are within their reach.
+  baselines:
+    data: *data
+    seeds: 3
+    solvers:
+      picard: {step: [1, 5]}
+      em: {}
+      k_ascent: {}

@@ -135,8 +135,8 @@ def test_a_start_that_already_meets_99_percent_is_no_evidence(tmp_path):
         ([[1, 1]] * 3 + [[-1, -1]], "holds"),
         ([[1, 1]] * 2 + [[-1, -1]] * 2, "partly"),
         ([[1, 1]] + [[-1, -1]] * 3, "does not hold"),
-        ([[3, -1]] * 4, "partly"),
-        ([[5]] * 4, "partly"),
+        ([[3, -1]] * 4, "unsupported"),
+        ([[5]] * 4, "unsupported"),
         ([[np.nan]], "not measured"),
     ],
 )

@@ -58,7 +58,7 @@ def test_every_table_and_figure_is_made(results):
 
 def test_every_claim_is_measured_and_the_proved_ones_hold(results):
     verdicts = pd.read_csv(results / "tables" / "claims.csv").set_index("Claim")["Verdict"]
-    assert set(verdicts) <= {"holds", "partly", "does not hold"}
+    assert set(verdicts) <= {"holds", "partly", "unsupported", "does not hold"}
     assert verdicts.filter(regex="never falls|Proposition").tolist() == ["holds", "holds"]
 
 

@@ -10,14 +10,16 @@ from pipeline_pkg.report.cells import count_of, estimate, figures
 from pipeline_pkg.report.paper.duels import Experiments
 from pipeline_pkg.report.statistics import CONFIDENCE, Interval, interval
 
-HOLDS, PARTLY, FAILS, UNMEASURED = "holds", "partly", "does not hold", "not measured"
+HOLDS, PARTLY, FAILS = "holds", "partly", "does not hold"
+UNSUPPORTED, UNMEASURED = "unsupported", "not measured"
 RULES = (
     "A theorem or conjecture falls to one counterexample. Any other claim holds if at least three "
-    "quarters of its cases support it, does not hold if at most a quarter even lean its way, and "
-    "otherwise holds partly. Where a rule speaks of an interval, a case supports the claim if its "
-    f"{CONFIDENCE:.0%} paired interval over seeds does, and leans its way if the mean does. A race "
-    "to x% is the cost of climbing x% of the way from the shared start to the lower of the two "
-    "final training scores. A speed-up is EM's time over Picard's, as a geometric mean."
+    "quarters of its cases support it, and does not hold if at most a quarter even lean its way. "
+    "Between those it holds partly if some case supports it, and is otherwise unsupported. Where "
+    f"a rule speaks of an interval, a case supports the claim if its {CONFIDENCE:.0%} paired "
+    "interval over seeds does, and leans its way if the mean does. A race to x% is the cost of "
+    "climbing x% of the way from the shared start to the lower of the two final training scores. "
+    "A speed-up is EM's time over Picard's, as a geometric mean."
 )
 _MOST_LISTED = 4
 
@@ -48,7 +50,9 @@ def by_share(cases: int, supporting: int, leaning: int, measured: str) -> Findin
         return NO_DATA
     if 4 * supporting >= 3 * cases:
         return Finding(HOLDS, measured)
-    return Finding(FAILS if 4 * leaning <= cases else PARTLY, measured)
+    if 4 * leaning <= cases:
+        return Finding(FAILS, measured)
+    return Finding(PARTLY if supporting else UNSUPPORTED, measured)
 
 
 def by_intervals(cases: dict[str, Floats], what: str, ratio_above: float | None = None) -> Finding:
