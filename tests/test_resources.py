@@ -61,4 +61,4 @@ def test_only_a_small_fit_shares_a_job_and_only_a_large_one_shards(small_and_lar
 def test_each_retry_doubles_memory_and_time(small_and_large):
     for estimate in small_and_large:
         assert estimate.minutes(3) == 4 * estimate.minutes(1)
-        assert estimate.memory_mb(3) == pytest.approx(4 * estimate.memory_mb(1), abs=4)
+        assert estimate.memory_mb(3) == 4 * estimate.memory_mb(1)

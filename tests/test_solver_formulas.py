@@ -121,6 +121,14 @@ def test_lbfgs_ends_at_a_stationary_point():
     assert result.status == "converged" and np.abs(delta @ result.factor).max() < 1e-5
 
 
+@pytest.mark.parametrize("rank", [5, 12], ids=["on the factor", "on the matrix"])
+def test_low_rank_ends_at_a_stationary_point(rank):
+    data = sample(Kernel.from_factor(np.random.default_rng(3).standard_normal((24, 3))), 500, 3)
+    result = fit(data, "low_rank", rank=rank, tol=1e-13, max_iter=2000)
+    delta = oracles.statistics(result.kernel, data)[1] - np.linalg.inv(np.eye(24) + result.kernel)
+    assert result.factor.shape == (24, rank) and np.abs(delta @ result.factor).max() < 1e-4
+
+
 def test_independent_has_the_item_frequencies():
     kernel = fit(DATA, "independent").kernel
     marginal = kernel @ np.linalg.inv(np.eye(10) + kernel)

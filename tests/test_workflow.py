@@ -180,6 +180,14 @@ def test_a_broken_environment_is_a_failed_job(copy):
     assert "not an HDF5 file" in done.stdout + done.stderr
 
 
+def test_interactions_pay_on_clustered_items_from_the_default_start(tmp_path):
+    data = "{distribution: clustered, n_items: 32, n_subsets: 2000}"
+    config = f"experiments: {{a: {{data: {data}, solvers: [em, lbfgs, independent]}}}}"
+    run_sweep(tmp_path, config, TABLES)
+    *learners, floor = read_runs(tmp_path / "results").test_ll
+    assert min(learners) > floor + 0.5
+
+
 def test_no_more_fits_run_at_once_than_there_are_cores(tmp_path):
     action = (
         "mine = pathlib.Path(f'{options.number}.running'); mine.touch(); time.sleep(0.5); "
@@ -187,8 +195,11 @@ def test_no_more_fits_run_at_once_than_there_are_cores(tmp_path):
     )
     (tmp_path / "counts.py").write_text(SOLVER.format(action=action))
     options = {"number": list(range(min(usable_cores(), 12) + 4)), "max_iter": 1}
-    run_sweep(tmp_path, TINY % json.dumps({"counts.py": options}), TABLES)
+    done = run_sweep(tmp_path, TINY % json.dumps({"counts.py": options}), TABLES, "--verbose")
     assert max(map(int, (tmp_path / "seen").read_text().split())) <= usable_cores()
+    # Nor does the scheduler compete with them: it wakes at the start and when a job ends.
+    rounds = done.stderr.count("Resources before job selection")
+    assert 0 < rounds <= 1 + done.stderr.count("Finished jobid")
 
 
 def test_after_a_kill_only_what_is_missing_is_done_and_a_fit_resumes(tmp_path):

@@ -141,8 +141,9 @@ def _method(solver: Solver, reference: str, point: dict[str, Any]) -> Method:
 
 
 def _default_init(source: Source, methods: list[Method]) -> str:
-    """The data's own distribution, except a user's, which might not be random at all."""
-    if source.is_synthetic and not source.checksums:
+    """The data's own distribution, with two exceptions. A user's might not be random at all.
+    A clustered kernel is block-diagonal, and no gradient leads out of the wrong blocks."""
+    if source.is_synthetic and not source.checksums and source.distribution != "clustered":
         return source.distribution
     is_large = source.n_items > LARGEST_WISHART_START and all(m.is_low_rank for m in methods)
     return "low_rank" if is_large else "wishart"

@@ -49,7 +49,7 @@ class Estimate(NamedTuple):
     is_shareable: bool
 
     def memory_mb(self, attempt: int) -> int:
-        return math.ceil((1.25 * self.peak_mb + _LAUNCHER_MB) * 2 ** (attempt - 1))
+        return math.ceil(1.25 * self.peak_mb + _LAUNCHER_MB) << (attempt - 1)
 
     def minutes(self, attempt: int) -> int:
         first = math.ceil((_TIME_MARGIN * self.seconds + _LAUNCHER_SECONDS) / 60)

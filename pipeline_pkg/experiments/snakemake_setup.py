@@ -21,6 +21,7 @@ from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.machine import usable_cores
 
 _UNFILLED = "FILL_IN"
+_DEFAULT_JOBS_A_SECOND = 100
 
 _held_locks: list[IO[str]] = []
 
@@ -74,11 +75,21 @@ def _execute(workflow: Any, sweep: Sweep, execute: Callable[..., Any], **argumen
     else:
         _check_quotable(Path.cwd(), sweep.folder)
         _submit_in_groups(workflow, sweep)
-    if workflow.scheduling_settings.scheduler == "ilp":
-        # It would start a solver after every job, on the cores where fits are being timed.
+    _schedule_cheaply(workflow.scheduling_settings, arguments)
+    return execute(**arguments)
+
+
+def _schedule_cheaply(settings: Any, arguments: dict[str, Any]) -> None:
+    """Snakemake's scheduler runs on the cores where fits are being timed."""
+    if settings.scheduler == "ilp":  # it would start a solver after every job
         arguments["scheduler_plugin"] = SchedulerPluginRegistry().get_plugin("greedy")
         arguments["scheduler_settings"] = arguments["greedy_scheduler_settings"]
-    return execute(**arguments)
+    rate = settings.max_jobs_per_timespan
+    if rate and rate.max_jobs / rate.timespan >= _DEFAULT_JOBS_A_SECOND:
+        # With a limit, each finished job adds a timer that goes on waking the scheduler.
+        settings.max_jobs_per_timespan = None
+    if arguments["executor_plugin"].common_settings.local_exec and not settings.subsample:
+        settings.subsample = 8 * usable_cores()  # or every round would weigh every waiting job
 
 
 def _trust_keys_and_whole_files(workflow: Any) -> None:

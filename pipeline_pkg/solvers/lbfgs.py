@@ -25,18 +25,18 @@ class Options:
 
 
 def start(problem: Problem, initial: Kernel, options: Options) -> State:
-    return _at(problem, initial.factor)
+    return state_at(problem, initial.factor)
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    return quasi_newton.ascend(partial(_at, problem), state, options.memory)
+    return quasi_newton.ascend(partial(state_at, problem), state, options.memory)
 
 
 def kernel(state: State) -> Kernel:
     return Kernel(state["factor"], is_factor=True)
 
 
-def _at(problem: Problem, factor: Floats) -> State:
+def state_at(problem: Problem, factor: Floats) -> State:
     value, delta = problem.gradient(Kernel(factor, is_factor=True))
     return {
         "log_likelihood": value,
