@@ -15,7 +15,7 @@ Value = TypeVar("Value")
 
 @contextmanager
 def thread_runner(workers: int) -> Iterator[Runner]:
-    from dask.threaded import get  # slow to import, and most fits never shard
+    from dask.local import get_async  # slow to import, and most fits never shard
 
     def run(shards: Sequence[Packed], request: Request) -> Partial:
         if len(shards) == 1:
@@ -33,7 +33,10 @@ def thread_runner(workers: int) -> Iterator[Runner]:
             lambda index: task(partial(evaluate, shards[index], request)),
             lambda left, right: task(add, left, right),
         )
-        sums: Partial = get(graph, root, pool=pool)
+        # With tasks queued ahead, no worker waits for this thread to be given a core.
+        sums: Partial = get_async(  # type: ignore[no-untyped-call]
+            pool.submit, 2 * workers, graph, root, chunksize=1
+        )
         return sums
 
     with ThreadPoolExecutor(workers) as pool:
