@@ -1,5 +1,5 @@
 # Fits large enough to shard over Dask, beside small ones that run unsharded. See `workers` in
-# runs.csv. About two minutes with --cores 2.
+# runs.csv. About a minute with --cores 2.
 results: results/large
 workers: 16  # at most: a fit takes what it can use, and on this machine no more than the cores
 # For workers in SLURM jobs of their own, or at a running scheduler (docs/clusters.md):
