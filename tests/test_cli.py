@@ -140,3 +140,18 @@ def test_init_then_run_with_a_config_saved_as_utf16(tmp_path):
 def test_config_files_are_taken_from_among_snakemakes_flags():
     arguments = ("all", "--configfile", "a", "b", "-n", "--configfile=c", "partial")
     assert _take_configs(arguments) == (["a", "b", "c"], ["all", "-n", "partial"])
+
+
+def test_an_ascii_locale_changes_nothing(tmp_path, monkeypatch):
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    (tmp_path / "b.csv").write_text("thé,milk\nmilk\nthé\n" * 9, encoding="utf-8")
+    dppbench(tmp_path, "fit", "b.csv", "-o", "m.h5")
+    assert rows(dppbench(tmp_path, "recommend", "m.h5", "milk"))[1][0] == "thé"
+
+    solver = "def start(*_): raise ValueError('φ')\nstep = kernel = start\n"
+    (tmp_path / "fails.py").write_text(solver, encoding="utf-8")
+    config = "experiments: {a: {data: {file: b.csv}, solvers: [em, fails.py]}}"
+    (tmp_path / "config.yaml").write_text(config)
+    dppbench(tmp_path, "run")
+    assert "φ" in read_runs(tmp_path / "results").message[1]

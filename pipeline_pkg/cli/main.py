@@ -10,6 +10,7 @@ from pipeline_pkg.cli.fit import fit
 from pipeline_pkg.cli.inspect import inspect
 from pipeline_pkg.cli.use_model import recommend, sample
 from pipeline_pkg.cli.workflow import init, run
+from pipeline_pkg.console import print_in_utf8
 from pipeline_pkg.errors import ClusterError, InputError
 from pipeline_pkg.version import __version__
 
@@ -56,6 +57,7 @@ for command in (init, run, fit, recommend, sample, inspect):
 
 
 def main() -> None:
+    print_in_utf8()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         code = dppbench.main(prog_name="dppbench", standalone_mode=False)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pipeline_pkg.console import print_in_utf8
 from pipeline_pkg.errors import ClusterError, InputError
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -54,6 +55,7 @@ def aggregate(task: dict[str, Any], threads: int) -> None:
 
 def main(steps: dict[str, Callable[[dict[str, Any], int], None]]) -> None:
     step, task, threads = sys.argv[1:]
+    print_in_utf8()
     os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))  # before BLAS loads and starts a pool
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that workers are stopped
     try:
