@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+from pipeline_pkg import Kernel, Subsets, log_likelihood
 
 PROGRAM = """
 import resource
@@ -47,3 +50,8 @@ def test_refused_before_memory_is_spent(call, message):
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
     )
     assert message in done.stdout, done.stderr
+
+
+def test_a_wide_factor_past_the_limit_on_full_kernels_is_scored():
+    kernel, data = Kernel.from_factor(np.eye(5001, 1300)), Subsets.from_lists([[0, 1]], 5001)
+    assert log_likelihood(kernel, data) == pytest.approx(-1300 * np.log(2))

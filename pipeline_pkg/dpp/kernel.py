@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from pipeline_pkg.dpp.arrays import EPSILON, Floats
-from pipeline_pkg.dpp.limits import check_dense, check_factor
+from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS, check_dense, check_factor
 from pipeline_pkg.errors import InputError
 
 # Asymmetry and negative eigenvalues up to this share of the kernel's scale count as rounding.
@@ -60,6 +60,12 @@ class Kernel:
     def is_thin(self) -> bool:
         """Whether work is cheaper on the factor than on the N×N matrix."""
         return self.is_factor and self.array.shape[1] < self.n_items
+
+    @property
+    def passes_on_factor(self) -> bool:
+        """Whether a pass should form each L_Y from B: where that is cheaper, or L is too large."""
+        is_narrow = 4 * self.array.shape[1] <= self.n_items
+        return self.is_factor and (is_narrow or self.n_items > MAX_DENSE_ITEMS)
 
     @cached_property
     def matrix(self) -> Floats:

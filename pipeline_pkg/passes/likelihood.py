@@ -30,8 +30,7 @@ def score(kernel: Kernel, layout: Layout, runner: Runner = run_here) -> float:
     """`log_likelihood` for input that is already checked."""
     if layout.largest > kernel.rank:
         return -np.inf
-    on_factor = kernel.is_factor and 4 * kernel.array.shape[1] <= kernel.n_items
-    mean, _ = run_pass(kernel, layout, runner, on_factor=on_factor)
+    mean, _ = run_pass(kernel, layout, runner, on_factor=kernel.passes_on_factor)
     return mean - kernel.log_normaliser()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.kernel import Kernel, spectral_factor
-from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS, check_factor
+from pipeline_pkg.dpp.limits import check_factor
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import lbfgs, quasi_newton
@@ -55,8 +55,7 @@ def step(problem: Problem, state: State, options: Options) -> State:
 
 
 def _at(problem: Problem, factor: Floats) -> State:
-    n_items, rank = factor.shape
-    if n_items < min(4 * rank, MAX_DENSE_ITEMS):  # forming L once is cheaper than each L_Y from B
+    if not Kernel(factor, is_factor=True).passes_on_factor:
         return lbfgs.state_at(problem, factor)
     value, half = problem.factor_gradient(factor)
     return {"log_likelihood": value, "value": value, "factor": factor, "gradient": 2 * half}
