@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
-from benchmarks.measuring import Row, kernel_of, race, ratio, synthetic
+from benchmarks.measuring import Row, race, ratio, synthetic
 from pipeline_pkg import Subsets, fit, subset_statistics
+from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.passes.shards import layout_of
 
 
 def run() -> Iterator[Row]:
-    _, data = synthetic("wishart", 250)
+    truth, data = synthetic("wishart", 250)
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with Client(n_workers=2, silence_logs=50, **local) as client:  # type: ignore[no-untyped-call]
         places: dict[str, dict[str, Any]] = {
@@ -30,12 +31,13 @@ def run() -> Iterator[Row]:
         what = f"a Picard iteration on two workers, WISHART N=250, {name}"
         yield ratio(what, against, one / two, least=1.6 if name == "threads" else 0)
         yield Row("  its overhead", "half of one worker's time", f"{1e3 * (two - one / 2):.0f} ms")
-    yield ratio("the ceiling: two unrelated passes at once", "one after the other", _ceiling(data))
+    ceiling = _ceiling(truth.matrix, data)
+    yield ratio("the ceiling: two unrelated passes at once", "one after the other", ceiling)
 
 
-def _ceiling(data: Subsets) -> float:
+def _ceiling(kernel: Floats, data: Subsets) -> float:
     """Two cores that share a cache, or are one core's two threads, give less than 2×."""
-    passes = [kernel_of("wishart", data.n_items).matrix] * 2
+    passes = [kernel] * 2
     work = partial(subset_statistics, data=data)
     with ThreadPoolExecutor(2) as pool:
         best = race(

@@ -39,7 +39,6 @@ def test_the_memory_estimate_covers_the_measured_peak_without_much_to_spare(tmp_
     assert len(runs) == 6
     for run in runs.itertuples():
         estimate = estimates[run.fit_file.removeprefix("fits/").removesuffix(".h5")]
-        print(run.fit_file, run.peak_memory_mb, estimate.peak_mb)
         assert run.peak_memory_mb <= estimate.peak_mb <= 3 * run.peak_memory_mb, run.fit_file
 
 

@@ -11,6 +11,7 @@ from pipeline_pkg.errors import InputError, unknown
 
 STARTS = ("wishart", "basic", "moments", "low_rank", "features")
 DENSE_STARTS = STARTS[:3]
+DEFAULT_RANK = 50
 
 # An eigenvalue of K = L(I+L)⁻¹ at 1 has no L, so every method that works on K stops short of it.
 MARGINAL_CAP = 0.999
@@ -64,4 +65,4 @@ def pair_frequencies(data: Subsets) -> Floats:
 
 
 def default_rank(data: Subsets) -> int:
-    return min(data.n_items, max(50, int(data.sizes.max())))
+    return min(data.n_items, max(DEFAULT_RANK, int(data.sizes.max())))

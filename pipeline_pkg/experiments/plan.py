@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline_pkg.dpp.limits import check_dense, check_factor
-from pipeline_pkg.dpp.starts import DENSE_STARTS, STARTS
+from pipeline_pkg.dpp.starts import DEFAULT_RANK, DENSE_STARTS, STARTS
 from pipeline_pkg.errors import InputError, unknown
 from pipeline_pkg.experiments import grid
 from pipeline_pkg.experiments.config import Config
@@ -160,7 +160,7 @@ def _check_suitable(source: Source, methods: list[Method], init: str) -> None:
                 "`features`"
             )
         for rank in (m.params["rank"] for m in methods if m.solver == "low_rank"):
-            check_factor(source.n_items, min(rank or 50, source.n_items))
+            check_factor(source.n_items, min(rank or DEFAULT_RANK, source.n_items))
             if rank and not source.is_synthetic and rank < source.largest:
                 raise InputError(
                     f"low_rank's rank {rank} is below the size of the largest subset; set rank to "

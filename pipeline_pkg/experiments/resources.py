@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pipeline_pkg.dpp.starts import DENSE_STARTS
+from pipeline_pkg.dpp.starts import DEFAULT_RANK, DENSE_STARTS
 from pipeline_pkg.experiments.specs import FitSpec, Source
 from pipeline_pkg.passes.placement import Cluster
 from pipeline_pkg.passes.shards import shard_count, subset_cost
@@ -138,7 +138,8 @@ def _width(fit: FitSpec) -> int:
     source, rank = fit.dataset.source, fit.method.params.get("rank")
     if not fit.method.is_low_rank:
         return source.n_items
-    return min(source.n_items, rank if isinstance(rank, int) else max(50, source.largest))
+    default = max(DEFAULT_RANK, source.largest)
+    return min(source.n_items, rank if isinstance(rank, int) else default)
 
 
 def _subsets_mb(source: Source) -> float:
