@@ -2,7 +2,7 @@
 
 from snakemake.utils import min_version
 
-from pipeline_pkg.experiments.snakemake_setup import lock, prepare
+from pipeline_pkg.planning.snakemake_setup import lock, prepare
 
 min_version("9.27")
 

@@ -12,7 +12,7 @@ from benchmarks import sweeps
 from benchmarks.measuring import Row, race, synthetic
 from benchmarks.sweeps import Usage
 from pipeline_pkg import Subsets, fit, load_results, read_subsets, sample
-from pipeline_pkg.dpp.distributions import LowRank
+from pipeline_pkg.models.distributions import LowRank
 
 
 def run() -> Iterator[Row]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline_pkg import Kernel, Subsets, sample
-from pipeline_pkg.dpp.distributions import DISTRIBUTIONS
+from pipeline_pkg.models.distributions import DISTRIBUTIONS
 
 _TURNS = 20
 

@@ -13,9 +13,9 @@ from unittest.mock import patch
 from benchmarks.measuring import Row, race, ratio, seconds, synthetic
 from benchmarks.sweeps import job_command, plan_sweep
 from pipeline_pkg import Subsets, fit
-from pipeline_pkg.passes import likelihood
+from pipeline_pkg.fitting.clock import Clock
+from pipeline_pkg.models import likelihood
 from pipeline_pkg.solvers import problem
-from pipeline_pkg.solvers.clock import Clock
 
 
 def run() -> Iterator[Row]:

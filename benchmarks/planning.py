@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 from benchmarks import sweeps
 from benchmarks.measuring import Row, ratio
-from pipeline_pkg.experiments.config import Config
-from pipeline_pkg.experiments.plan import make_plan
-from pipeline_pkg.experiments.sweep import Sweep
+from pipeline_pkg.planning.config import Config
+from pipeline_pkg.planning.plan import make_plan
+from pipeline_pkg.planning.sweep import Sweep
 
 _BARE = """
 rule all:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipeline_pkg.bundle import ROOT
-from pipeline_pkg.experiments.config import Config
-from pipeline_pkg.experiments.plan import make_plan
-from pipeline_pkg.experiments.sweep import Sweep
+from pipeline_pkg.planning.config import Config
+from pipeline_pkg.planning.plan import make_plan
+from pipeline_pkg.planning.sweep import Sweep
 
 TINY = {"distribution": "wishart", "n_items": 5, "n_subsets": 50}
 # A child's peak starts at its parent's size, so a small process stands between.
@@ -44,7 +44,7 @@ def plan_sweep(folder: Path, data: dict[str, Any]) -> Sweep:
 
 
 def job_command(step: str, task: str) -> list[str]:
-    return [sys.executable, "-P", "-m", "pipeline_pkg.experiments.job", step, task, "1"]
+    return [sys.executable, "-P", "-m", "pipeline_pkg.jobs.steps", step, task, "1"]
 
 
 def snakemake_command(folder: Path, *flags: str, snakefile: Path = ROOT / "Snakefile") -> list[str]:

@@ -10,16 +10,16 @@ from pipeline_pkg.errors import ClusterError, InputError
 from pipeline_pkg.version import __version__
 
 if TYPE_CHECKING:
-    from pipeline_pkg.dpp.kernel import Kernel
     from pipeline_pkg.dpp.subsets import Subsets
-    from pipeline_pkg.passes.likelihood import log_likelihood, subset_statistics
-    from pipeline_pkg.passes.placement import Cluster
-    from pipeline_pkg.passes.sampler import sample
-    from pipeline_pkg.solvers.fitting import fit
+    from pipeline_pkg.fitting.fit import fit
+    from pipeline_pkg.models.kernel import Kernel
+    from pipeline_pkg.models.likelihood import log_likelihood, subset_statistics
+    from pipeline_pkg.readers import read_subsets
     from pipeline_pkg.solvers.problem import Problem
     from pipeline_pkg.storage.models import load_model
-    from pipeline_pkg.storage.readers import read_subsets
     from pipeline_pkg.storage.results import load_results
+    from pipeline_pkg.workers.placement import Cluster
+    from pipeline_pkg.workers.sampler import sample
 
 __all__ = [
     "Cluster",
@@ -40,17 +40,17 @@ __all__ = [
 
 # Loaded on first use, so that `dppbench --help` and short jobs pay only for what they need.
 _HOMES = {
-    "Cluster": "passes.placement",
-    "Kernel": "dpp.kernel",
+    "Cluster": "workers.placement",
+    "Kernel": "models.kernel",
     "Problem": "solvers.problem",
     "Subsets": "dpp.subsets",
-    "fit": "solvers.fitting",
+    "fit": "fitting.fit",
     "load_model": "storage.models",
     "load_results": "storage.results",
-    "log_likelihood": "passes.likelihood",
-    "read_subsets": "storage.readers",
-    "sample": "passes.sampler",
-    "subset_statistics": "passes.likelihood",
+    "log_likelihood": "models.likelihood",
+    "read_subsets": "readers",
+    "sample": "workers.sampler",
+    "subset_statistics": "models.likelihood",
 }
 
 

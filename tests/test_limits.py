@@ -15,8 +15,8 @@ resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
 from pathlib import Path
 import numpy as np
 from pipeline_pkg import *
-from pipeline_pkg.experiments.config import Config
-from pipeline_pkg.experiments.plan import make_plan
+from pipeline_pkg.planning.config import Config
+from pipeline_pkg.planning.plan import make_plan
 
 def plan(data, seeds=1, solvers=["em"]):
     make_plan(Config([], {{"experiments": {{"a": dict(data=data, seeds=seeds, solvers=solvers)}}}}))

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.storage import hdf5
 from pipeline_pkg.storage.datasets import read_dataset
 from pipeline_pkg.storage.models import load_model

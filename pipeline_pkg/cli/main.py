@@ -6,7 +6,7 @@ import warnings
 
 import click
 
-from pipeline_pkg.cli.fit import fit
+from pipeline_pkg.cli.fit_flags import fit
 from pipeline_pkg.cli.inspect import inspect
 from pipeline_pkg.cli.use_model import recommend, sample
 from pipeline_pkg.cli.workflow import init, run

@@ -1,1 +1,1 @@
-"""Work that visits every subset: the C core, its NumPy twin, and shards over Dask."""
+"""Work that visits every subset: the C core, its NumPy twin, and shards."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pipeline_pkg.dpp.streams import fingerprint
-from pipeline_pkg.experiments.specs import slug
+from pipeline_pkg.planning.specs import slug
 from pipeline_pkg.report.cells import Table
 from pipeline_pkg.report.formats import as_csv, as_markdown
 from pipeline_pkg.report.latex import as_latex

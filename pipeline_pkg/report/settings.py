@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline_pkg.dpp.arrays import Floats, Ints
-from pipeline_pkg.experiments.columns import MEASURES, TARGETS
+from pipeline_pkg.jobs.columns import MEASURES, TARGETS
 from pipeline_pkg.storage.results import Results
 
 _COSTS = ("iterations", "passes", "seconds", "cpu_seconds")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipeline_pkg.experiments.columns import PREDICTION
+from pipeline_pkg.jobs.columns import PREDICTION
 from pipeline_pkg.report.cells import Row, Table, decimals, number, spread, target
 from pipeline_pkg.report.probes import probes_of
 from pipeline_pkg.report.settings import Setting

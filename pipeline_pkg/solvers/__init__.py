@@ -1,1 +1,1 @@
-"""One short file a solver, and the one loop that runs them."""
+"""The algorithms, one short file each, and the problem that they see."""

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel, inverse, shifted_cholesky
+from pipeline_pkg.models.kernel import Kernel, inverse, shifted_cholesky
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import quasi_newton
 from pipeline_pkg.solvers.problem import Problem, State

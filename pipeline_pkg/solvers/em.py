@@ -7,7 +7,7 @@ to V·expm(ηA), with A = B − Bᵀ and B = 2H·diag(g), and η halves from 1 u
 import numpy as np
 from scipy.linalg import expm
 
-from pipeline_pkg.dpp.starts import MARGINAL_CAP
+from pipeline_pkg.models.starts import MARGINAL_CAP
 from pipeline_pkg.solvers import spectral
 from pipeline_pkg.solvers.problem import Problem, State
 

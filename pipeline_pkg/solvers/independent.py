@@ -7,8 +7,8 @@ be infinite or call some held-out subsets impossible.
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel
 from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.solvers.problem import Problem, State
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import quasi_newton
 from pipeline_pkg.solvers.problem import Problem, State

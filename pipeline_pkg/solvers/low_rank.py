@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel, spectral_factor
 from pipeline_pkg.dpp.limits import check_factor
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.fitting.registry import start_rank
+from pipeline_pkg.models.kernel import Kernel, spectral_factor
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import lbfgs, quasi_newton
 from pipeline_pkg.solvers.problem import Problem, State
-from pipeline_pkg.solvers.registry import start_rank
 
 LOW_RANK = True
 TOL = 1e-6

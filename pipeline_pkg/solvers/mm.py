@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel, shifted_cholesky
+from pipeline_pkg.models.kernel import Kernel, shifted_cholesky
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 5e-5

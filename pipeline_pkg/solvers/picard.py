@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel, cholesky
+from pipeline_pkg.models.kernel import Kernel, cholesky
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.step_bound import probe_steps

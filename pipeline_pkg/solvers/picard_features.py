@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import picard
 from pipeline_pkg.solvers.problem import Problem, State

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel, as_kernel, inverse, log_det, shifted_cholesky
 from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.dpp.subsets import Subsets, split
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.passes.likelihood import run_pass, score
+from pipeline_pkg.models.kernel import Kernel, as_kernel, inverse, log_det, shifted_cholesky
+from pipeline_pkg.models.likelihood import run_pass, score
 from pipeline_pkg.passes.shards import Runner, layout_of, run_here
 
 State = dict[str, Any]  # arrays and numbers only, so that the loop can save it

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel, spectral_factor
+from pipeline_pkg.models.kernel import Kernel, spectral_factor
 from pipeline_pkg.solvers.problem import Problem, State
 
 _SHORTEST_STEP = 1e-8

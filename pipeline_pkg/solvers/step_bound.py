@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.solvers.problem import Problem
 
 

@@ -1,1 +1,1 @@
-"""Files: readers of what users write, the HDF5 formats, and downloads."""
+"""Our own files: the HDF5 formats, CSV, and downloads."""

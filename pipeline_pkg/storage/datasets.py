@@ -7,9 +7,9 @@ import h5py
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import unknown
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.storage import hdf5
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pipeline_pkg.dpp.kernel import Kernel
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.storage.atomic import replacing
 from pipeline_pkg.storage.provenance import provenance
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline_pkg.dpp import inference
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.kernel import Kernel
 from pipeline_pkg.dpp.limits import check_count
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.models import inference
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.storage import hdf5
 
 

@@ -60,7 +60,7 @@ def download(folder: Path, categories: list[str], url: str) -> None:
 
 
 def read_registry(folder: Path, category: str) -> Subsets:
-    from pipeline_pkg.storage.readers import read_subsets
+    from pipeline_pkg.readers import read_subsets
 
     verify(folder, category)
     names = folder / names_file(category)

@@ -16,10 +16,10 @@ import pandas as pd
 import pytest
 
 from pipeline_pkg import Kernel, load_model, load_results, read_subsets
+from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.fitting.registry import find_solver
+from pipeline_pkg.fitting.result import Checkpoint
 from pipeline_pkg.passes.shards import run_here
-from pipeline_pkg.solvers.loop import Loop
-from pipeline_pkg.solvers.registry import find_solver
-from pipeline_pkg.solvers.result import Checkpoint
 from pipeline_pkg.storage.checkpoints import read_checkpoint
 
 RELEASED = Path(__file__).with_name("a0de4a0")

@@ -9,7 +9,7 @@ import pytest
 from saved_forms import as_xlsx, labelled, save
 
 from pipeline_pkg import InputError, read_subsets
-from pipeline_pkg.storage.readers import ReadOptions, delimited, entries, files, layouts, workbook
+from pipeline_pkg.readers import ReadOptions, delimited, entries, files, layouts, workbook
 
 PAIRS = "1,5\n1,6\n2,5\n"
 KEYED = "T1,a,b\nT2,a\nT3,b\n"

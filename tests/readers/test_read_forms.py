@@ -9,8 +9,8 @@ import pytest
 from saved_forms import as_xlsx, labelled, save
 
 from pipeline_pkg import Subsets, read_subsets
+from pipeline_pkg.readers import ReadOptions, decode_text, read_with_notes
 from pipeline_pkg.storage.datasets import Dataset, write_dataset
-from pipeline_pkg.storage.readers import ReadOptions, decode_text, read_with_notes
 
 SHOP = [["bread", "milk"], ["eggs"], ["bread", "eggs", "milk"]]
 SHOP_FILES = {
@@ -108,7 +108,7 @@ def test_the_fallback_encoding_is_reported_and_can_be_overridden(tmp_path):
 
 
 def test_decoding_loads_no_heavy_library():
-    code = "import sys, pipeline_pkg.storage.readers.decoding; sys.exit('numpy' in sys.modules)"
+    code = "import sys, pipeline_pkg.readers.decoding; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

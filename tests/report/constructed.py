@@ -11,7 +11,7 @@ import pytest
 from pipeline_pkg import load_results
 from pipeline_pkg.dpp.streams import fingerprint
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.experiments import aggregate
+from pipeline_pkg.jobs import aggregate
 from pipeline_pkg.report.settings import experiments_of
 
 AWKWARD = [

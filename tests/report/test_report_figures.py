@@ -6,10 +6,10 @@ import pytest
 from constructed import experiments_from, fit
 from matplotlib.figure import Figure
 
+from pipeline_pkg.fitting.registry import BUILT_IN
 from pipeline_pkg.report.figures import gallery, grids, panels
 from pipeline_pkg.report.figures.canvas import Canvas
 from pipeline_pkg.report.figures.style import BUILT_IN_COLOURS, Look, looks_of
-from pipeline_pkg.solvers.registry import BUILT_IN
 
 LOOKS = {0: Look("red", "o", 0), 1: Look("blue", "s", 0)}
 

@@ -1,0 +1,105 @@
+"""The work of `dppbench fit`: read, split, fit with a progress bar, score and save."""
+
+import json
+import signal
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from pipeline_pkg.cli.output import say
+from pipeline_pkg.dpp.limits import check_dense
+from pipeline_pkg.dpp.streams import stream
+from pipeline_pkg.dpp.subsets import Subsets, split
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.fitting.fit import fit
+from pipeline_pkg.fitting.registry import find_solver
+from pipeline_pkg.fitting.result import FitResult
+from pipeline_pkg.jobs.one_fit import fit_facts
+from pipeline_pkg.models.likelihood import log_likelihood
+from pipeline_pkg.options import as_dict, option_names
+from pipeline_pkg.planning.config_file import scalar
+from pipeline_pkg.readers import ReadOptions, read_features, read_with_notes
+from pipeline_pkg.solvers import independent
+from pipeline_pkg.storage.models import Model, write_model
+
+
+def fit_and_save(file: Path, output: Path, flags: dict[str, Any]) -> int:
+    """Returns the exit code."""
+    solver, options = find_solver(flags["solver"]), _solver_options(flags)
+    own, stopping = solver.configure(options)
+    reading = ReadOptions(
+        **{name: flags[name] for name in option_names(ReadOptions) if name in flags}
+    )
+    data, notes = read_with_notes(file, reading)
+    say("\n".join(notes))
+    features = read_features(flags["features"], data.labels) if "features" in flags else None
+    seed, fraction = flags["seed"], flags["train_fraction"]
+    try:
+        if not solver.is_low_rank:
+            check_dense(data.n_items)
+        train, test = split(data, fraction, stream("split", seed)) if fraction < 1 else (data, None)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    init = flags.get("init", solver.default_start(data.n_items))
+    settings = {"init": init, "seed": seed, "features": features, "workers": flags["workers"]}
+    result, was_interrupted = _fit_with_progress(train, flags["solver"], options | settings)
+    if result.status == "failed":
+        raise InputError(f"{solver.name} failed, and nothing was saved: {result.message}")
+
+    info = fit_facts(result) | _scores(result, train, test)
+    info |= {"dataset": file.name, "solver": solver.name, "init": init, "seed": seed}
+    info["params"] = json.dumps(as_dict(own) | as_dict(stopping))
+    write_model(output, Model(result.learned, data.labels, data.names, result.trace, info))
+    say(f"{result.status} after {info['iterations']} iterations: {result.message}")
+    click.echo(f"training log-likelihood: {info['train_ll']:.4f} ({len(train):,} subsets)")
+    if test is not None:
+        click.echo(f"held-out log-likelihood: {info['test_ll']:.4f} ({len(test):,} subsets)")
+        click.echo(f"independent floor:       {info['independent_test_ll']:.4f} (held out)")
+    say(f"saved {output}")
+    return 130 if was_interrupted else 0
+
+
+def _solver_options(flags: dict[str, Any]) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        name: flags[name] for name in ("rank", "max_iter", "tol", "time_limit") if name in flags
+    }
+    for pair in flags["option"]:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise click.BadParameter(f"write NAME=VALUE, not {pair!r}", param_hint="--option")
+        options[name.strip()] = scalar(value.strip())
+    return options
+
+
+def _fit_with_progress(
+    train: Subsets, solver: str, settings: dict[str, Any]
+) -> tuple[FitResult, bool]:
+    was_interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal was_interrupted
+        was_interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a second Ctrl-C quits at once
+
+    def show(iteration: int, value: float) -> bool:
+        bar.set_postfix_str(f"log-likelihood {value:.4f}", refresh=False)
+        bar.update(iteration - bar.n)
+        return was_interrupted
+
+    previous = signal.signal(signal.SIGINT, interrupt)
+    say(f"fitting {len(train):,} subsets with {solver}; Ctrl-C keeps the best so far")
+    try:
+        with tqdm(desc="fitting", unit=" iterations", disable=None, leave=False) as bar:
+            return fit(train, solver, callback=show, **settings), was_interrupted
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _scores(result: FitResult, train: Subsets, test: Subsets | None) -> dict[str, float]:
+    scores = {"train_ll": log_likelihood(result.learned, train)}
+    if test is not None:
+        scores["test_ll"] = log_likelihood(result.learned, test)
+        scores["independent_test_ll"] = independent.score(independent.item_odds(train), test)
+    return scores

@@ -1,0 +1,58 @@
+"""`dppbench fit`: its flags. The work is in fit_file.py, which is slow to import."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pipeline_pkg.cli.output import PATH, check_writable, force_option
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@click.option("-o", "--output", type=PATH, help="The model file.  [default: NAME.model.h5]")
+@force_option
+@click.option("--solver", default="auto", help="A solver's name, or the path of your own .py file.")
+@click.option("--option", multiple=True, metavar="NAME=VALUE", help="An option of the solver.")
+@click.option("--rank", type=int, help="Short for --option rank=N, for low_rank.")
+@click.option("--init", help="The start: wishart, basic, moments, low_rank or features.")
+@click.option("--max-iter", type=int, help="Stop after this many iterations.")
+@click.option("--tol", type=float, help="Stop when the relative gain is this small.")
+@click.option("--time-limit", type=float, help="Stop after this many seconds.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Fixes the split and the start.")
+@click.option("--workers", type=click.IntRange(1), default=1, help="Threads to shard passes over.")
+@click.option(
+    "--train-fraction",
+    type=click.FloatRange(0, 1, min_open=True),
+    default=0.8,
+    help="The share to fit; the rest gives the held-out score. 1 fits everything.",
+)
+@click.option("--features", type=PATH, help="The items' features, for picard_features.")
+@click.option("--names", help="A file that maps items to descriptions.")
+@click.option("--min-count", type=int, help="Drop items found in fewer subsets than this.")
+@click.option("--layout", help="rows, long or matrix, where the file leaves it open.")
+@click.option("--separator", help="One sign, or comma, semicolon, tab, pipe or space.")
+@click.option("--header/--no-header", default=None, help="Whether the first row is a header.")
+@click.option("--order-column", help="The column of orders in a long table: a name or a number.")
+@click.option("--item-column", help="The column of items in a long table.")
+@click.option("--sheet", help="The sheet of a workbook.")
+@click.option("--encoding", help="Such as cp932, where it is not UTF-8, UTF-16 or Windows-1252.")
+@click.option("--blank-lines", help="empty (a blank line is an empty subset) or skip.")
+@click.option("--part", help="train, test or all, of a dppbench dataset file.")
+def fit(file: Path, output: Path | None, force: bool, **flags: Any) -> int:
+    """Fit a kernel to a file of subsets and save the model.
+
+    It prints the held-out score beside that of independent items. Ctrl-C saves the best kernel
+    so far.
+
+    \b
+    Examples:
+      dppbench fit baskets.csv
+      dppbench fit orders.xlsx --solver low_rank --rank 40 -o shop.h5
+      dppbench fit baskets.csv --solver picard --option step=1.3
+    """
+    output = output or Path(Path(file.name.removesuffix(".gz")).stem + ".model.h5")
+    check_writable(output, force, file)
+    from pipeline_pkg.cli.fit_file import fit_and_save
+
+    return fit_and_save(file, output, {k: v for k, v in flags.items() if v is not None})

@@ -1,0 +1,1 @@
+"""`fit`, the one loop and its clock, finding a solver, and the result."""

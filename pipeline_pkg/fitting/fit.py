@@ -1,0 +1,89 @@
+"""`fit`: check the arguments, start the workers, run the loop."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.limits import check_dense
+from pipeline_pkg.dpp.streams import Seed, as_seed, stream
+from pipeline_pkg.dpp.subsets import Subsets, check_subsets
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.fitting.registry import find_solver, start_rank
+from pipeline_pkg.fitting.result import Checkpoint, FitResult
+from pipeline_pkg.models.kernel import Kernel, as_kernel
+from pipeline_pkg.models.starts import named_start
+from pipeline_pkg.passes import backend
+from pipeline_pkg.passes.machine import one_blas_thread
+from pipeline_pkg.passes.shards import layout_of
+from pipeline_pkg.workers.placement import Cluster, open_workers
+
+
+def fit(
+    data: Subsets,
+    solver: str | Path = "auto",
+    *,
+    init: str | Kernel | ArrayLike | None = None,
+    max_iter: int | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    seed: Seed = 0,
+    features: ArrayLike | None = None,
+    workers: int | None = None,
+    cluster: Cluster | None = None,
+    client: Any = None,
+    callback: Callable[[int, float], bool | None] | None = None,
+    **options: object,
+) -> FitResult:
+    """Learn a kernel from subsets.
+
+    solver: a built-in or installed name, or the path of a .py file. `options` are its own, such
+        as Picard's `step`; docs/solvers.md lists them, with the defaults of `max_iter` and `tol`.
+    init: a kernel, or "wishart" (the usual default), "basic", "moments", "low_rank", "features".
+    tol: stop when the relative gain is this small; 0 runs to `max_iter`.
+    time_limit: seconds on the solver's clock.
+    features: a d×N array, for "picard_features".
+    workers, cluster, client: shard each pass over Dask, on this machine's threads by default.
+    callback: called with the iteration and its log-likelihood; a true answer ends the fit with
+        the best kernel so far.
+    """
+    check_subsets(data)
+    found = find_solver(solver)
+    stops = {"max_iter": max_iter, "tol": tol, "time_limit": time_limit}
+    own, stopping = found.configure(options | stops)
+    if not found.is_low_rank:
+        check_dense(data.n_items)
+    known = None if features is None else _checked_features(features, data.n_items)
+    whole_seed = as_seed(seed)
+    backend.active()
+
+    def observe(checkpoint: Checkpoint) -> bool | None:
+        values = checkpoint.trace["log_likelihood"]
+        return callback(len(values) - 1, values[-1]) if callback else None
+
+    with one_blas_thread():
+        init = found.default_start(data.n_items) if init is None else init
+        if isinstance(init, str):
+            rng = stream("start", init, whole_seed)
+            start = named_start(init, data, rng, known, start_rank(own, data))
+        else:
+            start = as_kernel(init)
+        if start.n_items != data.n_items:
+            raise InputError(f"init has {start.n_items} items and the data has {data.n_items}")
+        with open_workers(layout_of(data), workers, cluster, client) as started:
+            loop = Loop(found, own, stopping, data, known, whole_seed, started.run)
+            return loop.run(start, observer=observe)
+
+
+def _checked_features(features: ArrayLike, n_items: int) -> Floats:
+    array = np.asarray(features)
+    is_table = array.dtype.kind in "fiub" and array.ndim == 2 and array.size > 0
+    if not is_table or array.shape[1] != n_items or not np.isfinite(array).all():
+        raise InputError(
+            f"features must be a d×{n_items} array of finite numbers, a column an item"
+        )
+    return array.astype(np.float64)

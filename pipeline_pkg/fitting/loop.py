@@ -1,0 +1,195 @@
+"""The one loop: it owns the clock, stopping, the trace and checkpoints for every solver."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.errors import ClusterError, InputError
+from pipeline_pkg.fitting.clock import Clock, Overrun, interrupted_after
+from pipeline_pkg.fitting.registry import Solver, Stopping
+from pipeline_pkg.fitting.result import Checkpoint, FitResult, Status, Trace, as_arrays
+from pipeline_pkg.models.kernel import Kernel, checked_kernel
+from pipeline_pkg.passes.shards import Runner
+from pipeline_pkg.plugins import describe
+from pipeline_pkg.solvers.problem import Problem, Session, State
+
+# Called off the clock after every entry of the trace. A true answer stops the fit.
+Observer = Callable[[Checkpoint], bool | None]
+
+OVERRUN_GRACE = 1.0  # seconds past the time limit at which a user's step is interrupted
+_ROUNDING = 1e-12  # a fall of less than this share of |φ| is no descent
+_NOT_THE_SOLVER = (ImportError, MemoryError, OSError)
+
+
+class Loop:
+    """One fit. A built-in solver reports φ from its own passes; a user's is scored here."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        options: Any,
+        stopping: Stopping,
+        data: Subsets,
+        features: Floats | None,
+        seed: int,
+        runner: Runner,
+    ) -> None:
+        self.solver, self.options, self.stopping = solver, options, stopping
+        self.session = Session(runner, seed)
+        self.problem = Problem(data, features, self.session)
+        self.uncounted = Problem(data, features, Session(runner, seed))
+        self.clock = Clock()
+        self.trace: Trace = {}
+        self.state: State = {}
+
+    def run(
+        self, start: Kernel, resume: Checkpoint | None = None, observer: Observer | None = None
+    ) -> FitResult:
+        self.last: Callable[[], Kernel] = lambda: start
+        self.best = self.last
+        # This pass also arranges the shards and sends them out, off every solver's clock alike.
+        self.start_value = self.best_value = self.uncounted.log_likelihood(start)
+        if resume and len(resume.trace["seconds"]) > 1:  # entry 0 lacks the cost of the set-up
+            ending = self._attempt(lambda: self._resume(resume))
+        else:
+            ending = self._attempt(lambda: self._begin(start))
+        while ending is None:
+            if observer and observer(Checkpoint(self.state, self.trace)):
+                self.last = self.best
+                ending = "timeout", "stopped on request; the kernel is the best so far"
+            else:
+                ending = self._ending() or self._attempt(self._step)
+        if not self.trace:
+            self._record(self.start_value, {})
+        return FitResult(self.last(), *ending, as_arrays(self.trace))
+
+    def _begin(self, start: Kernel) -> None:
+        # A copy with no cached factorisation: what a solver needs of L₀ goes on its own clock.
+        own = Kernel(start.array.copy(), start.is_factor)
+        with self._working():
+            state = self.solver.module.start(self.problem, own, self.options)
+        if self.solver.is_built_in and "log_likelihood" in state:
+            self._accept(state)
+        else:
+            self.state = _plain(state)
+            self._record(self.start_value, self._extras())
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        self.trace = {name: list(values) for name, values in checkpoint.trace.items()}
+        self.state = _plain(checkpoint.state)
+        self.last = self.best = self._assess(self.state)[1]
+        self.clock = Clock(self.trace["seconds"][-1], self.trace["cpu_seconds"][-1])
+        self.session.passes = int(self.trace["passes"][-1])
+        self.session.iteration = len(self.trace["passes"]) - 1
+
+    def _step(self) -> None:
+        self.session.iteration += 1
+        with self._working():
+            state = self.solver.module.step(self.problem, self.state, self.options)
+        self._accept(state)
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        limit = self.stopping.time_limit
+        if limit is None or self.solver.is_built_in:
+            allowed = None
+        else:
+            allowed = max(limit - self.clock.seconds, 0) + OVERRUN_GRACE
+        with interrupted_after(allowed), self.clock.running():
+            yield
+
+    def _accept(self, state: State) -> None:
+        state = _plain(state)
+        value, kernel = self._assess(state)
+        if self.trace and not math.isfinite(value):
+            culprit = "the start" if self.trace["log_likelihood"][0] == -math.inf else "the kernel"
+            raise ArithmeticError(f"{culprit} gives some training subsets probability zero")
+        self.state, self.last = state, kernel
+        if value > self.best_value or not self.trace:
+            self.best_value, self.best = value, kernel
+        self._record(value, self._extras())
+
+    def _extras(self) -> dict[str, float]:
+        """The columns that a built-in solver adds to the trace."""
+        module = self.solver.module
+        if not self.solver.is_built_in:
+            return {}
+        extras = {name: self.state[name] for name in getattr(module, "TRACE", ())}
+        if hasattr(module, "diagnose"):
+            extras |= module.diagnose(self.uncounted, self.state, self.options)
+        return extras
+
+    def _assess(self, state: State) -> tuple[float, Callable[[], Kernel]]:
+        """φ of a state, and how to get its kernel."""
+        if self.solver.is_built_in:
+            return float(state["log_likelihood"]), lambda: self.solver.module.kernel(state)
+        kernel = checked_kernel(self.solver.module.kernel(state))
+        return self.uncounted.log_likelihood(kernel), lambda: kernel
+
+    def _record(self, value: float, extras: dict[str, float]) -> None:
+        entry = {"log_likelihood": value, "seconds": 0, "cpu_seconds": 0, "passes": 0, "descent": 0}
+        if self.trace:  # entry 0 is what the solver was given; its set-up counts in entry 1
+            before = self.trace["log_likelihood"][-1]
+            entry |= {
+                "seconds": self.clock.seconds,
+                "cpu_seconds": self.clock.cpu_seconds,
+                "passes": self.session.passes,
+                "descent": value < before - _ROUNDING * max(1, abs(before)),
+            }
+        for name, number in (entry | extras).items():
+            self.trace.setdefault(name, []).append(float(number))
+
+    def _ending(self) -> tuple[Status, str] | None:
+        values, rule = self.trace["log_likelihood"], self.stopping
+        if len(values) > 1:
+            if self.state.get("finished"):
+                return "converged", "the solver has finished"
+            is_small = values[-1] - values[-2] <= rule.tol * abs(values[-1])
+            if rule.tol > 0 and is_small and not self.trace["descent"][-1]:
+                return "converged", f"the relative gain fell to {rule.tol:g} or below"
+        if len(values) > rule.max_iter:
+            return "max_iter", f"stopped after {rule.max_iter} iterations"
+        if rule.time_limit is not None and self.trace["seconds"][-1] >= rule.time_limit:
+            return "timeout", f"stopped at the time limit of {rule.time_limit:g} s"
+        return None
+
+    def _attempt(self, work: Callable[[], None]) -> tuple[Status, str] | None:
+        """Do `work`. A fault of the solver ends the fit; any other is the caller's to see."""
+        try:
+            work()
+        except Overrun:
+            self._repeat_last_entry()
+            return "timeout", f"a step overran the time limit of {self.stopping.time_limit:g} s"
+        except ClusterError:
+            raise
+        except (Exception, SystemExit) as error:
+            is_refusal = isinstance(error, InputError) and not self.trace
+            if self.solver.is_built_in and (is_refusal or isinstance(error, _NOT_THE_SOLVER)):
+                raise
+            source = None if self.solver.is_built_in else self.solver.source
+            return "failed", f"iteration {self.session.iteration}: {describe(error, source)}"
+        return None
+
+    def _repeat_last_entry(self) -> None:
+        """Time that bought nothing still counts."""
+        if not self.trace:
+            self._record(self.start_value, {})
+        self._record(self.trace["log_likelihood"][-1], {})
+
+
+def _plain(state: object) -> State:
+    """The state as a checkpoint gives it back: BLAS's last bits depend on memory order."""
+    if not isinstance(state, dict):
+        raise TypeError(f"start and step must return a dict, not {type(state).__name__}")
+    plain = {}
+    for name, value in state.items():
+        array = np.asarray(value, order="C")
+        if not isinstance(name, str) or array.dtype.kind not in "fiub":
+            raise TypeError(f"the state's {name!r} must be a number or an array of real numbers")
+        plain[name] = array if array.ndim else array.item()
+    return plain

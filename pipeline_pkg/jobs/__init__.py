@@ -1,0 +1,1 @@
+"""What a rule runs: generate, fit, aggregate."""

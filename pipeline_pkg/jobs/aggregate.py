@@ -1,0 +1,125 @@
+"""From fit files to runs.csv, summary.csv and results.h5. No kernel is read."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.jobs import columns
+from pipeline_pkg.storage.models import read_record
+from pipeline_pkg.storage.results import Results, write_results
+from pipeline_pkg.storage.spreadsheets import write_csv
+
+Trace = dict[str, Floats]
+
+_SHORTEST_TIMED = 0.05  # seconds: below this, one hiccup would pass for contention
+_LEAST_CPU_SHARE = 0.8
+
+
+def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> None:
+    plan = json.loads(plan_file.read_text(encoding="utf-8"))
+    records = [_record(folder, row, allow_missing) for row in plan["rows"]]
+    rows, traces = [row for row, _ in records], [trace for _, trace in records]
+    _add_targets(rows, traces)
+    runs = pd.DataFrame(rows).reindex(columns=columns.RUNS)
+    texts = [name for name in columns.RUNS if name in columns.TEXT]
+    runs[texts] = runs[texts].astype(object).fillna("")
+    runs["test_gap"] = runs["true_test_ll"] - runs["test_ll"]
+    runs["contended"] = (
+        (runs["cluster"] == "local")
+        & (runs["seconds"] > _SHORTEST_TIMED)
+        & (runs["cpu_seconds"] < _LEAST_CPU_SHARE * runs["seconds"])
+    )
+    summary = summarise(runs)
+    write_csv(folder / "runs.csv", runs)
+    write_csv(folder / "summary.csv", summary)
+    write_results(folder / "results.h5", Results(runs, summary, _stack(traces), plan["config"], {}))
+    for status in ("failed", "missing"):
+        if count := int((runs["status"] == status).sum()):
+            print(f"{status}: {count} of {len(runs)} fits; runs.csv and report.html list them")
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """Mean and standard deviation over seeds. A target never reached is infinite, and stays so."""
+    status = runs["status"]
+    counted = runs.assign(
+        n_seeds=1,
+        n_failed=status == "failed",
+        n_missing=status == "missing",
+        n_converged=status == "converged",
+        **{f"{name}_reached": np.isfinite(runs[name]) for name in columns.TARGETS},
+    )
+    # A failed fit's short time is no achievement, but its unreached targets do count.
+    counted.loc[status == "failed", ["iterations", "passes", "seconds", "cpu_seconds"]] = np.nan
+    groups = counted.groupby(columns.SUMMARY_KEYS, sort=False)
+    parts = dict(groups[["n_seeds", "n_converged", "n_failed", "n_missing"]].sum().items())
+    means, spreads = groups[columns.MEASURES].mean(), groups[columns.MEASURES].std()
+    lows, highs = groups[columns.MEASURES].min(), groups[columns.MEASURES].max()
+    for name in columns.MEASURES:
+        mean = means[name].mask(np.isinf(lows[name]), lows[name])
+        parts[f"{name}_mean"] = mean.mask(np.isinf(highs[name]), highs[name])
+        parts[f"{name}_std"] = spreads[name]
+        if name in columns.TARGETS:
+            parts[f"{name}_reached"] = groups[f"{name}_reached"].sum()
+    return pd.DataFrame(parts).reset_index()
+
+
+def _record(folder: Path, row: dict[str, Any], allow_missing: bool) -> tuple[dict[str, Any], Trace]:
+    path = folder / row["fit_file"]
+    try:
+        info, trace = read_record(path)
+    except InputError as error:
+        if not allow_missing:
+            raise
+        log = f"logs/fit/{path.stem}.log"
+        if path.exists():
+            reason = str(error)
+        elif (folder / log).exists():
+            reason = f"its job failed or is still running; see {log}"
+        else:
+            reason = "its job has not started"
+        return row | {"status": "missing", "message": reason}, {}
+    return {name: info[name] for name in columns.RUNS if name in info} | row, trace
+
+
+def _add_targets(rows: list[dict[str, Any]], traces: list[Trace]) -> None:
+    """Targets come from the best final score among solvers with the same data and start."""
+    contests: dict[tuple[Any, ...], list[tuple[dict[str, Any], Trace]]] = {}
+    for row, trace in zip(rows, traces, strict=True):
+        if trace:
+            contests.setdefault(tuple(row[key] for key in columns.CONTEST), []).append((row, trace))
+    for entrants in contests.values():
+        ended = [trace["log_likelihood"] for row, trace in entrants if row["status"] != "failed"]
+        best = max((values[-1] for values in ended), default=np.nan)
+        # Low-rank solvers begin from a cut-down L₀, so the shared start is the best of the firsts.
+        start = max((values[0] for values in ended), default=np.nan)
+        gap = max(best - start, 0) if np.isfinite(start) else np.nan
+        levels = {
+            "99": best - 0.01 * abs(best),
+            "gap_90": best - 0.1 * gap,
+            "gap_99": best - 0.01 * gap,
+        }
+        for row, trace in entrants:
+            for name in columns.TARGETS:
+                unit, _, level = name.partition("_to_")
+                hits = np.flatnonzero(trace["log_likelihood"] >= levels[level])
+                is_reached = len(hits) and row["status"] != "failed"
+                row[name] = float(trace[unit][hits[0]]) if is_reached else np.inf
+
+
+def _stack(traces: list[Trace]) -> pd.DataFrame:
+    lengths = [len(trace.get("seconds", ())) for trace in traces]
+    table = {
+        "run": np.repeat(np.arange(len(traces)), lengths),
+        "iteration": np.concatenate([np.arange(length) for length in lengths]),
+    }
+    extras = sorted({name for trace in traces for name in trace} - set(columns.TRACE))
+    for name in columns.TRACE + extras:
+        table[name] = np.concatenate(
+            [trace.get(name, np.full(n, np.nan)) for trace, n in zip(traces, lengths, strict=True)]
+        )
+    return pd.DataFrame(table)

@@ -1,0 +1,157 @@
+"""The job that makes one fit file."""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline_pkg.dpp.streams import stream
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.fitting.registry import find_solver, start_rank
+from pipeline_pkg.fitting.result import Checkpoint, FitResult, as_arrays
+from pipeline_pkg.measures.scores import measure
+from pipeline_pkg.models.distributions import DISTRIBUTIONS
+from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.likelihood import log_likelihood
+from pipeline_pkg.models.starts import named_start
+from pipeline_pkg.passes import backend
+from pipeline_pkg.passes.machine import one_blas_thread
+from pipeline_pkg.passes.shards import layout_of
+from pipeline_pkg.planning.specs import FitSpec
+from pipeline_pkg.plugins import source_digest
+from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
+from pipeline_pkg.storage.datasets import Dataset, read_dataset
+from pipeline_pkg.storage.hdf5 import Facts
+from pipeline_pkg.storage.models import Model, write_model
+from pipeline_pkg.workers.placement import Cluster, open_workers
+
+
+@dataclass(frozen=True)
+class FitJob:
+    spec: FitSpec
+    dataset_file: Path
+    output: Path
+    checkpoint_file: Path
+    checkpoint_seconds: float
+    workers: int
+    cluster: Cluster
+
+
+def run_fit(job: FitJob) -> None:
+    with one_blas_thread():
+        fit = _Fit(job)
+        if fit.solver.is_built_in:
+            fit.run(lambda seconds: None)
+        else:
+            from pipeline_pkg.jobs.supervision import supervise
+
+            if reason := supervise(fit.run, fit.stopping.time_limit):
+                fit.save(fit.failure(reason))
+    job.checkpoint_file.unlink(missing_ok=True)
+
+
+def shared_start(spec: FitSpec, dataset: Dataset, rank: int) -> Kernel:
+    """L₀: the same for every solver, and on a stream that the truth does not use."""
+    source = spec.dataset.source
+    rng = stream("start", spec.init, source.n_items, spec.dataset.seed)
+    if spec.init == source.distribution:
+        own = DISTRIBUTIONS[spec.init](**source.parameters["options"])
+        return own.draw(source.n_items, rng, dataset.features)
+    return named_start(spec.init, dataset.train, rng, dataset.features, rank)
+
+
+def fit_facts(result: FitResult) -> Facts:
+    """What a fit file says of any result."""
+    trace = result.trace
+    return {
+        "status": result.status,
+        "message": result.message,
+        "iterations": len(trace["passes"]) - 1,
+        "passes": trace["passes"][-1],
+        "seconds": trace["seconds"][-1],
+        "cpu_seconds": trace["cpu_seconds"][-1],
+        "start_ll": trace["log_likelihood"][0],
+        "descents": trace["descent"].sum(),
+        "halvings": trace["halvings"].sum() if "halvings" in trace else 0,
+        "backend": backend.active(),
+    }
+
+
+class _Fit:
+    def __init__(self, job: FitJob) -> None:
+        self.job, method = job, job.spec.method
+        backend.active()
+        self.solver = find_solver(method.reference)
+        if source_digest(self.solver.source) != method.checksum:
+            raise InputError(f"{self.solver.source} changed after the run was planned; run again")
+        self.options, self.stopping = self.solver.configure(method.params)
+        self.dataset = read_dataset(job.dataset_file)
+        rank = start_rank(self.options, self.dataset.train)
+        self.start = shared_start(job.spec, self.dataset, rank)
+        self.facts: Facts = {"workers": 1, "cluster": "local", "resumed_at": 0}
+
+    def run(self, report: Callable[[float | None], None]) -> None:
+        """`report` hears the clock before each spell of the solver's work, and None after."""
+        job, data = self.job, self.dataset.train
+        saved = read_checkpoint(job.checkpoint_file)
+        resume = Checkpoint(*saved) if saved else None
+        if resume:
+            self.facts["resumed_at"] = len(resume.trace["seconds"]) - 1
+            print(f"resuming from iteration {self.facts['resumed_at']}", flush=True)
+        due = time.monotonic() + job.checkpoint_seconds
+
+        def observe(checkpoint: Checkpoint) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                report(None)
+                write_checkpoint(job.checkpoint_file, checkpoint.state, checkpoint.trace)
+                due = time.monotonic() + job.checkpoint_seconds
+            report(checkpoint.trace["seconds"][-1])
+
+        cluster = job.cluster if job.workers > 1 else None
+        with open_workers(layout_of(data), job.workers, cluster) as workers:
+            self.facts |= {"workers": workers.count, "cluster": (cluster or Cluster()).kind}
+            features, seed = self.dataset.features, job.spec.dataset.seed
+            loop = Loop(self.solver, self.options, self.stopping, data, features, seed, workers.run)
+            report(0.0)
+            try:
+                result = loop.run(self.start, resume, observe)
+            except InputError as refusal:
+                result = self.failure(str(refusal))
+            report(None)
+        self.save(result)
+
+    def failure(self, reason: str) -> FitResult:
+        entry = {name: [0.0] for name in ("seconds", "cpu_seconds", "passes", "descent")}
+        entry["log_likelihood"] = [log_likelihood(self.start, self.dataset.train)]
+        return FitResult(self.start, "failed", reason, as_arrays(entry))
+
+    def save(self, result: FitResult) -> None:
+        spec, train = self.job.spec, self.dataset.train
+        scores = {} if result.status == "failed" else measure(result.learned, self.dataset)
+        info = {
+            "dataset": spec.dataset.source.name,
+            "dataset_file": f"datasets/{self.job.dataset_file.name}",
+            "seed": spec.dataset.seed,
+            "init": spec.init,
+            "solver": spec.method.solver,
+            "solver_sha256": spec.method.checksum,
+            "params": json.dumps(spec.method.params),
+            "peak_memory_mb": _peak_memory_mb(),
+            **fit_facts(result),
+            **self.facts,
+            **self.dataset.scores,
+            **scores,
+        }
+        model = Model(result.learned, train.labels, train.names, result.trace, info)
+        write_model(self.job.output, model)
+        print(f"{result.status}: {result.message}", flush=True)
+
+
+def _peak_memory_mb() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)

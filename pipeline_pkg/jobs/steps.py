@@ -1,0 +1,72 @@
+"""What the workflow's rules run: `python -m pipeline_pkg.jobs.steps STEP JSON THREADS`.
+
+Each step imports only what it needs, since most fits take less time than importing pandas.
+"""
+
+import json
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pipeline_pkg.console import print_in_utf8
+from pipeline_pkg.errors import ClusterError, InputError
+
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def download(task: dict[str, Any], threads: int) -> None:
+    from pipeline_pkg.storage import registries
+
+    registries.download(Path(task["folder"]), task["categories"], task["url"])
+
+
+def generate(task: dict[str, Any], threads: int) -> None:
+    from pipeline_pkg.jobs import generate
+    from pipeline_pkg.planning import specs
+
+    spec = specs.dataset_from(task["spec"])
+    generate.generate(spec, Path(task["output"]), Path(task["registry_dir"]), threads)
+
+
+def fit(task: dict[str, Any], threads: int) -> None:
+    from pipeline_pkg.jobs import one_fit
+    from pipeline_pkg.planning import specs
+    from pipeline_pkg.workers.placement import Cluster
+
+    cluster = Cluster(**task["cluster"])
+    job = one_fit.FitJob(
+        spec=specs.fit_from(task["spec"]),
+        dataset_file=Path(task["dataset_file"]),
+        output=Path(task["output"]),
+        checkpoint_file=Path(task["checkpoint_file"]),
+        checkpoint_seconds=task["checkpoint_seconds"],
+        workers=min(task["workers"], threads) if cluster.kind == "local" else task["workers"],
+        cluster=cluster,
+    )
+    one_fit.run_fit(job)
+
+
+def aggregate(task: dict[str, Any], threads: int) -> None:
+    from pipeline_pkg.jobs.aggregate import aggregate
+
+    aggregate(Path(task["plan_file"]), Path(task["results"]), task["allow_missing"])
+
+
+def main(steps: dict[str, Callable[[dict[str, Any], int], None]]) -> None:
+    step, task, threads = sys.argv[1:]
+    print_in_utf8()
+    os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))  # before BLAS loads and starts a pool
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that workers are stopped
+    try:
+        steps[step](json.loads(task), int(threads))
+    except (InputError, ClusterError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("interrupted")
+
+
+if __name__ == "__main__":
+    main({step.__name__: step for step in (download, generate, fit, aggregate)})

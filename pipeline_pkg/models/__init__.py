@@ -1,0 +1,1 @@
+"""The families of models, and the distributions and starts that draw them."""

@@ -1,0 +1,157 @@
+"""Distributions of kernels. Each is a dataclass of its options that can draw a kernel."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.limits import check_dense, check_factor
+from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.options import require
+
+
+@dataclass(frozen=True)
+class Distribution:
+    def check(self, n_items: int) -> None:
+        """Refuse a catalogue that these options do not suit."""
+        check_dense(n_items)
+
+    def typical_size(self, n_items: int) -> float:
+        """Roughly the mean subset size, for estimates of cost."""
+        return n_items / 2
+
+    def draw_features(self, n_items: int, rng: np.random.Generator) -> Floats | None:
+        """The d×N features that solvers are told about, if the distribution has any."""
+        return None
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Wishart(Distribution):
+    """MMᵀ/N with M standard normal."""
+
+    def typical_size(self, n_items: int) -> float:
+        return _wishart_share(1) * n_items
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+        normal = rng.standard_normal((n_items, n_items))
+        return Kernel(normal @ normal.T / n_items)
+
+
+@dataclass(frozen=True)
+class Basic(Distribution):
+    """MMᵀ with M uniform on [0, upper], redrawn unless positive definite."""
+
+    upper: float = math.sqrt(2)
+
+    def __post_init__(self) -> None:
+        require(1e-3 <= self.upper <= 1e3, "upper", self.upper, "between 0.001 and 1000")
+
+    def typical_size(self, n_items: int) -> float:
+        return _wishart_share(n_items * self.upper**2 / 12) * n_items
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+        while True:
+            uniform = rng.uniform(0, self.upper, (n_items, n_items))
+            kernel = Kernel(uniform @ uniform.T)
+            if kernel.cholesky is not None:
+                return kernel
+
+
+@dataclass(frozen=True)
+class _OfMeanSize(Distribution):
+    mean_size: float = 5.0
+
+    def __post_init__(self) -> None:
+        require(self.mean_size > 0, "mean_size", self.mean_size, "above 0")
+
+    def typical_size(self, n_items: int) -> float:
+        return self.mean_size
+
+    def _check_room(self, rank: int, name: str) -> None:
+        require(self.mean_size < rank, "mean_size", self.mean_size, f"below {name} ({rank})")
+
+
+@dataclass(frozen=True)
+class Clustered(_OfMeanSize):
+    """Items of log-normal quality in clusters; `similarity` is the correlation within one."""
+
+    n_clusters: int = 8
+    similarity: float = 0.95
+
+    def check(self, n_items: int) -> None:
+        check_dense(n_items)
+        require(1 <= self.n_clusters <= n_items, "n_clusters", self.n_clusters, "from 1 to n_items")
+        require(0 <= self.similarity < 1, "similarity", self.similarity, "at least 0 and below 1")
+        self._check_room(n_items, "n_items")
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+        cluster = rng.permutation(n_items) % self.n_clusters
+        correlation = self.similarity * (cluster == cluster[:, None])
+        np.fill_diagonal(correlation, 1)
+        quality = rng.lognormal(0, 0.25, n_items)
+        return with_mean_size(Kernel(correlation * np.outer(quality, quality)), self.mean_size)
+
+
+@dataclass(frozen=True)
+class LowRank(_OfMeanSize):
+    """BBᵀ with B of N×rank: standard normal rows, scaled by log-normal qualities."""
+
+    rank: int = 20
+
+    def check(self, n_items: int) -> None:
+        require(1 <= self.rank <= n_items, "rank", self.rank, f"from 1 to n_items ({n_items})")
+        check_factor(n_items, self.rank)
+        self._check_room(self.rank, "rank")
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+        factor = rng.standard_normal((n_items, self.rank)) * rng.lognormal(0, 0.25, (n_items, 1))
+        return with_mean_size(Kernel(factor, is_factor=True), self.mean_size)
+
+
+@dataclass(frozen=True)
+class Features(_OfMeanSize):
+    """FᵀWF with F standard normal, d×N and known to the solvers, and W Wishart."""
+
+    n_features: int = 20
+
+    def check(self, n_items: int) -> None:
+        require(1 <= self.n_features <= n_items, "n_features", self.n_features, "from 1 to n_items")
+        check_factor(n_items, self.n_features)
+        self._check_room(self.n_features, "n_features")
+
+    def draw_features(self, n_items: int, rng: np.random.Generator) -> Floats:
+        return rng.standard_normal((self.n_features, n_items))
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+        assert features is not None
+        factor = features.T @ rng.standard_normal((len(features), len(features)))
+        return with_mean_size(Kernel(factor, is_factor=True), self.mean_size)
+
+
+DISTRIBUTIONS: dict[str, type[Distribution]] = {
+    "basic": Basic,
+    "wishart": Wishart,
+    "clustered": Clustered,
+    "low_rank": LowRank,
+    "features": Features,
+}
+
+
+def with_mean_size(kernel: Kernel, mean_size: float) -> Kernel:
+    """cL, with c chosen by bisection so that subsets have this size on average."""
+    values = kernel.spectrum[0]
+    low, high = -60.0, 60.0
+    for _ in range(60):
+        middle = (low + high) / 2
+        scaled = values * math.exp(middle)
+        low, high = (middle, high) if (scaled / (1 + scaled)).sum() < mean_size else (low, middle)
+    return Kernel(kernel.array * math.exp(low / 2 if kernel.is_factor else low), kernel.is_factor)
+
+
+def _wishart_share(scale: float) -> float:
+    """The mean of g/(1+g) over the Marchenko-Pastur law of mean `scale`."""
+    return 1 - 2 / (1 + math.sqrt(1 + 4 * scale))

@@ -1,0 +1,68 @@
+"""Starting kernels L₀."""
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.limits import check_dense, check_factor
+from pipeline_pkg.dpp.subsets import Subsets, by_size
+from pipeline_pkg.errors import InputError, unknown
+from pipeline_pkg.models.distributions import Basic, Features, LowRank, Wishart
+from pipeline_pkg.models.kernel import Kernel, spectral_factor
+
+STARTS = ("wishart", "basic", "moments", "low_rank", "features")
+DENSE_STARTS = STARTS[:3]
+DEFAULT_RANK = 50
+
+# An eigenvalue of K = L(I+L)⁻¹ at 1 has no L, so every method that works on K stops short of it.
+MARGINAL_CAP = 0.999
+
+
+def named_start(
+    name: str, data: Subsets, rng: np.random.Generator, features: Floats | None, rank: int
+) -> Kernel:
+    """The start called `name`. Only `low_rank` uses `rank`."""
+    n_items = data.n_items
+    if name not in STARTS:
+        raise unknown("init", name, STARTS)
+    if name in DENSE_STARTS:
+        check_dense(n_items)
+        if name == "moments":
+            return moments(data)
+        return (Wishart() if name == "wishart" else Basic()).draw(n_items, rng, None)
+    mean_size = max(len(data.items), 1) / len(data)
+    if name == "low_rank":
+        check_factor(n_items, rank)
+        return LowRank(min(mean_size, 0.9 * rank), rank).draw(n_items, rng, None)
+    if features is None:
+        raise InputError("the start 'features' needs the items' features; supply `features`")
+    return Features(min(mean_size, 0.9 * len(features))).draw(n_items, rng, features)
+
+
+def moments(data: Subsets) -> Kernel:
+    """Match item and pair frequencies (Gillenwater, Kulesza, Fox and Taskar 2014)."""
+    pairs = pair_frequencies(data)
+    singles = pairs.diagonal()
+    marginal = np.sqrt(np.maximum(np.outer(singles, singles) - pairs, 0))
+    np.fill_diagonal(marginal, singles)
+    values, vectors = np.linalg.eigh(marginal)
+    values = np.clip(values, 0, MARGINAL_CAP)
+    values[values < 1e-14] = 0
+    needed = values[len(values) - int(data.sizes.max()) :]
+    needed[needed == 0] = 1 - MARGINAL_CAP
+    return Kernel(spectral_factor(values / (1 - values), vectors), is_factor=True)
+
+
+def pair_frequencies(data: Subsets) -> Floats:
+    """The share of subsets that hold both i and j; the diagonal has the items' own shares."""
+    n_items = data.n_items
+    counts = np.zeros(n_items**2)
+    for _, rows in by_size(data.items, data.offsets):
+        step = max(1, 2**20 // max(1, rows.shape[1] ** 2))
+        for first in range(0, len(rows), step):
+            batch = rows[first : first + step].astype(np.intp)
+            np.add.at(counts, (batch[:, :, None] * n_items + batch[:, None, :]).ravel(), 1.0)
+    return counts.reshape(n_items, n_items) / len(data)
+
+
+def default_rank(data: Subsets) -> int:
+    return min(data.n_items, max(DEFAULT_RANK, int(data.sizes.max())))

@@ -1,0 +1,1 @@
+"""From a config to fits and their costs, and Snakemake's glue."""

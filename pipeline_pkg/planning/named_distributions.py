@@ -1,0 +1,62 @@
+"""Kernel distributions by name: the built-in ones, users' files, and entry points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.models.distributions import DISTRIBUTIONS, Distribution
+from pipeline_pkg.models.kernel import Kernel, checked_kernel
+from pipeline_pkg.options import NoOptions, build_options
+from pipeline_pkg.plugins import describe, load_plugin
+
+
+@dataclass(frozen=True)
+class Family:
+    """A distribution before its options are chosen."""
+
+    name: str
+    options: type
+    module: ModuleType | None  # a user's, with the function `kernel(n_items, rng, options)`
+
+    def configure(self, values: Mapping[str, object]) -> Distribution:
+        options: Any = build_options(self.options, values)
+        return options if self.module is None else _Users(self.module, options)
+
+
+@dataclass(frozen=True)
+class _Users(Distribution):
+    module: ModuleType
+    options: object
+
+    def check(self, n_items: int) -> None:
+        if not getattr(self.module, "LOW_RANK", False):
+            super().check(n_items)
+
+    def typical_size(self, n_items: int) -> float:
+        return min(n_items / 2, 25 if getattr(self.module, "LOW_RANK", False) else 200)
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+        source = self.module.__file__
+        try:
+            kernel = checked_kernel(self.module.kernel(n_items, rng, self.options))
+        except Exception as error:
+            raise InputError(f"{source}: {describe(error, source)}") from None
+        if kernel.n_items != n_items:
+            raise InputError(f"{source}: its kernel has {kernel.n_items} items, not {n_items}")
+        return kernel
+
+
+def find_family(reference: str) -> Family:
+    if reference in DISTRIBUTIONS:
+        return Family(reference, DISTRIBUTIONS[reference], None)
+    module = load_plugin("distribution", reference, list(DISTRIBUTIONS), ("kernel",))
+    name = Path(reference).stem if reference.endswith(".py") else reference
+    if name in (*DISTRIBUTIONS, "registry", "file"):
+        raise InputError(f"{reference}: the name {name!r} is taken; rename the file")
+    return Family(name, getattr(module, "Options", NoOptions), module)

@@ -1,0 +1,176 @@
+"""From an experiment's `data:` to the sources that it names."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pipeline_pkg.dpp.limits import MAX_ITEMS, MAX_SUBSETS, check_count, check_entries
+from pipeline_pkg.dpp.subsets import Subsets, split_size
+from pipeline_pkg.errors import InputError, unknown
+from pipeline_pkg.options import as_dict, build_options, defaults_of, option_names
+from pipeline_pkg.planning import grid
+from pipeline_pkg.planning.named_distributions import Family, find_family
+from pipeline_pkg.planning.specs import Source, describe_changes
+from pipeline_pkg.plugins import source_digest
+from pipeline_pkg.readers import ReadOptions, read_features, read_with_notes
+from pipeline_pkg.storage.registry_catalogue import CATEGORIES
+
+_KINDS = ("distribution", "registry", "file")
+_SIZES = ("n_items", "n_subsets", "n_test")
+_SPLIT = ("train_fraction", "features")
+_DEFAULT_SUBSETS = 5_000
+_MOST_DEFAULT_TEST = 20_000
+_DEFAULT_FRACTION = 0.7
+_REGISTRY_MEAN_SIZE = 3.0
+
+
+def file_checksum(path: str) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(
+            f"{path}: {error.strerror} (looked for {Path(path).resolve()}); paths start from the "
+            "folder that the workflow runs in"
+        ) from None
+
+
+class Sources:
+    """Expands `data:` mappings. Users' files are read here, so that faults show before any job."""
+
+    def __init__(self) -> None:
+        self.notes: dict[str, list[str]] = {}  # how each file was read
+        self._family = cache(find_family)
+        self._checksum = cache(file_checksum)
+        self._read = cache(self._read_file)
+
+    def valid_keys(self, data: dict[str, Any]) -> list[str]:
+        kinds = [kind for kind in _KINDS if kind in data]
+        if len(kinds) != 1:
+            given = ", ".join(data) or "nothing"
+            raise InputError(f"give exactly one of the keys {', '.join(_KINDS)}; it has {given}")
+        if "registry" in data:
+            return ["registry", *_SPLIT]
+        if "file" in data:
+            return ["file", *_SPLIT, *option_names(ReadOptions)]
+        families = map(self._family, grid.alternatives(data["distribution"]))
+        options = (name for family in families for name in option_names(family.options))
+        return list(dict.fromkeys(["distribution", *_SIZES, *options]))
+
+    def expand(self, data: dict[str, Any]) -> Iterator[Source]:
+        for point in grid.points(data):
+            if "distribution" in point:
+                yield _synthetic(self._family(point["distribution"]), point)
+            else:
+                yield self._registry(point) if "registry" in point else self._file(point)
+
+    def _registry(self, point: dict[str, Any]) -> Source:
+        name = point["registry"]
+        if name not in CATEGORIES:
+            raise unknown("registry category", name, CATEGORIES)
+        known = CATEGORIES[name]
+        labels = [str(item + 1) for item in range(known.n_items)]
+        sizes = known.n_subsets, _REGISTRY_MEAN_SIZE, known.largest
+        identity = {"category": name, "sha256": known.subsets_sha256}
+        return self._real(name, "registry", point, identity, {}, labels, sizes)
+
+    def _file(self, point: dict[str, Any]) -> Source:
+        given = {name: point[name] for name in option_names(ReadOptions) if name in point}
+        options = ReadOptions(**given)
+        locations = {"file": point["file"]}
+        if options.names is not None:
+            locations["names"] = str(options.names)
+        self._checksum(point["file"])
+        data = self._read(point["file"], options)
+        defaults = asdict(ReadOptions())
+        reading = {
+            name: value
+            for name, value in asdict(options).items()
+            if name != "names" and value != defaults[name]
+        }
+        name = _with_changes(Path(point["file"]).name, describe_changes(reading, {}))
+        sizes = len(data), len(data.items) / len(data), int(data.sizes.max())
+        return self._real(name, "file", point, {"reading": reading}, locations, data.labels, sizes)
+
+    def _real(
+        self,
+        name: str,
+        kind: str,
+        point: dict[str, Any],
+        parameters: dict[str, Any],
+        locations: dict[str, str],
+        labels: list[str],
+        sizes: tuple[int, float, int],
+    ) -> Source:
+        total, mean_size, largest = sizes
+        split = {"train_fraction": point.get("train_fraction", _DEFAULT_FRACTION)}
+        n_train = split_size(total, split["train_fraction"])
+        shown, n_features = dict(split), 0
+        if "features" in point:
+            locations = locations | {"features": point["features"]}
+            n_features = len(read_features(Path(point["features"]), labels))
+            shown["features"] = Path(point["features"]).name
+        return Source(
+            name=_with_changes(
+                name, describe_changes(shown, {"train_fraction": _DEFAULT_FRACTION})
+            ),
+            distribution=kind,
+            parameters=parameters | split,
+            checksums={role: self._checksum(path) for role, path in locations.items()},
+            locations=locations,
+            n_items=len(labels),
+            n_subsets=n_train,
+            n_test=total - n_train,
+            mean_size=mean_size,
+            largest=largest,
+            truth_rank=0,
+            n_features=n_features,
+        )
+
+    def _read_file(self, path: str, options: ReadOptions) -> Subsets:
+        data, self.notes[path] = read_with_notes(Path(path), options)
+        return data
+
+
+def _synthetic(family: Family, point: dict[str, Any]) -> Source:
+    if "n_items" not in point:
+        raise InputError("the key 'n_items' is missing; add it")
+    n_items = check_count("n_items", int(point["n_items"]), 1, MAX_ITEMS)
+    n_train = check_count(
+        "n_subsets", int(point.get("n_subsets", _DEFAULT_SUBSETS)), 1, MAX_SUBSETS
+    )
+    default_test = min(n_train, _MOST_DEFAULT_TEST)
+    n_test = check_count("n_test", int(point.get("n_test", default_test)), 1, MAX_SUBSETS)
+    given = {name: point[name] for name in option_names(family.options) if name in point}
+    options = as_dict(build_options(family.options, given))
+    distribution = family.configure(options)
+    distribution.check(n_items)
+    mean_size = distribution.typical_size(n_items)
+    check_entries(max(n_train, n_test) * mean_size)
+    width = options.get("rank", options.get("n_features", n_items if n_items <= 5_000 else 100))
+    changes = describe_changes(
+        options | {"n_test": n_test}, defaults_of(family.options) | {"n_test": default_test}
+    )
+    users = {} if family.module is None else {"distribution": str(family.module.__file__)}
+    return Source(
+        name=_with_changes(f"{family.name}-N{n_items}-n{n_train}", changes),
+        distribution=family.name,
+        parameters={"n_items": n_items, "n_subsets": n_train, "n_test": n_test, "options": options},
+        checksums={role: source_digest(path) for role, path in users.items()},
+        locations=dict.fromkeys(users, point["distribution"]),
+        n_items=n_items,
+        n_subsets=n_train,
+        n_test=n_test,
+        mean_size=mean_size,
+        largest=min(width, math.ceil(mean_size + 4 * math.sqrt(mean_size))),
+        truth_rank=width,
+        n_features=options["n_features"] if family.name == "features" else 0,
+    )
+
+
+def _with_changes(name: str, changes: str) -> str:
+    return f"{name} ({changes})" if changes else name

@@ -1,0 +1,81 @@
+"""Separated text as a table."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+
+from pipeline_pkg.dpp.limits import MAX_SUBSETS
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.readers.messages import FilePath, line_at
+from pipeline_pkg.readers.separators import find_separator, separator_name
+from pipeline_pkg.readers.table import Row, Table
+
+MAX_LINES = 5 * MAX_SUBSETS  # a long table takes several lines a subset
+MAX_LINE_LENGTH = 20_000_000
+
+_BLOCK = 1 << 20
+_DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n')  # Excel's own hint
+_PYTHON = re.compile(r"\s*+[\[({]+'[^'\n]*'[,:\])}]")
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
+
+
+def text_table(text: str, path: FilePath, separator: str | None) -> Table:
+    """The table in `text`. Nothing is split until its rows are asked for."""
+    if _MARKUP.match(text):
+        raise InputError(f"{path} is a web page or XML, not a table; save the data as CSV")
+    if _PYTHON.match(text):
+        raise InputError(f"{path} holds printed Python lists; write it with json.dump instead")
+    length = text.count("\n") + (not text.endswith("\n"))
+    if length > MAX_LINES:
+        raise InputError(f"{path} has {length:,} lines, and the limit is {MAX_LINES:,}; use fewer")
+    if declared := _DECLARED.match(text):
+        separator, text = separator or declared[1], text[declared.end() - 1 :]
+    separator = separator or find_separator(text, path)
+    form = f"separated by {separator_name(separator)}" if separator in text else "one column"
+    rows = partial(_rows, _without_stray_space(text, separator), path, separator)
+    return Table(path, rows, length, form)
+
+
+def _without_stray_space(text: str, separator: str) -> str:
+    """The csv module takes space after a closing quote for damage."""
+    if separator == " ":
+        return text.replace("\t", " ")
+    space = r"[ \xa0]" if separator == "\t" else r"[ \xa0\t]"
+    if '"' not in text or not re.search(f'"{space}|{space}"', text):
+        return text
+    cell = rf'(?<![^\n{re.escape(separator)}]){space}*+("(?:[^"]|"")*+"){space}*+'
+    return re.sub(cell, r"\1", text)
+
+
+def _rows(text: str, path: FilePath, separator: str) -> Iterator[Row]:
+    lines: Iterator[str] = chain.from_iterable(map(io.StringIO, _blocks(text, path)))
+    if separator == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{path}, line {line}: a quote is not closed where its cell ends, or the cell is too "
+            'long; put quotes round the whole cell, and write a quote inside it as ""'
+        ) from None
+
+
+def _blocks(text: str, path: FilePath) -> Iterator[str]:
+    """Runs of whole lines; a buffer of the whole text would take four bytes a character."""
+    begin = 0
+    while begin < len(text):
+        end = text.find("\n", begin + _BLOCK) + 1 or len(text)
+        if end - begin > _BLOCK + MAX_LINE_LENGTH:
+            raise InputError(
+                f"{line_at(path, text, end - 1)} is longer than the limit of "
+                f"{MAX_LINE_LENGTH:,} characters; put one subset on each line"
+            )
+        yield text[begin:end]
+        begin = end

@@ -1,0 +1,125 @@
+"""Which row, if any, is the header. Whatever stands above it is a title."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import chain, compress
+
+from pipeline_pkg.readers import words
+from pipeline_pkg.readers.messages import ask, listed
+from pipeline_pkg.readers.options import ReadOptions
+from pipeline_pkg.readers.table import Row, Table, filled, width
+
+TITLE_ROWS = 10
+
+_ENOUGH_ROWS = 10  # with fewer, items that occur only once are no surprise
+
+
+def find_header(
+    table: Table, head: Sequence[Row], options: ReadOptions, notes: list[str]
+) -> int | None:
+    """The header's position in `head`."""
+    if options.header is False:
+        return None
+    rows = [cells for _, cells in head]
+    for found in (_by_words(rows, options), _above_numbers(rows), _above_names(rows)):
+        if found is not None:
+            return found
+    apart = _rows_apart(rows)
+    if options.header:
+        titled = len(filled(rows[0])) == 1 and len(rows) > 1 and width(rows[1]) > 1
+        return int(titled and (apart > 1 or options.layout == "long" or bool(options.item_column)))
+    line, first = head[0]
+    wide = max(map(len, rows)) > 1 and any(_spans(cells, rows) for cells in rows[:apart])
+    gaps = [at for at in range(1, len(head)) if head[at][0] > head[at - 1][0] + 1]
+    if wide or (apart and gaps == [apart]) or _counts_columns(rows):
+        raise ask(
+            table.place(line),
+            f"{listed(filled(first))} could be a header or data",
+            "header",
+            "pass header=True to skip it or header=False to keep it",
+        )
+    if apart:
+        notes.append(
+            f"{table.unit} {line} was read as data, though nothing in it occurs again nearby; if "
+            "it is a title or a header, pass header=True"
+        )
+    return None
+
+
+def _by_words(rows: Sequence[list[str]], options: ReadOptions) -> int | None:
+    """The last row near the top that names its columns as the user does, or as most people do."""
+    columns = (options.order_column, options.item_column)
+    given = {c.strip().casefold() for c in columns if isinstance(c, str) and not c.isdigit()}
+    found = None
+    for at, cells in enumerate(rows[:TITLE_ROWS]):
+        if found is not None and cells == rows[found]:
+            break
+        if given & {cell.casefold() for cell in cells}:
+            found = at
+        elif words.is_long_header(cells) or words.is_rows_header(cells):
+            below = {cell for row in rows[at + 1 :] if row != cells for cell in row}
+            above = {cell for row in rows[:at] for cell in filled(row)}
+            if _are_names(filled(cells), below) and not (above and above <= below):
+                alone = len(filled(cells)) == 1
+                if not (alone and (at > 1 or (at and len(filled(rows[0])) > 1))):
+                    found = at
+    return found
+
+
+def _are_names(cells: Sequence[str], below: set[str]) -> bool:
+    """Items can be called "basket" or "item1" too, but then they or their like occur again."""
+    if any(map(words.is_numbered, cells)) and any(map(words.is_numbered, below)):
+        return False
+    if words.is_long_header(cells):
+        return not any(cell in below for cell in cells if words.names_order(cell))
+    return below.isdisjoint(cells)
+
+
+def _above_numbers(rows: Sequence[list[str]]) -> int | None:
+    """The last row of text above rows that hold only numbers."""
+    numeric = [all(map(words.is_number, filled(row))) for row in rows]
+    n_texts = numeric.index(True) if any(numeric) else 0
+    if not 0 < n_texts <= min(TITLE_ROWS, sum(numeric)):
+        return None
+    names = filled(rows[n_texts - 1])
+    texts_below = [filled(rows[at]) for at in range(n_texts, len(rows)) if not numeric[at]]
+    if any(len(names) == 1 or row != names for row in texts_below):  # joined files repeat it
+        return None
+    # A subset with one odd item in it is no header.
+    shared = not set(names).isdisjoint(chain.from_iterable(compress(rows, numeric)))
+    return None if shared or "NA" in names or words.is_number(names[0]) else n_texts - 1
+
+
+def _above_names(rows: Sequence[list[str]]) -> int | None:
+    """pandas calls columns 0, 1, 2, and leaves the name of its index empty."""
+    if len(rows) < 3 or not _counts_up(rows[0]) or not _spans(rows[0], rows, 1):
+        return None
+    below = (cell for row in rows[1:] for cell in (row if rows[0][0] else row[1:]))
+    return None if any(map(words.is_number, below)) else 0
+
+
+def _rows_apart(rows: Sequence[list[str]]) -> int:
+    """How many rows at the top share no cell with any other, where that is unusual."""
+    counts = Counter(cell for row in rows for cell in set(filled(row)))
+    apart = [all(counts[cell] == 1 for cell in filled(row)) for row in rows]
+    if len(rows) < _ENOUGH_ROWS or all(apart[:3]):
+        return 0
+    leading = apart.index(False)
+    numeric = all(words.is_number(cell) for row in rows[:leading] for cell in filled(row))
+    return 0 if numeric or 50 * sum(apart[leading:]) > len(rows) else leading
+
+
+def _spans(cells: Sequence[str], rows: Sequence[list[str]], filled_from: int = 0) -> bool:
+    """Whether `cells` names every column of a table whose rows have one length."""
+    return all(cells[filled_from:]) and all(len(row) == len(cells) for row in rows[2:])
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    numbers = filled(cells)
+    return len(numbers) > 1 and numbers == [str(number) for number in range(len(numbers))]
+
+
+def _counts_columns(rows: Sequence[list[str]]) -> bool:
+    """Above padded numbers, 0, 1, 2 may be pandas' header or a subset."""
+    padded = any("" in row for row in rows[1:])
+    return padded and len(rows) > 2 and _counts_up(rows[0]) and _spans(rows[0], rows, 1)

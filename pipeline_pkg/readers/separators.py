@@ -1,0 +1,103 @@
+"""Which sign separates the cells of a text file."""
+
+import re
+from collections.abc import Sequence
+
+from pipeline_pkg.readers.messages import FilePath, ask, line_at
+from pipeline_pkg.readers.options import SEPARATORS
+from pipeline_pkg.readers.words import is_long_header, is_numbered
+
+_SIGNS = "\t;,|"
+_SAMPLE = 200_000
+_TITLE_LINES = 10
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
+_STRAY_TABS = re.compile(r"(?<=[,;|])[ \t]+|(?<![ \t])[ \t]++(?=[,;|])")
+_NUMBERS = re.compile(r"[0-9\s,;|]+")
+
+
+def separator_name(separator: str) -> str:
+    return next((f"{n}s" for n, sign in SEPARATORS.items() if sign == separator), repr(separator))
+
+
+def find_separator(text: str, path: FilePath) -> str:
+    """The separator; an error where the file does not settle it."""
+    sample = _sample(text)
+    lines = [line for line in _QUOTED.sub(_mask, sample).split("\n") if line.strip(" \t")]
+    for sign in _SIGNS:
+        if any(_is_header(line.split(sign)) for line in lines[:_TITLE_LINES]):
+            return sign
+    lines = _below_title(lines)
+    signs = _signs_in(lines)
+    if len(signs) > 1:
+        signs = _likeliest(signs, lines)
+    spaced = [line for line in lines if " " in line.strip()]
+    if not signs:
+        return " " if spaced else ","
+    if len(signs) == 1 and _spaces_compete(signs[0], lines, spaced):
+        signs.append(" ")
+    if len(signs) == 1:
+        return signs[0]
+    rarest = min(signs, key=sample.count)
+    raise ask(
+        line_at(path, text, text.find(rarest)),
+        f"{' or '.join(map(separator_name, signs))} could separate the items",
+        "separator",
+        "pass " + " or ".join(f"separator={separator_name(sign)[:-1]!r}" for sign in signs),
+    )
+
+
+def _sample(text: str) -> str:
+    """Whole lines from the start, or from the first sign where single items come first."""
+    first = min((text.find(sign) for sign in _SIGNS if sign in text), default=text.find(" "))
+    begin = text.rfind("\n", 0, first) + 1 if first > _SAMPLE // 2 else 0
+    sample = text[begin : begin + _SAMPLE]
+    return sample if len(sample) < _SAMPLE else sample.rpartition("\n")[0] or sample
+
+
+def _mask(quoted: re.Match[str]) -> str:
+    """A quoted cell without the signs inside it."""
+    return '"' + re.sub(r'[\s,;|"]', "", quoted[0]) + '"'
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    numbered = sum(map(is_numbered, cells)) > 1 and not re.search("[,;|]", "".join(cells))
+    return numbered or is_long_header(cells)
+
+
+def _below_title(lines: list[str]) -> list[str]:
+    """A title's punctuation says nothing about the numbers below it."""
+    words = [at for at, line in enumerate(lines) if not _NUMBERS.fullmatch(line)]
+    if words and words[-1] < min(_TITLE_LINES, len(lines) / 2):
+        below = lines[words[-1] + 1 :]
+        if any(re.search(r"[,;|]|\d\s+\d", line) for line in below):
+            return below
+    return lines
+
+
+def _signs_in(lines: Sequence[str]) -> list[str]:
+    text = "\n".join(lines)
+    between_cells = "\n".join(_STRAY_TABS.sub("", line).strip() for line in lines)
+    signs = [sign for sign in _SIGNS if sign in between_cells]
+    return signs or (["\t"] if "\t" in text else [])
+
+
+def _likeliest(signs: list[str], lines: Sequence[str]) -> list[str]:
+    """Narrow several signs by each kind of evidence in turn."""
+    text = "\n".join(lines)
+    for evidence in (
+        lambda sign: any(sign in line for line in lines[1:]),
+        lambda sign: re.search(rf'"{re.escape(sign)}|{re.escape(sign)}"', text),
+        lambda sign: text.count(sign) > text.count(sign + " "),  # prose puts a space after it
+    ):
+        signs = list(filter(evidence, signs)) or signs
+    # A spreadsheet pads its rows to one width; "order<tab>item,item" has two columns by design.
+    padded = [s for s in signs if len({line.count(s) for line in lines}) == 1]
+    return padded if len(padded) == 1 and lines[0].count(padded[0]) > 1 else signs
+
+
+def _spaces_compete(sign: str, lines: Sequence[str], spaced: Sequence[str]) -> bool:
+    """Whether the sign is rare beside spaces, or leaves cells like "3 17 20"."""
+    cells = [cell.strip() for line in lines for cell in line.split(sign)]
+    if all(map(_NUMBERS.fullmatch, lines)) and any(" " in cell for cell in cells):
+        return True
+    return len(spaced) > 20 * sum(sign in line for line in lines)

@@ -1,0 +1,57 @@
+"""Rows of text cells, whatever kind of file they came from."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import dropwhile
+
+from pipeline_pkg.readers.messages import FilePath
+
+Row = tuple[int, list[str]]  # the line it starts on, and its cells
+
+_HEAD_ROWS = 1_000
+_HEAD_CELLS = 200_000
+_LEAST_HEAD_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Table:
+    path: FilePath
+    rows: Callable[[], Iterator[Row]]  # each call starts again, so no rows need be kept
+    length: int
+    form: str  # for the summary, such as "separated by commas"
+    unit: str = "line"
+
+    def place(self, line: int) -> str:
+        return f"{self.path}, {self.unit} {line}"
+
+    def rows_from(self, line: int) -> Iterator[Row]:
+        return dropwhile(lambda row: row[0] < line, self.rows())
+
+    def head(self) -> list[Row]:
+        """The first rows that are not blank, trimmed: the evidence for the layout."""
+        head: list[Row] = []
+        n_cells = 0
+        for line, cells in self.rows():
+            if not is_blank(cells):
+                head.append((line, [cell.strip() for cell in cells]))
+                n_cells += len(cells)
+                enough = n_cells > _HEAD_CELLS and len(head) >= _LEAST_HEAD_ROWS
+                if enough or len(head) == _HEAD_ROWS:
+                    break
+        return head
+
+
+def is_blank(cells: Sequence[str]) -> bool:
+    return not any(map(str.strip, cells))
+
+
+def filled(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if cell]
+
+
+def width(cells: Sequence[str]) -> int:
+    """The number of cells up to the last one that holds something."""
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return end

@@ -1,0 +1,54 @@
+"""Every C path against the twin. Run as a script, it checks the build of the core it is given."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+
+def check_path(path):
+    import numpy as np
+    from oracles import random_subsets, wishart
+
+    from pipeline_pkg import Problem, sample, subset_statistics
+    from pipeline_pkg.passes import backend
+
+    def on_both(work, *arguments):
+        answers = []
+        for name in (path, backend.TWIN):
+            os.environ["DPPBENCH_BACKEND"] = name
+            vars(backend._thread).clear()  # scratch of the exact size, so that an overrun shows
+            answers.append(work(*arguments))
+        return answers
+
+    kernel, factor = wishart(41, 0), np.random.default_rng(0).standard_normal((41, 27))
+    uniform = [[size] * count for size in range(21) for count in range(1, 18)]
+    mixed = [range(largest + 1) for largest in range(21)]
+    for seed, sizes in enumerate(uniform + mixed):
+        data = random_subsets(41, sizes, seed)
+        for (mean, total), (twin_mean, twin_total) in (
+            on_both(subset_statistics, kernel, data),
+            on_both(Problem(data).factor_gradient, factor),
+        ):
+            np.testing.assert_allclose(mean, twin_mean, rtol=1e-12, atol=1e-12)
+            np.testing.assert_allclose(total, twin_total, rtol=0, atol=1e-11)
+        alone, _ = on_both(Problem(data).log_likelihood, kernel)
+        assert alone == on_both(Problem(data).statistics, kernel)[0][0]
+    for rank in range(33, 41):  # borders of 8 rows down to 1
+        data = random_subsets(41, [*range(22, 29)] * (rank + 10), rank)
+        ours, twins = on_both(subset_statistics, wishart(41, 0, rank), data)
+        np.testing.assert_allclose(ours[0], twins[0], rtol=1e-10)
+        np.testing.assert_allclose(ours[1], twins[1], rtol=0, atol=1e-7)
+    for n_items in (1, 2, 9, 41):
+        ours, twins = on_both(sample, wishart(n_items, 1), 60, 1)
+        assert ours.to_lists() == twins.to_lists()
+
+
+if __name__ == "__main__":
+    sys.path.append(str(Path(__file__).parents[1]))  # for the oracles
+    spec = importlib.util.spec_from_file_location("pipeline_pkg.passes._core", sys.argv[1])
+    core = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(core)
+    for name in core.paths():
+        check_path(name)
+        print("checked", name)

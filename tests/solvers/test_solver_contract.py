@@ -1,0 +1,132 @@
+"""What every solver must do, the shipped example included."""
+
+import numpy as np
+import oracles
+import pytest
+from oracles import basic, random_subsets, wishart
+from sweeps import ROOT
+
+from pipeline_pkg import Kernel, Subsets, fit, sample
+from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.fitting.registry import BUILT_IN, find_solver
+from pipeline_pkg.fitting.result import Checkpoint
+from pipeline_pkg.passes import shards
+from pipeline_pkg.passes.machine import one_blas_thread
+from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
+
+DATA = sample(wishart(12, 0), 400, seed=0)
+START = wishart(12, 1)
+FEATURES = np.random.default_rng(2).standard_normal((12, 12))
+
+
+@pytest.fixture(
+    params=[*BUILT_IN, str(ROOT / "examples" / "gradient_ascent.py")], ids=lambda s: s[-18:]
+)
+def solver(request):
+    return request.param
+
+
+def run(solver, data=DATA, **settings):
+    features = FEATURES if data.n_items == 12 else np.eye(data.n_items)
+    return fit(data, solver, features=features, **{"init": START, "max_iter": 25} | settings)
+
+
+def test_it_improves_on_its_start_and_reports_truly(solver):
+    start = START.copy()
+    result = run(solver, init=start)
+    trace = result.trace
+    assert result.status in ("converged", "max_iter") and result.message
+    assert np.array_equal(start, START)
+    assert trace["log_likelihood"][0] == pytest.approx(oracles.phi(START, DATA), abs=1e-9)
+    assert trace["log_likelihood"][-1] == pytest.approx(oracles.phi(result.kernel, DATA), abs=1e-9)
+    assert trace["log_likelihood"][-1] > trace["log_likelihood"][0] + 0.1
+    assert result.factor @ result.factor.T == pytest.approx(result.kernel)
+    assert len({len(column) for column in trace.values()}) == 1
+    for name in ("seconds", "passes"):
+        assert trace[name][0] == 0 and (np.diff(trace[name]) >= 0).all()
+
+
+def test_no_iterations_return_the_start(solver):
+    result = run(solver, max_iter=0)
+    assert result.status == "max_iter" and len(result.trace["seconds"]) == 1
+    assert result.kernel == pytest.approx(START)
+
+
+def test_a_time_limit_stops_it(solver):
+    result = run(solver, time_limit=1e-9, tol=0)
+    assert len(result.trace["seconds"]) == 2
+    assert result.status == ("converged" if solver == "independent" else "timeout")
+
+
+def test_the_seed_fixes_the_result(solver):
+    first, again = (run(solver, init="wishart", seed=3) for _ in range(2))
+    assert np.array_equal(first.kernel, again.kernel)
+    other = run(solver, init="wishart", seed=4)
+    assert other.trace["log_likelihood"][0] != first.trace["log_likelihood"][0]
+
+
+@pytest.mark.parametrize("stop_at", [0, 1, 13])
+def test_it_resumes_from_a_checkpoint_file_to_the_same_bits(solver, stop_at, tmp_path):
+    path, found = tmp_path / "checkpoint.h5", find_solver(solver)
+
+    def loop(**how):
+        settings = found.configure({"max_iter": 30, "tol": 0})
+        with one_blas_thread():
+            whole = Loop(found, *settings, DATA, FEATURES, 0, shards.run_here)
+            return whole.run(Kernel.from_matrix(START), **how)
+
+    def save(checkpoint):
+        if len(checkpoint.trace["seconds"]) <= stop_at + 1:
+            write_checkpoint(path, checkpoint.state, checkpoint.trace)
+
+    unbroken = loop(observer=save)
+    resumed = loop(resume=Checkpoint(*read_checkpoint(path)))
+    assert np.array_equal(resumed.kernel, unbroken.kernel)
+    for name in ("log_likelihood", "passes"):
+        assert np.array_equal(resumed.trace[name], unbroken.trace[name])
+    kept = slice(stop_at + 1)
+    assert np.array_equal(resumed.trace["seconds"][kept], unbroken.trace["seconds"][kept])
+
+
+def test_workers_change_no_bit(solver, monkeypatch):
+    monkeypatch.setattr(shards, "_SHARD_COST", 2e4)
+    monkeypatch.setattr(shards, "_COST_PER_SUMMED_ENTRY", 0)
+    data = Subsets.from_lists(DATA.to_lists(), 12)
+    assert len(shards.layout_of(data).direct) >= 8
+    kernels = [run(solver, data, max_iter=4, workers=count).kernel for count in (1, 2, 3)]
+    assert np.array_equal(kernels[0], kernels[1]) and np.array_equal(kernels[0], kernels[2])
+
+
+@pytest.mark.parametrize(
+    ("data", "init"),
+    [
+        (Subsets.from_lists([[0, 1], [], [1], [2, 1]] * 5, 6), "moments"),
+        (Subsets.from_lists([[0, 1], [], [1], [2, 1]] * 5, 6), "basic"),
+        (Subsets.from_lists([[0, 1, 2]] * 12, 3), "wishart"),
+        (Subsets.from_lists([[0]], 1), "wishart"),
+        (Subsets.from_lists([[], []], 3), "wishart"),
+        (Subsets.from_lists([[], []], 3), "moments"),
+        (random_subsets(12, [1, 2, 3] * 9, 0), wishart(12, 0, rank=5)),
+        (DATA, 1e-6 * START),
+        (DATA, 1e6 * START),
+        (sample(basic(30, 0), 100, seed=0), basic(30, 1)),
+    ],
+    ids=[
+        "unseen",
+        "unseen-basic",
+        "full",
+        "one",
+        "empty",
+        "empty-moments",
+        "singular",
+        "tiny",
+        "huge",
+        "basic",
+    ],
+)
+def test_awkward_input_is_ordinary(solver, data, init):
+    result = run(solver, data, init=init)
+    assert result.status != "failed", result.message
+    assert result.trace["log_likelihood"][-1] == pytest.approx(
+        oracles.phi(result.kernel, data), abs=1e-6
+    )
