@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline_pkg import Kernel, Subsets, sample
 from pipeline_pkg.models.distributions import DISTRIBUTIONS
+from pipeline_pkg.models.kernel import as_kernel
 
 _TURNS = 20
 
@@ -47,7 +48,7 @@ def race(rivals: Mapping[str, Callable[[], object]], budget: float = 2.0) -> dic
 
 
 def kernel_of(distribution: str, n_items: int, seed: int = 0) -> Kernel:
-    return DISTRIBUTIONS[distribution]().draw(n_items, np.random.default_rng(seed), None)
+    return as_kernel(DISTRIBUTIONS[distribution]().draw(n_items, np.random.default_rng(seed), None))
 
 
 def synthetic(distribution: str, n_items: int, n_subsets: int = 5000) -> tuple[Kernel, Subsets]:

@@ -14,7 +14,8 @@ from benchmarks.measuring import Row, race, ratio, seconds, synthetic
 from benchmarks.sweeps import job_command, plan_sweep
 from pipeline_pkg import Subsets, fit
 from pipeline_pkg.fitting.clock import Clock
-from pipeline_pkg.models import likelihood
+from pipeline_pkg.models import kernel as kernels
+from pipeline_pkg.passes import symmetric
 from pipeline_pkg.solvers import problem
 
 
@@ -43,11 +44,11 @@ def run() -> Iterator[Row]:
 
 
 def _fit_over_passes(data: Subsets, solver: str) -> float:
-    clock, run_pass = Clock(), likelihood.run_pass
+    clock, run_pass = Clock(), symmetric.run_pass
 
     def timed(*arguments: Any, **named: Any) -> Any:
         with clock.running():
             return run_pass(*arguments, **named)
 
-    with patch.object(likelihood, "run_pass", timed), patch.object(problem, "run_pass", timed):
+    with patch.object(kernels, "run_pass", timed), patch.object(problem, "run_pass", timed):
         return seconds(partial(fit, data, solver)) / clock.seconds

@@ -13,6 +13,7 @@ from pipeline_pkg import InputError, Subsets, subset_statistics
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.packing import Group, merge_duplicates
+from pipeline_pkg.readers.registries import read_registry
 from pipeline_pkg.storage import registries
 from pipeline_pkg.storage.registry_catalogue import URL
 
@@ -49,7 +50,7 @@ def run() -> Iterator[Row]:
     folder = Path(os.environ.get("REGISTRY_DIR") or "data/baby-registry")
     try:
         registries.download(folder, ["apparel"], URL)
-        apparel = registries.read_registry(folder, "apparel")
+        apparel = read_registry(folder, "apparel")
     except InputError as error:
         yield Row("pass, apparel", "", "not run: " + " ".join(str(error).split()))
     else:

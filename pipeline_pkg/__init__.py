@@ -12,13 +12,13 @@ from pipeline_pkg.version import __version__
 if TYPE_CHECKING:
     from pipeline_pkg.dpp.subsets import Subsets
     from pipeline_pkg.fitting.fit import fit
+    from pipeline_pkg.fitting.result import load_model
     from pipeline_pkg.models.kernel import Kernel
     from pipeline_pkg.models.likelihood import log_likelihood, subset_statistics
     from pipeline_pkg.readers import read_subsets
     from pipeline_pkg.solvers.problem import Problem
-    from pipeline_pkg.storage.models import load_model
     from pipeline_pkg.storage.results import load_results
-    from pipeline_pkg.workers.placement import Cluster
+    from pipeline_pkg.workers.cluster import Cluster
     from pipeline_pkg.workers.sampler import sample
 
 __all__ = [
@@ -40,12 +40,12 @@ __all__ = [
 
 # Loaded on first use, so that `dppbench --help` and short jobs pay only for what they need.
 _HOMES = {
-    "Cluster": "workers.placement",
+    "Cluster": "workers.cluster",
     "Kernel": "models.kernel",
     "Problem": "solvers.problem",
     "Subsets": "dpp.subsets",
     "fit": "fitting.fit",
-    "load_model": "storage.models",
+    "load_model": "fitting.result",
     "load_results": "storage.results",
     "log_likelihood": "models.likelihood",
     "read_subsets": "readers",

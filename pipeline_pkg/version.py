@@ -2,6 +2,6 @@
 
 __version__ = "0.1.0"
 
-# Part of every result's key. Raise it by hand when a change outside a solver's own file alters
-# the numbers that a dataset or a fit holds: every stored sweep is then redone.
+# Part of every result's key. Keys also cover the code that computes a result (code_digests.py), so
+# raise this only when a change elsewhere alters stored numbers: every sweep is then redone.
 CORE_VERSION = 1

@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+from scipy import stats
 
 from pipeline_pkg import Subsets
 
@@ -46,3 +47,16 @@ def probabilities(kernel):
 def read_one_based(path, n_items=None):
     rows = [line.split(",") if line else [] for line in path.read_text().splitlines()]
     return Subsets.from_lists([[int(item) - 1 for item in row] for row in rows], n_items)
+
+
+def chi_square(seen, chances):
+    """The p-value of these counts of subsets, with the rare ones pooled."""
+    draws, total = sum(seen.values()), sum(chances.values())
+    if any(chances.get(subset, 0) <= 1e-12 * total for subset in seen):
+        return 0.0
+    means = {subset: chance / total * draws for subset, chance in chances.items()}
+    common = [subset for subset, mean in means.items() if mean >= 10]
+    observed, expected = [seen[y] for y in common], [means[y] for y in common]
+    if (rest := draws - sum(expected)) > 1:
+        observed, expected = [*observed, draws - sum(observed)], [*expected, rest]
+    return stats.chisquare(observed, expected, sum_check=False).pvalue if expected[1:] else 1.0

@@ -8,10 +8,9 @@ from typing import Any
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.fitting.result import load_model
 from pipeline_pkg.storage import hdf5
 from pipeline_pkg.storage.datasets import read_dataset
-from pipeline_pkg.storage.models import load_model
 
 Rows = Iterator[Iterable[object]]
 Contents = tuple[hdf5.Facts, dict[str, Callable[[], Rows]]]
@@ -33,7 +32,7 @@ def _dataset(path: Path) -> Contents:
     for name, part in parts.items():
         sizes = part.sizes
         facts[name] = f"{len(part):,} subsets, mean size {sizes.mean():.2f}, largest {sizes.max()}"
-    facts["true kernel"] = _shape(dataset.truth) if dataset.truth else "unknown"
+    facts["true kernel"] = dataset.truth.describe() if dataset.truth else "unknown"
     tables: dict[str, Callable[[], Rows]] = {
         name: partial(_subset_rows, part) for name, part in parts.items()
     }
@@ -43,11 +42,11 @@ def _dataset(path: Path) -> Contents:
 def _fit(path: Path) -> Contents:
     model = load_model(path)
     iterations = range(len(model.trace["seconds"]))
-    return {"n_items": len(model.labels), "kernel": _shape(model.learned)} | model.info, {
-        "trace": lambda: _column_rows({"iteration": iterations} | model.trace),
-        "kernel": lambda: _item_rows(model.kernel, model.labels, model.labels),
-        "factor": lambda: _item_rows(model.factor, model.labels, range(model.factor.shape[1])),
-    }
+    tables = {"trace": partial(_column_rows, {"iteration": iterations} | model.trace)}
+    for name, array in model.learned.item_tables().items():
+        tables[name] = partial(_item_rows, array, model.labels, is_square=name == "kernel")
+    facts = {"n_items": len(model.labels), "kernel": model.learned.describe()}
+    return facts | model.info, dict(tables)
 
 
 def _results(path: Path) -> Contents:
@@ -64,11 +63,6 @@ def _results(path: Path) -> Contents:
     return facts, {name: partial(_column_rows, getattr(results, name)) for name in names}
 
 
-def _shape(kernel: Kernel) -> str:
-    rows, columns = kernel.array.shape
-    return f"{'factor' if kernel.is_factor else 'matrix'}, {rows}×{columns}"
-
-
 def _subset_rows(data: Subsets) -> Rows:
     return ([data.labels[item] for item in subset] for subset in data.to_lists())
 
@@ -79,7 +73,8 @@ def _column_rows(columns: Mapping[str, Any]) -> Rows:
         yield ["" if value != value else value for value in row]  # NaN is an empty cell
 
 
-def _item_rows(array: Floats, labels: list[str], heads: Iterable[object]) -> Rows:
-    yield ["item", *heads]
+def _item_rows(make: Callable[[], Floats], labels: list[str], is_square: bool) -> Rows:
+    array = make()
+    yield ["item", *(labels if is_square else range(array.shape[1]))]
     for label, row in zip(labels, array, strict=True):
         yield [label, *row.tolist()]

@@ -1,6 +1,5 @@
 """The work of `dppbench fit`: read, split, fit with a progress bar, score and save."""
 
-import json
 import signal
 from pathlib import Path
 from typing import Any
@@ -9,26 +8,24 @@ import click
 from tqdm import tqdm
 
 from pipeline_pkg.cli.output import say
-from pipeline_pkg.dpp.limits import check_dense
 from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.dpp.subsets import Subsets, split
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.fitting.fit import fit
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.result import FitResult
-from pipeline_pkg.jobs.one_fit import fit_facts
 from pipeline_pkg.models.likelihood import log_likelihood
-from pipeline_pkg.options import as_dict, option_names
+from pipeline_pkg.options import option_names
 from pipeline_pkg.planning.config_file import scalar
 from pipeline_pkg.readers import ReadOptions, read_features, read_with_notes
 from pipeline_pkg.solvers import independent
-from pipeline_pkg.storage.models import Model, write_model
+from pipeline_pkg.solvers.needs import Shape
 
 
 def fit_and_save(file: Path, output: Path, flags: dict[str, Any]) -> int:
     """Returns the exit code."""
     solver, options = find_solver(flags["solver"]), _solver_options(flags)
-    own, stopping = solver.configure(options)
+    own, _ = solver.configure(options)
     reading = ReadOptions(
         **{name: flags[name] for name in option_names(ReadOptions) if name in flags}
     )
@@ -37,21 +34,23 @@ def fit_and_save(file: Path, output: Path, flags: dict[str, Any]) -> int:
     features = read_features(flags["features"], data.labels) if "features" in flags else None
     seed, fraction = flags["seed"], flags["train_fraction"]
     try:
-        if not solver.is_low_rank:
-            check_dense(data.n_items)
         train, test = split(data, fraction, stream("split", seed)) if fraction < 1 else (data, None)
+        solver.needs(Shape.of(train, 0 if features is None else len(features)), own)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    init = flags.get("init", solver.default_start(data.n_items))
-    settings = {"init": init, "seed": seed, "features": features, "workers": flags["workers"]}
+    settings = {
+        "init": flags.get("init"),
+        "seed": seed,
+        "features": features,
+        "workers": flags["workers"],
+    }
     result, was_interrupted = _fit_with_progress(train, flags["solver"], options | settings)
     if result.status == "failed":
         raise InputError(f"{solver.name} failed, and nothing was saved: {result.message}")
 
-    info = fit_facts(result) | _scores(result, train, test)
-    info |= {"dataset": file.name, "solver": solver.name, "init": init, "seed": seed}
-    info["params"] = json.dumps(as_dict(own) | as_dict(stopping))
-    write_model(output, Model(result.learned, data.labels, data.names, result.trace, info))
+    result = result.noting(dataset=file.name, **_scores(result, train, test))
+    result.save(output)
+    info = result.info
     say(f"{result.status} after {info['iterations']} iterations: {result.message}")
     click.echo(f"training log-likelihood: {info['train_ll']:.4f} ({len(train):,} subsets)")
     if test is not None:

@@ -42,6 +42,7 @@ class Subsets:
         self._offsets = bounds
         self._items.flags.writeable = self._offsets.flags.writeable = False
         self._labels = _one_an_item(labels, "labels", self._n_items)
+        self._has_labels = labels is not None
         self._names = _one_an_item(names, "names", self._n_items)
 
     @classmethod
@@ -82,6 +83,11 @@ class Subsets:
         return self._labels
 
     @property
+    def has_labels(self) -> bool:
+        """Whether labels were given, rather than made up from the items' numbers."""
+        return self._has_labels
+
+    @property
     def names(self) -> list[str] | None:
         return self._names
 
@@ -102,7 +108,8 @@ class Subsets:
         sizes = self.sizes[rows]
         offsets = np.concatenate([[0], np.cumsum(sizes)])
         sources = np.repeat(self._offsets[rows] - offsets[:-1], sizes) + np.arange(offsets[-1])
-        return Subsets(self._items[sources], offsets, self._n_items, self._labels, self._names)
+        labels = self._labels if self._has_labels else None
+        return Subsets(self._items[sources], offsets, self._n_items, labels, self._names)
 
     def __len__(self) -> int:
         return len(self._offsets) - 1

@@ -1,5 +1,6 @@
 """`fit`: check the arguments, start the workers, run the loop."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,26 +9,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.limits import check_dense
 from pipeline_pkg.dpp.streams import Seed, as_seed, stream
 from pipeline_pkg.dpp.subsets import Subsets, check_subsets
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.fitting.loop import Loop
-from pipeline_pkg.fitting.registry import find_solver, start_rank
-from pipeline_pkg.fitting.result import Checkpoint, FitResult
-from pipeline_pkg.models.kernel import Kernel, as_kernel
+from pipeline_pkg.fitting.registry import find_solver, own_start, start_rank
+from pipeline_pkg.fitting.result import FitResult
+from pipeline_pkg.fitting.trace import Checkpoint
+from pipeline_pkg.models.kernel import as_model
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.models.starts import named_start
+from pipeline_pkg.options import as_dict
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.machine import one_blas_thread
-from pipeline_pkg.passes.shards import layout_of
-from pipeline_pkg.workers.placement import Cluster, open_workers
+from pipeline_pkg.solvers.needs import Shape
+from pipeline_pkg.workers.cluster import Cluster
+from pipeline_pkg.workers.placement import open_workers
 
 
 def fit(
     data: Subsets,
     solver: str | Path = "auto",
     *,
-    init: str | Kernel | ArrayLike | None = None,
+    init: str | Model | ArrayLike | None = None,
     max_iter: int | None = None,
     tol: float | None = None,
     time_limit: float | None = None,
@@ -39,7 +43,7 @@ def fit(
     callback: Callable[[int, float], bool | None] | None = None,
     **options: object,
 ) -> FitResult:
-    """Learn a kernel from subsets.
+    """Learn a model from subsets.
 
     solver: a built-in or installed name, or the path of a .py file. `options` are its own, such
         as Picard's `step`; docs/solvers.md lists them, with the defaults of `max_iter` and `tol`.
@@ -55,9 +59,9 @@ def fit(
     found = find_solver(solver)
     stops = {"max_iter": max_iter, "tol": tol, "time_limit": time_limit}
     own, stopping = found.configure(options | stops)
-    if not found.is_low_rank:
-        check_dense(data.n_items)
     known = None if features is None else _checked_features(features, data.n_items)
+    shape = Shape.of(data, 0 if known is None else len(known))
+    needs = found.needs(shape, own)
     whole_seed = as_seed(seed)
     backend.active()
 
@@ -66,17 +70,21 @@ def fit(
         return callback(len(values) - 1, values[-1]) if callback else None
 
     with one_blas_thread():
-        init = found.default_start(data.n_items) if init is None else init
+        init = own_start(shape, needs) if init is None else init
         if isinstance(init, str):
             rng = stream("start", init, whole_seed)
             start = named_start(init, data, rng, known, start_rank(own, data))
         else:
-            start = as_kernel(init)
+            start = as_model(init)
         if start.n_items != data.n_items:
             raise InputError(f"init has {start.n_items} items and the data has {data.n_items}")
-        with open_workers(layout_of(data), workers, cluster, client) as started:
+        with open_workers(needs.shard_count(data), workers, cluster, client) as started:
             loop = Loop(found, own, stopping, data, known, whole_seed, started.run)
-            return loop.run(start, observer=observe)
+            result = loop.run(start, observer=observe)
+    params = json.dumps(as_dict(own) | as_dict(stopping), default=repr)
+    named = init if isinstance(init, str) else "given"
+    storable = whole_seed if whole_seed < 2**63 else str(whole_seed)
+    return result.noting(solver=found.name, params=params, init=named, seed=storable)
 
 
 def _checked_features(features: ArrayLike, n_items: int) -> Floats:

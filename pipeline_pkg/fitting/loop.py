@@ -12,8 +12,10 @@ from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import ClusterError, InputError
 from pipeline_pkg.fitting.clock import Clock, Overrun, interrupted_after
 from pipeline_pkg.fitting.registry import Solver, Stopping
-from pipeline_pkg.fitting.result import Checkpoint, FitResult, Status, Trace, as_arrays
-from pipeline_pkg.models.kernel import Kernel, checked_kernel
+from pipeline_pkg.fitting.result import FitResult
+from pipeline_pkg.fitting.trace import Checkpoint, Status, Trace
+from pipeline_pkg.models.families import checked_model
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.passes.shards import Runner
 from pipeline_pkg.plugins import describe
 from pipeline_pkg.solvers.problem import Problem, Session, State
@@ -48,9 +50,9 @@ class Loop:
         self.state: State = {}
 
     def run(
-        self, start: Kernel, resume: Checkpoint | None = None, observer: Observer | None = None
+        self, start: Model, resume: Checkpoint | None = None, observer: Observer | None = None
     ) -> FitResult:
-        self.last: Callable[[], Kernel] = lambda: start
+        self.last: Callable[[], Model] = lambda: start
         self.best = self.last
         # This pass also arranges the shards and sends them out, off every solver's clock alike.
         self.start_value = self.best_value = self.uncounted.log_likelihood(start)
@@ -66,11 +68,11 @@ class Loop:
                 ending = self._ending() or self._attempt(self._step)
         if not self.trace:
             self._record(self.start_value, {})
-        return FitResult(self.last(), *ending, as_arrays(self.trace))
+        return FitResult.of(self.last(), self.problem.data, *ending, self.trace)
 
-    def _begin(self, start: Kernel) -> None:
+    def _begin(self, start: Model) -> None:
         # A copy with no cached factorisation: what a solver needs of L₀ goes on its own clock.
-        own = Kernel(start.array.copy(), start.is_factor)
+        own = start.fresh_copy()
         with self._working():
             state = self.solver.module.start(self.problem, own, self.options)
         if self.solver.is_built_in and "log_likelihood" in state:
@@ -124,11 +126,11 @@ class Loop:
             extras |= module.diagnose(self.uncounted, self.state, self.options)
         return extras
 
-    def _assess(self, state: State) -> tuple[float, Callable[[], Kernel]]:
+    def _assess(self, state: State) -> tuple[float, Callable[[], Model]]:
         """φ of a state, and how to get its kernel."""
         if self.solver.is_built_in:
             return float(state["log_likelihood"]), lambda: self.solver.module.kernel(state)
-        kernel = checked_kernel(self.solver.module.kernel(state))
+        kernel = checked_model(self.solver.module.kernel(state))
         return self.uncounted.log_likelihood(kernel), lambda: kernel
 
     def _record(self, value: float, extras: dict[str, float]) -> None:

@@ -1,17 +1,22 @@
 """Solvers by name: the built-in ones, users' files, and entry points."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from pipeline_pkg.code_digests import code_digest
+from pipeline_pkg.dpp.limits import check_dense
+from pipeline_pkg.dpp.streams import fingerprint
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import unknown
-from pipeline_pkg.models.starts import default_rank
+from pipeline_pkg.models.starts import STARTS
 from pipeline_pkg.options import NoOptions, build_options, option_names, require
-from pipeline_pkg.plugins import load_plugin
+from pipeline_pkg.plugins import load_plugin, source_digest
+from pipeline_pkg.solvers.needs import Needs, Shape
+from pipeline_pkg.solvers.quasi_newton import arrays_held
 
 BUILT_IN = [
     "auto",
@@ -24,6 +29,8 @@ BUILT_IN = [
     "independent",
     "picard_features",
 ]
+
+_EVERY_FIT = ("pipeline_pkg.fitting.loop", "pipeline_pkg.measures.scores")
 
 LARGEST_WISHART_START = 1_000  # past this many items, a low-rank solver starts from a factor
 
@@ -56,9 +63,11 @@ class Solver:
         return str(self.module.__file__)
 
     @property
-    def is_low_rank(self) -> bool:
-        """Whether it never forms an N×N matrix."""
-        return bool(getattr(self.module, "LOW_RANK", False))
+    def checksum(self) -> str:
+        """Of all the code that its fits are computed with."""
+        if self.is_built_in:
+            return code_digest(self.module.__name__, *_EVERY_FIT)
+        return fingerprint(source_digest(self.source), code_digest(*_EVERY_FIT))
 
     @property
     def default_stopping(self) -> dict[str, Any]:
@@ -81,15 +90,39 @@ class Solver:
             build_options(Stopping, self.default_stopping | stopping),
         )
 
-    def default_start(self, n_items: int) -> str:
-        if self.is_built_in and self.name == "picard_features":
-            return "features"
-        return "low_rank" if self.is_low_rank and n_items > LARGEST_WISHART_START else "wishart"
+    def needs(self, shape: Shape, options: object) -> Needs:
+        """What it will need for such data. An `InputError` says why it cannot take them."""
+        if self.is_built_in:
+            needs: Needs = self.module.needs(shape, options)
+        else:
+            rank, memory = (_count(options, name) for name in ("rank", "memory"))
+            width = shape.rank(rank) if getattr(self.module, "LOW_RANK", False) else None
+            needs = Needs(width, arrays=arrays_held(memory or 10))
+        if needs.width is None:
+            check_dense(shape.n_items)
+        return needs
+
+
+def shared_start(shape: Shape, needs: Sequence[Needs]) -> str:
+    """The default start of solvers that must share one."""
+    if shape.n_items <= LARGEST_WISHART_START or any(each.width is None for each in needs):
+        return "wishart"
+    return min((each.large_start for each in needs), key=STARTS.index)
+
+
+def own_start(shape: Shape, needs: Needs) -> str:
+    """The default start of a solver that runs alone."""
+    return needs.start or shared_start(shape, [needs])
 
 
 def start_rank(options: object, data: Subsets) -> int:
     """The rank of a `low_rank` start for a solver with these options."""
-    return min(getattr(options, "rank", None) or default_rank(data), data.n_items)
+    return Shape.of(data).rank(_count(options, "rank"))
+
+
+def _count(options: object, name: str) -> int | None:
+    value = getattr(options, name, None)
+    return value if isinstance(value, int) and value > 0 else None
 
 
 def find_solver(name: str | Path) -> Solver:

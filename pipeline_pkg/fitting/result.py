@@ -1,35 +1,58 @@
-"""What a fit returns, and what it saves on the way."""
+"""A fit, whether just made or loaded from a file."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from __future__ import annotations
 
-import numpy as np
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.solvers.problem import State
+from pipeline_pkg.dpp.limits import check_count
+from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.fitting.trace import Status, Trace, as_arrays, totals
+from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.models.recommending import greedy_map, likeliest_next
+from pipeline_pkg.passes import backend
+from pipeline_pkg.storage.fits import Fit, read_fit, write_fit
 
-Status = Literal["converged", "max_iter", "timeout", "failed"]
-Trace = dict[str, list[float]]
 
-_COUNTS = ("passes", "descent", "halvings")
+class FitResult(Fit):
+    """`learned` is the model, of any family. After a failure it is the last valid one.
 
-
-@dataclass(frozen=True, eq=False)
-class FitResult:
-    """A learned kernel. After a failure it is the last valid one.
-
-    `trace` has one entry an iteration in each column, and entry 0 is the start.
+    `labels` and `names` are those of the items. `trace` has one entry an iteration in each column,
+    and entry 0 is the start. `info` holds the solver, its options, its cost and any scores.
     """
 
-    learned: Kernel = field(repr=False)
-    status: Status
-    message: str
-    trace: dict[str, Floats] = field(repr=False)
+    @classmethod
+    def of(
+        cls, model: Model, data: Subsets, status: Status, message: str, trace: Trace
+    ) -> FitResult:
+        info = {"status": status, "message": message, **totals(trace)}
+        info |= {"backend": backend.active(), "has_labels": data.has_labels}
+        labelled = model.with_labels(data.labels if data.has_labels else None)
+        return cls(labelled, data.labels, data.names, as_arrays(trace), info)
+
+    def __repr__(self) -> str:
+        return f"FitResult(status={self.status!r}, message={self.message!r})"
+
+    def noting(self, **facts: object) -> FitResult:
+        """The same fit, with more in its `info`."""
+        return replace(self, info=self.info | facts)
+
+    @property
+    def status(self) -> str:
+        """One of converged, max_iter, timeout and failed."""
+        return str(self.info["status"])
+
+    @property
+    def message(self) -> str:
+        return str(self.info["message"])
 
     @property
     def kernel(self) -> Floats:
-        """L as an array, formed only when asked for."""
+        """The symmetric L as an array, formed only when asked for."""
         return self.learned.matrix
 
     @property
@@ -37,17 +60,43 @@ class FitResult:
         """B with L = BBᵀ."""
         return self.learned.factor
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file for `load_model` and the command. One that is there is replaced."""
+        if Path(path).is_dir():
+            raise InputError(f"{path} is a folder; name a file")
+        write_fit(Path(path), self)
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """All that the loop needs to go on."""
+    def recommend(
+        self, basket: Iterable[str] = (), k: int = 5, *, diverse: bool = False
+    ) -> list[tuple[str, float]]:
+        """Up to `k` labels to add to `basket`, best first, each with a score.
 
-    state: State
-    trace: Trace
+        The score is the chance of being the next item, given that exactly one more is added. With
+        `diverse`, each pick joins the basket before the next (greedy MAP), and the score is the
+        factor by which it changes the basket's probability.
+        """
+        k = check_count("k", k, 1)
+        items = self.items_of([basket] if isinstance(basket, str) else basket)
+        self.learned.check_possible(items)
+        picks = (greedy_map if diverse else likeliest_next)(self.learned, items, k)
+        return [(self.labels[item], score) for item, score in picks]
+
+    def items_of(self, basket: Iterable[str]) -> list[int]:
+        """The numbers of the items with these labels or names."""
+        from difflib import get_close_matches
+
+        numbers = {name: item for item, name in enumerate(self.names or ())}
+        numbers |= {label: item for item, label in enumerate(self.labels)}
+        wanted = [str(label) for label in basket]
+        for label in wanted:
+            if label not in numbers:
+                close = get_close_matches(label, self.labels[:50_000])
+                hint = "did you mean" if close else "its items include"
+                examples = ", ".join(close or self.labels[:5])
+                raise InputError(f"the model has no item {label!r}; {hint}: {examples}")
+        return sorted({numbers[label] for label in wanted})
 
 
-def as_arrays(trace: Trace) -> dict[str, Floats]:
-    return {
-        name: np.array(values, dtype=np.int64 if name in _COUNTS else np.float64)
-        for name, values in trace.items()
-    }
+def load_model(path: str | os.PathLike[str]) -> FitResult:
+    """Open what `save` or `dppbench fit` wrote, or any file under a results folder's fits/."""
+    return FitResult(**vars(read_fit(Path(path))))

@@ -10,7 +10,7 @@ import pandas as pd
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.jobs import columns
-from pipeline_pkg.storage.models import read_record
+from pipeline_pkg.storage.fits import read_record
 from pipeline_pkg.storage.results import Results, write_results
 from pipeline_pkg.storage.spreadsheets import write_csv
 

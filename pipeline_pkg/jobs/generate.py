@@ -7,15 +7,15 @@ from pathlib import Path
 from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.dpp.subsets import split
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.measures.scores import baselines
+from pipeline_pkg.measures.baselines import baselines
 from pipeline_pkg.passes.machine import one_blas_thread
 from pipeline_pkg.planning.named_distributions import find_family
 from pipeline_pkg.planning.sources import file_checksum
 from pipeline_pkg.planning.specs import DatasetSpec
 from pipeline_pkg.plugins import source_digest
 from pipeline_pkg.readers import read_features, read_subsets
+from pipeline_pkg.readers.registries import read_registry
 from pipeline_pkg.storage.datasets import Dataset, write_dataset
-from pipeline_pkg.storage.registries import read_registry
 from pipeline_pkg.workers.sampler import sample
 
 

@@ -12,22 +12,22 @@ from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import find_solver, start_rank
-from pipeline_pkg.fitting.result import Checkpoint, FitResult, as_arrays
+from pipeline_pkg.fitting.result import FitResult
+from pipeline_pkg.fitting.trace import Checkpoint
 from pipeline_pkg.measures.scores import measure
 from pipeline_pkg.models.distributions import DISTRIBUTIONS
-from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.models.likelihood import log_likelihood
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.models.starts import named_start
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.machine import one_blas_thread
-from pipeline_pkg.passes.shards import layout_of
 from pipeline_pkg.planning.specs import FitSpec
-from pipeline_pkg.plugins import source_digest
+from pipeline_pkg.solvers.needs import Shape
 from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
 from pipeline_pkg.storage.datasets import Dataset, read_dataset
 from pipeline_pkg.storage.hdf5 import Facts
-from pipeline_pkg.storage.models import Model, write_model
-from pipeline_pkg.workers.placement import Cluster, open_workers
+from pipeline_pkg.workers.cluster import Cluster
+from pipeline_pkg.workers.placement import open_workers
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def run_fit(job: FitJob) -> None:
     job.checkpoint_file.unlink(missing_ok=True)
 
 
-def shared_start(spec: FitSpec, dataset: Dataset, rank: int) -> Kernel:
+def shared_start(spec: FitSpec, dataset: Dataset, rank: int) -> Model:
     """L₀: the same for every solver, and on a stream that the truth does not use."""
     source = spec.dataset.source
     rng = stream("start", spec.init, source.n_items, spec.dataset.seed)
@@ -64,30 +64,15 @@ def shared_start(spec: FitSpec, dataset: Dataset, rank: int) -> Kernel:
     return named_start(spec.init, dataset.train, rng, dataset.features, rank)
 
 
-def fit_facts(result: FitResult) -> Facts:
-    """What a fit file says of any result."""
-    trace = result.trace
-    return {
-        "status": result.status,
-        "message": result.message,
-        "iterations": len(trace["passes"]) - 1,
-        "passes": trace["passes"][-1],
-        "seconds": trace["seconds"][-1],
-        "cpu_seconds": trace["cpu_seconds"][-1],
-        "start_ll": trace["log_likelihood"][0],
-        "descents": trace["descent"].sum(),
-        "halvings": trace["halvings"].sum() if "halvings" in trace else 0,
-        "backend": backend.active(),
-    }
-
-
 class _Fit:
     def __init__(self, job: FitJob) -> None:
         self.job, method = job, job.spec.method
         backend.active()
         self.solver = find_solver(method.reference)
-        if source_digest(self.solver.source) != method.checksum:
-            raise InputError(f"{self.solver.source} changed after the run was planned; run again")
+        if self.solver.checksum != method.checksum:
+            raise InputError(
+                f"the code of {self.solver.name} changed after the run was planned; run again"
+            )
         self.options, self.stopping = self.solver.configure(method.params)
         self.dataset = read_dataset(job.dataset_file)
         rank = start_rank(self.options, self.dataset.train)
@@ -113,12 +98,14 @@ class _Fit:
             report(checkpoint.trace["seconds"][-1])
 
         cluster = job.cluster if job.workers > 1 else None
-        with open_workers(layout_of(data), job.workers, cluster) as workers:
+        with open_workers(job.spec.needs.shard_count(data), job.workers, cluster) as workers:
             self.facts |= {"workers": workers.count, "cluster": (cluster or Cluster()).kind}
             features, seed = self.dataset.features, job.spec.dataset.seed
             loop = Loop(self.solver, self.options, self.stopping, data, features, seed, workers.run)
             report(0.0)
             try:
+                n_features = 0 if features is None else len(features)
+                self.solver.needs(Shape.of(data, n_features), self.options)
                 result = loop.run(self.start, resume, observe)
             except InputError as refusal:
                 result = self.failure(str(refusal))
@@ -128,10 +115,10 @@ class _Fit:
     def failure(self, reason: str) -> FitResult:
         entry = {name: [0.0] for name in ("seconds", "cpu_seconds", "passes", "descent")}
         entry["log_likelihood"] = [log_likelihood(self.start, self.dataset.train)]
-        return FitResult(self.start, "failed", reason, as_arrays(entry))
+        return FitResult.of(self.start, self.dataset.train, "failed", reason, entry)
 
     def save(self, result: FitResult) -> None:
-        spec, train = self.job.spec, self.dataset.train
+        spec = self.job.spec
         scores = {} if result.status == "failed" else measure(result.learned, self.dataset)
         info = {
             "dataset": spec.dataset.source.name,
@@ -142,13 +129,11 @@ class _Fit:
             "solver_sha256": spec.method.checksum,
             "params": json.dumps(spec.method.params),
             "peak_memory_mb": _peak_memory_mb(),
-            **fit_facts(result),
             **self.facts,
             **self.dataset.scores,
             **scores,
         }
-        model = Model(result.learned, train.labels, train.names, result.trace, info)
-        write_model(self.job.output, model)
+        result.noting(**info).save(self.job.output)
         print(f"{result.status}: {result.message}", flush=True)
 
 

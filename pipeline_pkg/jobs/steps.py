@@ -34,7 +34,7 @@ def generate(task: dict[str, Any], threads: int) -> None:
 def fit(task: dict[str, Any], threads: int) -> None:
     from pipeline_pkg.jobs import one_fit
     from pipeline_pkg.planning import specs
-    from pipeline_pkg.workers.placement import Cluster
+    from pipeline_pkg.workers.cluster import Cluster
 
     cluster = Cluster(**task["cluster"])
     job = one_fit.FitJob(

@@ -2,17 +2,29 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.limits import check_dense, check_factor
 from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
 
 
 @dataclass(frozen=True)
 class Distribution:
+    is_own_start: ClassVar[bool] = True  # whether solvers start from another draw of it
+
+    @property
+    def feature_count(self) -> int:
+        return 0
+
+    def width(self, n_items: int) -> int:
+        """The columns of the array that a draw holds."""
+        return n_items
+
     def check(self, n_items: int) -> None:
         """Refuse a catalogue that these options do not suit."""
         check_dense(n_items)
@@ -25,7 +37,7 @@ class Distribution:
         """The d×N features that solvers are told about, if the distribution has any."""
         return None
 
-    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Model:
         raise NotImplementedError
 
 
@@ -81,6 +93,7 @@ class Clustered(_OfMeanSize):
 
     n_clusters: int = 8
     similarity: float = 0.95
+    is_own_start = False  # a draw is block-diagonal, and no gradient leads out of the wrong blocks
 
     def check(self, n_items: int) -> None:
         check_dense(n_items)
@@ -102,6 +115,9 @@ class LowRank(_OfMeanSize):
 
     rank: int = 20
 
+    def width(self, n_items: int) -> int:
+        return self.rank
+
     def check(self, n_items: int) -> None:
         require(1 <= self.rank <= n_items, "rank", self.rank, f"from 1 to n_items ({n_items})")
         check_factor(n_items, self.rank)
@@ -117,6 +133,13 @@ class Features(_OfMeanSize):
     """FᵀWF with F standard normal, d×N and known to the solvers, and W Wishart."""
 
     n_features: int = 20
+
+    @property
+    def feature_count(self) -> int:
+        return self.n_features
+
+    def width(self, n_items: int) -> int:
+        return self.n_features
 
     def check(self, n_items: int) -> None:
         require(1 <= self.n_features <= n_items, "n_features", self.n_features, "from 1 to n_items")

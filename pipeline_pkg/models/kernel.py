@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
-from pipeline_pkg.dpp.arrays import EPSILON, Floats
+from pipeline_pkg.dpp import factors
+from pipeline_pkg.dpp.algebra import cholesky, log_det, shifted_cholesky, spectral_factor
+from pipeline_pkg.dpp.arrays import EPSILON, Floats, Ints
 from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS, check_dense, check_factor
+from pipeline_pkg.dpp.sampling import cumulative_squares
+from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.models.protocol import Model, Sampler
+from pipeline_pkg.passes.shards import Runner, layout_of, run_here
+from pipeline_pkg.passes.spectral_draws import draw_chunk
+from pipeline_pkg.passes.symmetric import run_pass
 
 # Asymmetry and negative eigenvalues up to this share of the kernel's scale count as rounding.
 _ROUNDING = 1e-8
 # A Cholesky pivot below this share of its diagonal entry may be noise from a singular kernel.
 _DOUBTFUL_PIVOT = 1e-9
+_NEGLIGIBLE_EIGENVALUE = 1e-6  # of K
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
+class Kernel(Model):
     """Build one with `from_matrix` or `from_factor`, which check their input."""
 
     array: Floats
@@ -120,6 +129,60 @@ class Kernel:
         gram = self.array.T @ self.array if self.is_thin else self.matrix
         return log_det(shifted_cholesky(gram))
 
+    def describe(self) -> str:
+        return "{}, {}×{}".format("factor" if self.is_factor else "matrix", *self.array.shape)
+
+    def log_likelihood(self, data: Subsets, runner: Runner = run_here) -> float:
+        layout = layout_of(data)
+        if layout.largest > self.rank:
+            return -np.inf
+        mean, _ = run_pass(self, layout, runner, on_factor=self.passes_on_factor)
+        return mean - self.log_normaliser()
+
+    def next_item_odds(self, baskets: Ints) -> Floats:
+        return factors.next_item_odds(self.factor, baskets)
+
+    def check_possible(self, basket: Sequence[int]) -> None:
+        factors.check_possible(self.factor, basket)
+
+    def item_marginals(self) -> Floats:
+        return factors.squared_lengths(self._marginal_factor)
+
+    def pair_marginals(self, first: Ints, second: Ints) -> Floats:
+        return factors.pair_determinants(self._marginal_factor, first, second)
+
+    def shape(self) -> dict[str, float]:
+        """K's rank, and the share of its squared Frobenius norm that lies off the diagonal."""
+        values = (self._marginal_factor**2).sum(axis=0)
+        total, diagonal = (values**2).sum(), (self.item_marginals() ** 2).sum()
+        return {
+            "rank": int((values > _NEGLIGIBLE_EIGENVALUE).sum()),
+            "off_diagonal": max(1 - float(diagonal / total), 0) if total else 0.0,
+        }
+
+    def sampler(self) -> Sampler:
+        values, vectors = self.spectrum
+        vectors = np.ascontiguousarray(vectors)
+        return partial(draw_chunk, values / (1 + values), vectors, cumulative_squares(vectors))
+
+    def arrays(self) -> dict[str, Floats]:
+        return {"factor" if self.is_factor else "matrix": self.array}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Floats]) -> Kernel | None:
+        if "factor" in arrays:
+            return cls.from_factor(arrays["factor"])
+        return cls.from_matrix(arrays["matrix"]) if "matrix" in arrays else None
+
+    def item_tables(self) -> dict[str, Callable[[], Floats]]:
+        return {"kernel": lambda: self.matrix, "factor": lambda: self.factor}
+
+    @cached_property
+    def _marginal_factor(self) -> Floats:
+        """C with CCᵀ = K = L(I+L)⁻¹, so that P(A ⊆ Y) = det K_A."""
+        values, vectors = self.spectrum
+        return spectral_factor(values / (1 + values), vectors)
+
     @cached_property
     def _definite_factor(self) -> Floats | None:
         lower = self.cholesky
@@ -131,57 +194,14 @@ class Kernel:
         return lower
 
 
-def as_kernel(kernel: Kernel | ArrayLike) -> Kernel:
-    return kernel if isinstance(kernel, Kernel) else Kernel.from_matrix(kernel)
+def as_model(model: Model | ArrayLike) -> Model:
+    return model if isinstance(model, Model) else Kernel.from_matrix(model)
 
 
-def checked_kernel(kernel: Kernel | ArrayLike) -> Kernel:
-    """A checked copy of what a user's code returned, even if that is a `Kernel` already."""
-    if not isinstance(kernel, Kernel):
-        return Kernel.from_matrix(kernel)
-    return (Kernel.from_factor if kernel.is_factor else Kernel.from_matrix)(kernel.array)
-
-
-def spectral_factor(values: Floats, vectors: Floats) -> Floats:
-    """B with BBᵀ = V diag(values) Vᵀ: a column for each positive eigenvalue, and at least one."""
-    kept = values > 0
-    if not kept.any():
-        return np.zeros((len(vectors), 1))
-    return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]))
-
-
-def cholesky(matrix: Floats) -> Floats | None:
-    """The lower Cholesky factor of a symmetric matrix, or None if it is not positive definite."""
-    # The transpose is the same matrix in LAPACK's own order, which saves a shuffling copy.
-    lower, failed = lapack.dpotrf(matrix.T, lower=True)
-    return None if failed else lower
-
-
-def shifted_cholesky(matrix: Floats) -> Floats:
-    """The lower Cholesky factor of I + matrix, for a positive semidefinite matrix."""
-    shifted = matrix.copy()
-    shifted.flat[:: len(matrix) + 1] += 1
-    lower = cholesky(shifted)
-    if lower is None:
-        raise InputError("I + L is not positive definite: the kernel is indefinite or too large")
-    return lower
-
-
-def log_det(lower: Floats) -> float:
-    """log det of the matrix with this Cholesky factor."""
-    return 2 * float(np.log(lower.diagonal()).sum())
-
-
-def inverse(lower: Floats) -> Floats:
-    """The inverse of the matrix with this Cholesky factor."""
-    return mirrored(lapack.dpotri(lower, lower=True)[0])
-
-
-def mirrored(lower: Floats) -> Floats:
-    """The symmetric matrix with this lower triangle; `lower` holds zeros above the diagonal."""
-    full: Floats = np.add(lower, lower.T, order="C")
-    full.flat[:: len(full) + 1] = lower.diagonal()
-    return full
+def as_kernel(kernel: Model | ArrayLike) -> Kernel:
+    """For what only a symmetric kernel will do."""
+    model = as_model(kernel)
+    return model if isinstance(model, Kernel) else Kernel(model.matrix)
 
 
 def _noise_level(values: ArrayLike) -> float:

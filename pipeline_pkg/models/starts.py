@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from pipeline_pkg.dpp.algebra import spectral_factor
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.limits import check_dense, check_factor
 from pipeline_pkg.dpp.subsets import Subsets, by_size
 from pipeline_pkg.errors import InputError, unknown
 from pipeline_pkg.models.distributions import Basic, Features, LowRank, Wishart
-from pipeline_pkg.models.kernel import Kernel, spectral_factor
+from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
 
 STARTS = ("wishart", "basic", "moments", "low_rank", "features")
 DENSE_STARTS = STARTS[:3]
@@ -19,7 +21,7 @@ MARGINAL_CAP = 0.999
 
 def named_start(
     name: str, data: Subsets, rng: np.random.Generator, features: Floats | None, rank: int
-) -> Kernel:
+) -> Model:
     """The start called `name`. Only `low_rank` uses `rank`."""
     n_items = data.n_items
     if name not in STARTS:
@@ -62,7 +64,3 @@ def pair_frequencies(data: Subsets) -> Floats:
             batch = rows[first : first + step].astype(np.intp)
             np.add.at(counts, (batch[:, :, None] * n_items + batch[:, None, :]).ravel(), 1.0)
     return counts.reshape(n_items, n_items) / len(data)
-
-
-def default_rank(data: Subsets) -> int:
-    return min(data.n_items, max(DEFAULT_RANK, int(data.sizes.max())))

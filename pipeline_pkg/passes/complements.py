@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from pipeline_pkg.dpp.algebra import cholesky, inverse, log_det, mirrored
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import cholesky, inverse, log_det, mirrored
 from pipeline_pkg.passes.shards import Complements, Partial, Request, Runner
 
 _LONGEST_ROW = 3e4  # of S: keeps Z within 1e-6 of its largest entry

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from pipeline_pkg.dpp.algebra import cholesky
 from pipeline_pkg.dpp.arrays import EPSILON, Floats
 from pipeline_pkg.dpp.subsets import by_size
-from pipeline_pkg.models.kernel import cholesky
 from pipeline_pkg.passes.packing import Packed, Request
 
 # As in core/paths.h.

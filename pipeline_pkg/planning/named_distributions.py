@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.distributions import DISTRIBUTIONS, Distribution
-from pipeline_pkg.models.kernel import Kernel, checked_kernel
+from pipeline_pkg.models.families import checked_model
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import NoOptions, build_options
 from pipeline_pkg.plugins import describe, load_plugin
 
@@ -33,6 +35,13 @@ class Family:
 class _Users(Distribution):
     module: ModuleType
     options: object
+    is_own_start = False  # a kernel that ignores its generator would start at the truth
+
+    def width(self, n_items: int) -> int:
+        rank = getattr(self.options, "rank", None)
+        if isinstance(rank, int) and rank > 0:
+            return rank
+        return n_items if n_items <= MAX_DENSE_ITEMS else 100
 
     def check(self, n_items: int) -> None:
         if not getattr(self.module, "LOW_RANK", False):
@@ -41,10 +50,10 @@ class _Users(Distribution):
     def typical_size(self, n_items: int) -> float:
         return min(n_items / 2, 25 if getattr(self.module, "LOW_RANK", False) else 200)
 
-    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Kernel:
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Model:
         source = self.module.__file__
         try:
-            kernel = checked_kernel(self.module.kernel(n_items, rng, self.options))
+            kernel = checked_model(self.module.kernel(n_items, rng, self.options))
         except Exception as error:
             raise InputError(f"{source}: {describe(error, source)}") from None
         if kernel.n_items != n_items:

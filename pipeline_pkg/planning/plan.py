@@ -2,16 +2,22 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pipeline_pkg.dpp.limits import check_dense, check_factor
+from pipeline_pkg.dpp.limits import check_dense
 from pipeline_pkg.errors import InputError, unknown
-from pipeline_pkg.fitting.registry import BUILT_IN, LARGEST_WISHART_START, Solver, find_solver
-from pipeline_pkg.models.starts import DEFAULT_RANK, DENSE_STARTS, STARTS
+from pipeline_pkg.fitting.registry import (
+    BUILT_IN,
+    Solver,
+    find_solver,
+    shared_start,
+)
+from pipeline_pkg.models.starts import DENSE_STARTS, STARTS
 from pipeline_pkg.options import as_dict, build_options, defaults_of
 from pipeline_pkg.planning import grid
 from pipeline_pkg.planning.config import Config
@@ -23,10 +29,10 @@ from pipeline_pkg.planning.specs import (
     Source,
     describe_changes,
 )
-from pipeline_pkg.plugins import source_digest
+from pipeline_pkg.solvers.needs import Needs
 from pipeline_pkg.storage import registries
 from pipeline_pkg.storage.registry_catalogue import URL
-from pipeline_pkg.workers.placement import Cluster
+from pipeline_pkg.workers.cluster import Cluster
 
 MAX_FITS = 100_000
 
@@ -83,14 +89,18 @@ class _Planner:
         workers = _workers(self.config, experiment)
         seen = set()
         for source in self._sources(name, experiment):
-            default = _default_init(source, methods)
+            with _about(source):
+                needs = [self._needs(source, method) for method in methods]
+            default = source.start or shared_start(source.shape, needs)
             for init in _inits(experiment) or [default]:
                 with self.config.at("experiments", name, "init"):
                     if init not in (*STARTS, default):
                         raise unknown("init", init, STARTS)
-                _check_suitable(source, methods, init)
-                for seed, method, count in product(_seeds(experiment), methods, workers):
-                    fit = FitSpec(DatasetSpec(source, int(seed)), method, init, int(count))
+                with _about(source):
+                    _check_start(source, init)
+                entrants = zip(methods, needs, strict=True)
+                for seed, (method, own), count in product(_seeds(experiment), entrants, workers):
+                    fit = FitSpec(DatasetSpec(source, int(seed)), method, init, int(count), own)
                     if (stem := fit.stem) not in seen:
                         seen.add(stem)
                         self.plan.fits[stem] = self.plan.fits.get(stem, fit)
@@ -121,6 +131,10 @@ class _Planner:
                 methods = [_method(solver, reference, point) for point in grid.points(options)]
             yield from methods
 
+    def _needs(self, source: Source, method: Method) -> Needs:
+        solver = self._solver(method.reference)
+        return solver.needs(source.shape, solver.configure(method.params)[0])
+
     def _claim(self, what: str, name: str, meaning: object) -> None:
         """Tables tell things apart by name, so two different things must not share one."""
         if self._meanings.setdefault((what, name), meaning) != meaning:
@@ -136,36 +150,23 @@ def _method(solver: Solver, reference: str, point: dict[str, Any]) -> Method:
         raise InputError("options must be numbers, text, true or false") from None
     defaults = defaults_of(type(options)) | solver.default_stopping
     changed = describe_changes(params, defaults)
-    checksum = source_digest(solver.source)
-    return Method(solver.name, reference, checksum, params, changed, solver.is_low_rank)
+    return Method(solver.name, reference, solver.checksum, params, changed)
 
 
-def _default_init(source: Source, methods: list[Method]) -> str:
-    """The data's own distribution, with two exceptions. A user's might not be random at all.
-    A clustered kernel is block-diagonal, and no gradient leads out of the wrong blocks."""
-    if source.is_synthetic and not source.checksums and source.distribution != "clustered":
-        return source.distribution
-    is_large = source.n_items > LARGEST_WISHART_START and all(m.is_low_rank for m in methods)
-    return "low_rank" if is_large else "wishart"
+def _check_start(source: Source, init: str) -> None:
+    if init in DENSE_STARTS:
+        check_dense(source.n_items)
+    if init == "features" and not source.n_features:
+        raise InputError(
+            "it has no features; add `features: FILE` to real data, or use the distribution "
+            "`features`"
+        )
 
 
-def _check_suitable(source: Source, methods: list[Method], init: str) -> None:
+@contextmanager
+def _about(source: Source) -> Iterator[None]:
     try:
-        if init in DENSE_STARTS or not all(method.is_low_rank for method in methods):
-            check_dense(source.n_items)
-        needs_features = init == "features" or any(m.solver == "picard_features" for m in methods)
-        if needs_features and not source.n_features:
-            raise InputError(
-                "it has no features; add `features: FILE` to real data, or use the distribution "
-                "`features`"
-            )
-        for rank in (m.params["rank"] for m in methods if m.solver == "low_rank"):
-            check_factor(source.n_items, min(rank or DEFAULT_RANK, source.n_items))
-            if rank and not source.is_synthetic and rank < source.largest:
-                raise InputError(
-                    f"low_rank's rank {rank} is below the size of the largest subset; set rank to "
-                    f"at least {source.largest}"
-                )
+        yield
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
 

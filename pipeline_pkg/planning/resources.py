@@ -3,26 +3,23 @@
 import math
 from typing import NamedTuple
 
-from pipeline_pkg.models.starts import DEFAULT_RANK, DENSE_STARTS
+from pipeline_pkg.dpp.factors import PAIRS_AT_ONCE
+from pipeline_pkg.models.starts import DENSE_STARTS
 from pipeline_pkg.passes.shards import shard_count, subset_cost
 from pipeline_pkg.planning.specs import FitSpec, Source
-from pipeline_pkg.workers.placement import Cluster
+from pipeline_pkg.workers.cluster import Cluster
 
 _OPERATIONS_PER_SECOND = 2e10
 _LEAST_DISTRIBUTED_COST = 3e9  # of a pass: below it, a scheduler's round trips outweigh the gain
 _PASSES_TO_SAMPLE = 10  # drawing subsets costs about this many passes over them
 
-# Usual lengths of a fit. Solvers that are not named, users' among them, count as the slowest.
-_PASSES = {"independent": 3, "picard": 100, "picard_features": 100, "mm": 100}
-_PASSES |= {"em": 300, "k_ascent": 300}
-_MOST_PASSES = 1000
 _PASSES_AN_ITERATION = 3  # at most, with a line search
 _PRODUCTS_A_PASS = 10  # the solver's own algebra, in products of kernels
 
 _PROCESS_MB = 110
 _DASK_MB = 100
 _BYTES_AN_ENTRY, _BYTES_A_SUBSET = 32, 100  # the subsets are held in several arrangements
-_ARRAYS_OF_A_SOLVER, _ARRAYS_TO_DRAW = 20, 8
+_ARRAYS_TO_DRAW = 8
 _SCORING_MB = 100  # at most, for batches of pairs or of baskets
 
 _LAUNCHER_MB = 500  # on a cluster, two Snakemake processes share each job's memory
@@ -107,10 +104,10 @@ def estimate_dataset(source: Source, workers: int) -> Estimate:
 def _fit_seconds(fit: FitSpec, workers: int) -> float:
     source, params, width = fit.dataset.source, fit.method.params, _width(fit)
     longest = _PASSES_AN_ITERATION * (params["max_iter"] + 1)
-    stops_early = params["tol"] > 0 or fit.method.solver in ("auto", "independent")
-    passes = min(longest, _PASSES.get(fit.method.solver, _MOST_PASSES)) if stops_early else longest
+    stops_early = params["tol"] > 0 or fit.needs.ends_by_itself
+    passes = min(longest, fit.needs.passes) if stops_early else longest
     on_subsets = pass_cost(source)
-    if fit.method.is_low_rank:  # each L_Y is first formed from rows of the factor
+    if fit.needs.width:  # each L_Y is first formed from rows of the factor
         on_subsets += 4 * source.n_subsets * source.mean_size**2 * width
     a_pass = on_subsets / workers + _PRODUCTS_A_PASS * source.n_items * width**2
     solving = min(passes * a_pass / _OPERATIONS_PER_SECOND, params["time_limit"] or math.inf)
@@ -120,26 +117,18 @@ def _fit_seconds(fit: FitSpec, workers: int) -> float:
 
 def _fit_peak_mb(fit: FitSpec, threads: int) -> float:
     source, width = fit.dataset.source, _width(fit)
-    history = 0
-    if fit.method.solver not in _PASSES:  # L-BFGS keeps two arrays a step, and copies them
-        memory = fit.method.params.get("memory")
-        history = 4 * (memory if isinstance(memory, int) else 10)
     partial_sums = threads * math.log2(2 * shard_count(pass_cost(source), source.n_items))
-    columns = (_ARRAYS_OF_A_SOLVER + history + partial_sums) * width
+    columns = (fit.needs.arrays + partial_sums) * width
     start = source.n_items if fit.init in DENSE_STARTS else 0
-    columns += _ARRAYS_TO_DRAW * max(source.truth_rank, start) * fit.method.is_low_rank
-    pairs_mb = 8e-6 * 2 * 4096 * max(width, source.truth_rank)
+    columns += _ARRAYS_TO_DRAW * max(source.truth_rank, start) * bool(fit.needs.width)
+    pairs_mb = 8e-6 * 2 * PAIRS_AT_ONCE * max(width, source.truth_rank)
     scoring_mb = pairs_mb if source.is_synthetic else _SCORING_MB
     return _PROCESS_MB + _subsets_mb(source) + scoring_mb + 8e-6 * source.n_items * columns
 
 
 def _width(fit: FitSpec) -> int:
     """The columns of the array that the solver works on."""
-    source, rank = fit.dataset.source, fit.method.params.get("rank")
-    if not fit.method.is_low_rank:
-        return source.n_items
-    default = max(DEFAULT_RANK, source.largest)
-    return min(source.n_items, rank if isinstance(rank, int) else default)
+    return fit.needs.width or fit.dataset.source.n_items
 
 
 def _subsets_mb(source: Source) -> float:

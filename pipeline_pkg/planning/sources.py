@@ -129,6 +129,7 @@ class Sources:
             largest=largest,
             truth_rank=0,
             n_features=n_features,
+            start=None,
         )
 
     def _read_file(self, path: str, options: ReadOptions) -> Subsets:
@@ -151,7 +152,7 @@ def _synthetic(family: Family, point: dict[str, Any]) -> Source:
     distribution.check(n_items)
     mean_size = distribution.typical_size(n_items)
     check_entries(max(n_train, n_test) * mean_size)
-    width = options.get("rank", options.get("n_features", n_items if n_items <= 5_000 else 100))
+    width = distribution.width(n_items)
     changes = describe_changes(
         options | {"n_test": n_test}, defaults_of(family.options) | {"n_test": default_test}
     )
@@ -168,7 +169,8 @@ def _synthetic(family: Family, point: dict[str, Any]) -> Source:
         mean_size=mean_size,
         largest=min(width, math.ceil(mean_size + 4 * math.sqrt(mean_size))),
         truth_rank=width,
-        n_features=options["n_features"] if family.name == "features" else 0,
+        n_features=distribution.feature_count,
+        start=family.name if distribution.is_own_start else None,
     )
 
 

@@ -5,8 +5,17 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from pipeline_pkg.code_digests import code_digest
 from pipeline_pkg.dpp.streams import fingerprint
+from pipeline_pkg.solvers.needs import Needs, Shape
 from pipeline_pkg.version import CORE_VERSION
+
+_DRAWING = (
+    "pipeline_pkg.models.distributions",
+    "pipeline_pkg.workers.sampler",
+    "pipeline_pkg.measures.baselines",
+)
+_READING = ("pipeline_pkg.readers", "pipeline_pkg.measures.baselines")
 
 
 @dataclass(frozen=True)
@@ -25,10 +34,16 @@ class Source:
     largest: int  # known for real data, estimated otherwise
     truth_rank: int  # columns of the true kernel's array; 0 for real data
     n_features: int
+    start: str | None  # the default, if its distribution has one
 
     @property
     def is_synthetic(self) -> bool:
         return self.distribution not in ("registry", "file")
+
+    @property
+    def shape(self) -> Shape:
+        sizes = self.n_items, self.n_subsets, self.mean_size, self.largest
+        return Shape(*sizes, self.n_features, is_exact=not self.is_synthetic)
 
 
 @dataclass(frozen=True)
@@ -40,8 +55,9 @@ class DatasetSpec:
     def stem(self) -> str:
         """The file's name. It ends in the key, so a result is redone exactly when that changes."""
         source = self.source
+        code = code_digest(*(_DRAWING if source.is_synthetic else _READING))
         key = fingerprint(
-            CORE_VERSION, source.distribution, source.parameters, source.checksums, self.seed
+            CORE_VERSION, code, source.distribution, source.parameters, source.checksums, self.seed
         )
         return f"{slug(source.name)}-seed{self.seed}-{key[:12]}"
 
@@ -52,10 +68,9 @@ class Method:
 
     solver: str
     reference: str  # what the config calls it: a name or a path
-    checksum: str  # of its source file
+    checksum: str  # of the code that it computes with
     params: dict[str, Any]
     changed: str  # the options that differ from their defaults, for people
-    is_low_rank: bool
 
 
 @dataclass(frozen=True)
@@ -64,6 +79,7 @@ class FitSpec:
     method: Method
     init: str
     workers: int  # as asked for; a small fit uses fewer
+    needs: Needs
 
     @property
     def stem(self) -> str:
@@ -85,7 +101,7 @@ def dataset_from(values: dict[str, Any]) -> DatasetSpec:
 
 def fit_from(values: dict[str, Any]) -> FitSpec:
     dataset, method = dataset_from(values["dataset"]), Method(**values["method"])
-    return FitSpec(dataset, method, values["init"], values["workers"])
+    return FitSpec(dataset, method, values["init"], values["workers"], Needs(**values["needs"]))
 
 
 def describe_changes(values: dict[str, Any], defaults: dict[str, Any]) -> str:

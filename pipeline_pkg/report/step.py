@@ -1,4 +1,4 @@
-"""What the workflow's report rule runs: `python -m pipeline_pkg.report.step report JSON THREADS`."""
+"""What the report rule runs: `python -m pipeline_pkg.report.step report JSON THREADS`."""
 
 from pathlib import Path
 from typing import Any

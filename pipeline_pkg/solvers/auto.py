@@ -13,10 +13,13 @@ from functools import partial
 
 import numpy as np
 
+from pipeline_pkg.dpp.algebra import inverse, shifted_cholesky
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel, inverse, shifted_cholesky
+from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import quasi_newton
+from pipeline_pkg.solvers.needs import Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
@@ -41,7 +44,11 @@ class Options:
         require(0 < self.validation < 1, "validation", self.validation, "between 0 and 1")
 
 
-def start(problem: Problem, initial: Kernel, options: Options) -> State:
+def needs(shape: Shape, options: Options) -> Needs:
+    return Needs(ends_by_itself=True, arrays=quasi_newton.arrays_held(_MEMORY))
+
+
+def start(problem: Problem, initial: Model, options: Options) -> State:
     stage = 0 if len(problem.data) >= _FEWEST_TO_VALIDATE else _REFIT
     search = {"best_score": -np.inf, "best_stage": 0, "floor": 0.5 / len(problem.data)}
     return search | {"factor": initial.factor, "penalty": _PENALTIES[0], "stage": stage, "age": 0}

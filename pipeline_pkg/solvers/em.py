@@ -13,7 +13,7 @@ from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-4
 TRACE = ("step", "halvings")
-start, kernel = spectral.start, spectral.kernel
+needs, start, kernel = spectral.needs, spectral.start, spectral.kernel
 
 
 def step(problem: Problem, state: State, options: object) -> State:

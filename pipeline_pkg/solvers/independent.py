@@ -9,7 +9,12 @@ import numpy as np
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
+
+
+def needs(shape: Shape, options: object) -> Needs:
+    return Needs(passes=3, ends_by_itself=True, arrays=PLAIN_ARRAYS)
 
 
 def start(problem: Problem, initial: Kernel, options: object) -> State:

@@ -9,8 +9,10 @@ from functools import partial
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import quasi_newton
+from pipeline_pkg.solvers.needs import Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-8
@@ -24,7 +26,11 @@ class Options:
         require(1 <= self.memory <= 100, "memory", self.memory, "from 1 to 100")
 
 
-def start(problem: Problem, initial: Kernel, options: Options) -> State:
+def needs(shape: Shape, options: Options) -> Needs:
+    return Needs(arrays=quasi_newton.arrays_held(options.memory))
+
+
+def start(problem: Problem, initial: Model, options: Options) -> State:
     return state_at(problem, initial.factor)
 
 

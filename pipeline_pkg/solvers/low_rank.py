@@ -9,16 +9,17 @@ from functools import partial
 
 import numpy as np
 
+from pipeline_pkg.dpp.algebra import spectral_factor
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.limits import check_factor
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.fitting.registry import start_rank
-from pipeline_pkg.models.kernel import Kernel, spectral_factor
+from pipeline_pkg.models.kernel import Kernel, as_kernel
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import lbfgs, quasi_newton
+from pipeline_pkg.solvers.needs import Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
-LOW_RANK = True
 TOL = 1e-6
 MAX_ITER = 300
 kernel = lbfgs.kernel
@@ -33,16 +34,21 @@ class Options(lbfgs.Options):
         require(self.rank is None or self.rank >= 1, "rank", self.rank, "at least 1")
 
 
-def start(problem: Problem, initial: Kernel, options: Options) -> State:
-    """Start from the top eigenpairs of L₀."""
-    rank, largest = start_rank(options, problem.data), int(problem.data.sizes.max())
-    if rank < largest:
+def needs(shape: Shape, options: Options) -> Needs:
+    rank = shape.rank(options.rank)
+    if rank < shape.largest and shape.is_exact:
         raise InputError(
             f"rank {rank} is below the size of the largest subset, which would have probability "
-            f"zero; set rank to at least {largest}"
+            f"zero; set rank to at least {shape.largest}"
         )
-    check_factor(problem.n_items, rank)
-    values, vectors = initial.spectrum
+    check_factor(shape.n_items, rank)
+    return Needs(width=rank, arrays=quasi_newton.arrays_held(options.memory))
+
+
+def start(problem: Problem, initial: Model, options: Options) -> State:
+    """Start from the top eigenpairs of L₀."""
+    rank = Shape.of(problem.data).rank(options.rank)
+    values, vectors = as_kernel(initial).spectrum
     factor = spectral_factor(values[-rank:], vectors[:, -rank:])
     # A column of zeros has no gradient, so the columns that L₀ lacks start small and random.
     filler = problem.rng().standard_normal((len(factor), rank - factor.shape[1]))

@@ -10,8 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from pipeline_pkg.dpp.algebra import shifted_cholesky
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel, shifted_cholesky
+from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 5e-5
@@ -24,7 +27,11 @@ class Options:
     accelerated: bool = False
 
 
-def start(problem: Problem, initial: Kernel, options: Options) -> State:
+def needs(shape: Shape, options: Options) -> Needs:
+    return Needs(passes=100, arrays=PLAIN_ARRAYS)
+
+
+def start(problem: Problem, initial: Model, options: Options) -> State:
     return _at(problem, initial.factor, 0)
 
 

@@ -9,9 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline_pkg.dpp.algebra import cholesky
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel, cholesky
+from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
+from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.step_bound import probe_steps
 
@@ -28,7 +31,11 @@ class Options:
         require(self.step > 0, "step", self.step, "above 0")
 
 
-def start(problem: Problem, initial: Kernel, options: Options) -> State:
+def needs(shape: Shape, options: Options) -> Needs:
+    return Needs(passes=100, arrays=PLAIN_ARRAYS)
+
+
+def start(problem: Problem, initial: Model, options: Options) -> State:
     return _at(problem, initial.factor, options.step, 0)
 
 

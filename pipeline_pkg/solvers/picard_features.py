@@ -10,12 +10,12 @@ import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
 from pipeline_pkg.solvers import picard
+from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
-LOW_RANK = True
 TOL = picard.TOL
 TRACE = picard.TRACE
 kernel = picard.kernel
@@ -29,7 +29,21 @@ class Options:
         require(self.step > 0, "step", self.step, "above 0")
 
 
-def start(problem: Problem, initial: Kernel, options: Options) -> State:
+def needs(shape: Shape, options: Options) -> Needs:
+    if not shape.n_features:
+        raise InputError(
+            "the data has no features, which picard_features needs; supply `features`, or use the "
+            "distribution `features`"
+        )
+    if shape.n_features < shape.largest and shape.is_exact:
+        raise InputError(
+            f"{shape.n_features} features give subsets of {shape.largest} items probability zero; "
+            f"supply at least {shape.largest} features"
+        )
+    return Needs(width=shape.rank(), start="features", passes=100, arrays=PLAIN_ARRAYS)
+
+
+def start(problem: Problem, initial: Model, options: Options) -> State:
     """Start from L₀ projected onto the span of the features."""
     span = _span(problem)
     inside = np.linalg.qr(initial.factor.T @ span).R
@@ -46,14 +60,8 @@ def _at(problem: Problem, factor: Floats, size: float, halvings: int) -> State:
 
 
 def _span(problem: Problem) -> Floats:
-    features, largest = problem.features, int(problem.data.sizes.max())
-    if features is None:
-        raise InputError("picard_features needs the items' features; supply `features`")
-    if len(features) < largest:
-        raise InputError(
-            f"{len(features)} features give subsets of {largest} items probability zero; "
-            f"supply at least {largest} features"
-        )
+    features = problem.features
+    assert features is not None
     if np.linalg.matrix_rank(features) < len(features):
         raise InputError("the features are linearly dependent; drop the redundant ones")
     return np.linalg.qr(features.T).Q.astype(np.float64, copy=False)

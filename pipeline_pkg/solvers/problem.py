@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve
 
+from pipeline_pkg.dpp.algebra import inverse, log_det, shifted_cholesky
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.dpp.subsets import Subsets, split
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.kernel import Kernel, as_kernel, inverse, log_det, shifted_cholesky
-from pipeline_pkg.models.likelihood import run_pass, score
+from pipeline_pkg.models.kernel import Kernel, as_kernel, as_model
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.passes.shards import Runner, layout_of, run_here
+from pipeline_pkg.passes.symmetric import run_pass
 
+AnyModel = TypeVar("AnyModel", bound=Model)
 State = dict[str, Any]  # arrays and numbers only, so that the loop can save it
 
 
@@ -44,9 +47,9 @@ class Problem:
         self._session = _session or Session()
         self._layout = layout_of(data)
 
-    def log_likelihood(self, kernel: Kernel | ArrayLike) -> float:
+    def log_likelihood(self, kernel: Model | ArrayLike) -> float:
         """φ alone, at under half the cost of the other passes."""
-        return score(self._counted(kernel), self._layout, self._session.runner)
+        return self._counted(as_model(kernel)).log_likelihood(self.data, self._session.runner)
 
     def statistics(self, kernel: Kernel | ArrayLike) -> tuple[float, Floats]:
         """φ, and Z, the mean of (L_Y)⁻¹ padded to N×N."""
@@ -85,15 +88,14 @@ class Problem:
         return session.parts[validation]
 
     def _dense_pass(self, kernel: Kernel | ArrayLike) -> tuple[float, Floats, Floats]:
-        checked = self._counted(kernel)
+        checked = self._counted(as_kernel(kernel))
         mean, z = run_pass(checked, self._layout, self._session.runner, wants_total=True)
         assert z is not None
         lower = shifted_cholesky(checked.matrix)
         return mean - log_det(lower), z, lower
 
-    def _counted(self, kernel: Kernel | ArrayLike) -> Kernel:
-        checked = as_kernel(kernel)
-        if checked.n_items != self.n_items:
-            raise InputError(f"the kernel has {checked.n_items} items, not {self.n_items}")
+    def _counted(self, model: AnyModel) -> AnyModel:
+        if model.n_items != self.n_items:
+            raise InputError(f"the kernel has {model.n_items} items, not {self.n_items}")
         self._session.passes += 1
-        return checked
+        return model

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.solvers.needs import PLAIN_ARRAYS
 from pipeline_pkg.solvers.problem import State
 
 # From B to a state with its "factor", the "value" to maximise, and that value's "gradient".
@@ -62,3 +63,8 @@ def _line_search(objective: Objective, state: State, direction: Floats) -> State
             return trial
         size *= min(max(size * slope / (2 * (size * slope - rise)), 0.1), 0.5)
     return None
+
+
+def arrays_held(memory: int) -> int:
+    """Two a remembered step, and their copies."""
+    return PLAIN_ARRAYS + 4 * memory

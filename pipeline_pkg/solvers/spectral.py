@@ -2,15 +2,25 @@
 
 from collections.abc import Callable
 
+from pipeline_pkg.dpp.algebra import spectral_factor
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel, spectral_factor
+from pipeline_pkg.models.kernel import Kernel, as_kernel
+from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 _SHORTEST_STEP = 1e-8
 
 
-def start(problem: Problem, initial: Kernel, options: object) -> State:
-    return at(problem, *initial.dense().spectrum, with_z=True) | {"step": 1.0, "halvings": 0}
+def needs(shape: Shape, options: object) -> Needs:
+    return Needs(passes=300, arrays=PLAIN_ARRAYS)
+
+
+def start(problem: Problem, initial: Model, options: object) -> State:
+    return at(problem, *as_kernel(initial).dense().spectrum, with_z=True) | {
+        "step": 1.0,
+        "halvings": 0,
+    }
 
 
 def kernel(state: State) -> Kernel:

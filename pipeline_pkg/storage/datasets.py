@@ -9,7 +9,7 @@ import numpy as np
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import unknown
-from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.storage import hdf5
 
 
@@ -17,7 +17,7 @@ from pipeline_pkg.storage import hdf5
 class Dataset:
     train: Subsets
     test: Subsets
-    truth: Kernel | None = None
+    truth: Model | None = None
     features: Floats | None = None
     facts: hdf5.Facts = field(default_factory=dict)
     scores: hdf5.Facts = field(default_factory=dict)  # of the truth and of baselines
@@ -33,7 +33,7 @@ def write_dataset(path: Path, dataset: Dataset) -> None:
             columns = {"items": part.items, "offsets": part.offsets}
             hdf5.write_columns(file.create_group(name), columns)
         if dataset.truth is not None:
-            hdf5.write_kernel(file.create_group("truth"), dataset.truth)
+            hdf5.write_model(file.create_group("truth"), dataset.truth)
         if dataset.features is not None:
             file["features"] = dataset.features
 
@@ -43,7 +43,7 @@ def read_dataset(path: Path) -> Dataset:
         return Dataset(
             _read_subsets(file, "train"),
             _read_subsets(file, "test"),
-            hdf5.read_kernel(file["truth"]) if "truth" in file else None,
+            hdf5.read_model(file["truth"]) if "truth" in file else None,
             file["features"][()] if "features" in file else None,
             hdf5.read_facts(file),
             hdf5.read_facts(file["scores"]),

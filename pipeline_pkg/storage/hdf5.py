@@ -9,11 +9,13 @@ import h5py
 import numpy as np
 
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.families import restored
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.storage.atomic import replacing
 from pipeline_pkg.storage.provenance import provenance
 
 FORMAT_VERSION = 1
+STAMP = ("format", "kind", "format_version")
 
 Facts = dict[str, Any]  # text and numbers, stored as attributes
 
@@ -68,14 +70,12 @@ def read_facts(group: h5py.Group) -> Facts:
     }
 
 
-def write_kernel(group: h5py.Group, kernel: Kernel) -> None:
-    group["factor" if kernel.is_factor else "matrix"] = kernel.array
+def write_model(group: h5py.Group, model: Model) -> None:
+    write_columns(group, model.arrays())
 
 
-def read_kernel(group: h5py.Group) -> Kernel:
-    if "factor" in group:
-        return Kernel.from_factor(group["factor"][()])
-    return Kernel.from_matrix(group["matrix"][()])
+def read_model(group: h5py.Group) -> Model:
+    return restored(read_columns(group))
 
 
 def write_columns(group: h5py.Group, columns: Mapping[str, Any]) -> None:

@@ -1,10 +1,9 @@
-"""Finding, downloading and reading the baby registries."""
+"""Finding and downloading the baby registries."""
 
 import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.storage.registry_catalogue import CATEGORIES
 
@@ -57,11 +56,3 @@ def download(folder: Path, categories: list[str], url: str) -> None:
                 raise InputError(
                     f"the download of {name} {cause}. Set registry_dir, or {cure}"
                 ) from None
-
-
-def read_registry(folder: Path, category: str) -> Subsets:
-    from pipeline_pkg.readers import read_subsets
-
-    verify(folder, category)
-    names = folder / names_file(category)
-    return read_subsets(folder / subsets_file(category), names=names if names.is_file() else None)

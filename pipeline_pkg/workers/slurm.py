@@ -16,7 +16,7 @@ from unittest.mock import patch
 from distributed import Security
 
 from pipeline_pkg.errors import ClusterError
-from pipeline_pkg.workers.placement import Cluster
+from pipeline_pkg.workers.cluster import Cluster
 from pipeline_pkg.workers.remote import CLOSING_SECONDS, connect
 
 # Importing it would turn Ctrl-C into a silent exit with status 0, and fail off the main thread.

@@ -9,14 +9,11 @@ from oracles import wishart
 from pipeline_pkg import Kernel, Subsets
 from pipeline_pkg.jobs import aggregate, columns
 from pipeline_pkg.measures import scores
-from pipeline_pkg.models import inference
+from pipeline_pkg.measures.prediction import prediction
+from pipeline_pkg.models.recommending import greedy_map
 
 KERNEL = wishart(6, 0)
 CHANCES = oracles.probabilities(KERNEL)
-
-
-def marginal_factor(kernel):
-    return inference.marginal_factor(Kernel.from_matrix(kernel))
 
 
 def test_marginal_errors_match_enumeration():
@@ -36,7 +33,7 @@ def test_marginal_errors_match_enumeration():
             ]
         )
 
-    errors = scores.marginal_errors(marginal_factor(other), marginal_factor(KERNEL))
+    errors = scores.marginal_errors(Kernel.from_matrix(other), Kernel.from_matrix(KERNEL))
     assert errors == pytest.approx(
         {"item_marginal_error": error(1), "pair_marginal_error": error(2)}
     )
@@ -44,30 +41,30 @@ def test_marginal_errors_match_enumeration():
 
 def test_signs_of_the_kernel_are_no_error():
     signs = np.array([1, -1, 1, -1, -1, 1])
-    flipped = marginal_factor(KERNEL * np.outer(signs, signs))
-    assert max(scores.marginal_errors(flipped, marginal_factor(KERNEL)).values()) < 1e-12
+    flipped = Kernel.from_matrix(KERNEL * np.outer(signs, signs))
+    assert max(scores.marginal_errors(flipped, Kernel.from_matrix(KERNEL)).values()) < 1e-12
 
 
 def test_sampled_pairs_estimate_all_pairs(monkeypatch):
-    pair = marginal_factor(wishart(200, 0)), marginal_factor(wishart(200, 1))
+    pair = Kernel.from_matrix(wishart(200, 0)), Kernel.from_matrix(wishart(200, 1))
     whole = scores.marginal_errors(*pair)
     monkeypatch.setattr(scores, "_MAX_PAIRS", 5000)
     assert scores.marginal_errors(*pair) == pytest.approx(whole, rel=0.05)
 
 
 def test_next_item_odds_match_enumeration():
-    odds = inference.next_item_odds(np.linalg.cholesky(KERNEL), np.array([[1, 4]]))[0]
+    odds = Kernel(KERNEL).next_item_odds(np.array([[1, 4]]))[0]
     expected = [CHANCES.get(tuple(sorted([1, 4, item])), 0) / CHANCES[1, 4] for item in range(6)]
     assert odds == pytest.approx(expected)
 
 
 def test_greedy_map_takes_the_best_item_each_time_and_stops_at_the_rank():
     basket = [2]
-    for item, _ in inference.greedy_map(np.linalg.cholesky(KERNEL), [2], 3):
+    for item, _ in greedy_map(Kernel(KERNEL), [2], 3):
         assert item == max(range(6), key=lambda i: CHANCES.get(tuple(sorted([*basket, i])), 0))
         basket.append(item)
     assert len(basket) == 4
-    assert len(inference.greedy_map(np.linalg.cholesky(KERNEL)[:, :2], [], 5)) == 2
+    assert len(greedy_map(Kernel.from_factor(np.linalg.cholesky(KERNEL)[:, :2]), [], 5)) == 2
 
 
 def test_prediction_of_an_oracle_a_fool_and_a_coin():
@@ -76,18 +73,16 @@ def test_prediction_of_an_oracle_a_fool_and_a_coin():
     def partner(baskets):
         return 1.0 * (np.arange(21) == baskets ^ 1)
 
-    assert set(scores.prediction(partner, test).values()) == {100, 1}
-    assert set(scores.prediction(lambda rows: -partner(rows), test).values()) == {0}
-    assert scores.prediction(lambda rows: 0 * partner(rows), test) == pytest.approx(
+    assert set(prediction(partner, test).values()) == {100, 1}
+    assert set(prediction(lambda rows: -partner(rows), test).values()) == {0}
+    assert prediction(lambda rows: 0 * partner(rows), test) == pytest.approx(
         {"mpr": 50, "precision_at_1": 0.05, "precision_at_5": 0.25, "precision_at_10": 0.5}
     )
 
 
 def test_shape_of_a_diagonal_and_of_a_rank_one_kernel():
-    assert scores.shape(marginal_factor(np.eye(4))) == pytest.approx({"rank": 4, "off_diagonal": 0})
-    assert scores.shape(marginal_factor(np.ones((4, 4)))) == pytest.approx(
-        {"rank": 1, "off_diagonal": 0.75}
-    )
+    assert Kernel(np.eye(4)).shape() == pytest.approx({"rank": 4, "off_diagonal": 0})
+    assert Kernel(np.ones((4, 4))).shape() == pytest.approx({"rank": 1, "off_diagonal": 0.75})
 
 
 def test_targets_come_from_the_best_rival_and_an_unreached_one_stays_in_the_mean():

@@ -18,7 +18,7 @@ import pytest
 from pipeline_pkg import Kernel, load_model, load_results, read_subsets
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import find_solver
-from pipeline_pkg.fitting.result import Checkpoint
+from pipeline_pkg.fitting.trace import Checkpoint
 from pipeline_pkg.passes.shards import run_here
 from pipeline_pkg.storage.checkpoints import read_checkpoint
 

@@ -9,7 +9,7 @@ from sweeps import ROOT
 from pipeline_pkg import Kernel, Subsets, fit, sample
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver
-from pipeline_pkg.fitting.result import Checkpoint
+from pipeline_pkg.fitting.trace import Checkpoint
 from pipeline_pkg.passes import shards
 from pipeline_pkg.passes.machine import one_blas_thread
 from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint

@@ -8,6 +8,7 @@ import pytest
 from sweeps import read_runs, run_sweep
 
 from pipeline_pkg import InputError, load_model
+from pipeline_pkg.readers.registries import read_registry
 from pipeline_pkg.storage import registries
 from pipeline_pkg.storage.registry_catalogue import CATEGORIES, Category
 
@@ -51,7 +52,7 @@ def test_files_are_downloaded_once(mirror, serve):
     for _ in range(2):
         registries.download(mirror / "cache", ["toy"], url)
     assert len(requested) == 2
-    data = registries.read_registry(mirror / "cache", "toy")
+    data = read_registry(mirror / "cache", "toy")
     assert (data.to_lists(), data.names) == ([[0, 1], [2]], ["a", "b", "c"])
 
 
@@ -61,12 +62,12 @@ def test_a_corrupt_file_is_neither_kept_nor_read(mirror, serve):
         registries.download(mirror / "cache", ["toy"], serve(mirror)[0])
     assert [path.name for path in (mirror / "cache").iterdir()] == [registries.names_file("toy")]
     with pytest.raises(InputError, match="checksum"):
-        registries.read_registry(mirror, "toy")
+        read_registry(mirror, "toy")
 
 
 def test_converted_line_ends_pass_the_checksum(mirror):
     (mirror / registries.subsets_file("toy")).write_bytes(SUBSETS.replace(b"\r", b""))
-    assert len(registries.read_registry(mirror, "toy")) == 2
+    assert len(read_registry(mirror, "toy")) == 2
 
 
 @pytest.mark.parametrize("setting", ["", "registry_dir: data/baby-registry\n"])
@@ -92,7 +93,7 @@ def test_the_workflow_downloads_and_fits(tmp_path, registry_dir, serve):
 
 def test_the_catalogue_describes_the_files(registry_dir):
     for name, known in CATEGORIES.items():
-        data = registries.read_registry(registry_dir, name)
+        data = read_registry(registry_dir, name)
         assert (data.n_items, len(data), data.sizes.max()) == known[:3]
         names = (registry_dir / registries.names_file(name)).read_bytes()
         assert hashlib.sha256(names).hexdigest() == known.names_sha256

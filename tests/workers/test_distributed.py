@@ -98,7 +98,7 @@ def test_every_solver_can_be_sharded(client, solver):
 def test_the_count_is_of_the_workers_that_hold_shards(client, asked, used):
     assert eventually(lambda: not any(client.has_what().values()))
     layout = shards.layout_of(draw())
-    with open_workers(layout, asked, client=client) as workers:
+    with open_workers(len(layout.direct), asked, client=client) as workers:
         workers.run(layout.direct, shards.Request(np.eye(N_ITEMS), False, True))
         assert workers.count == used == sum(map(bool, client.has_what().values()))
 
@@ -160,7 +160,7 @@ def test_a_killed_worker_costs_only_time(client):
 def test_the_threads_of_one_worker_each_count():
     data = draw()
     with local_client(1, threads=3) as client:
-        with open_workers(shards.layout_of(data), None, client=client) as workers:
+        with open_workers(len(shards.layout_of(data).direct), None, client=client) as workers:
             assert workers.count == 3
         assert_same_fit(fit(data, "mm", max_iter=2, client=client), fit(data, "mm", max_iter=2))
 

@@ -4,7 +4,6 @@ import numpy as np
 import oracles
 import pytest
 from oracles import basic, wishart
-from scipy import stats
 
 from pipeline_pkg import Kernel, sample
 from pipeline_pkg.models.distributions import DISTRIBUTIONS, Basic, Wishart
@@ -24,12 +23,7 @@ def test_chi_square_against_enumeration(name):
     kernel, draws = KERNELS[name], 60_000
     chances = oracles.probabilities(kernel.matrix if isinstance(kernel, Kernel) else kernel)
     seen = Counter(map(tuple, sample(kernel, draws, seed=1).to_lists()))
-    assert all(chances[subset] > 1e-12 for subset in seen)
-    common = [subset for subset in chances if chances[subset] * draws >= 10]
-    observed, expected = [seen[y] for y in common], [chances[y] * draws for y in common]
-    if (rest := draws - sum(expected)) > 1:
-        observed, expected = [*observed, draws - sum(observed)], [*expected, rest]
-    assert stats.chisquare(observed, expected, sum_check=False).pvalue > 1e-3
+    assert oracles.chi_square(seen, chances) > 1e-3
 
 
 def test_marginals_of_a_larger_kernel():

@@ -1,0 +1,50 @@
+"""Principal minors of BBᵀ, from the rows of B."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipeline_pkg.dpp.arrays import Floats, Ints
+from pipeline_pkg.errors import InputError
+
+PAIRS_AT_ONCE = 4096
+_NOISE = 1e-12  # of an item's own L_ii: less than this left after conditioning counts as zero
+
+
+def squared_lengths(factor: Floats) -> Floats:
+    """The diagonal of BBᵀ."""
+    lengths: Floats = np.einsum("ir,ir->i", factor, factor)
+    return lengths
+
+
+def pair_determinants(factor: Floats, first: Ints, second: Ints) -> Floats:
+    """The 2×2 minor for each pair of different items."""
+    singles = squared_lengths(factor)
+    both: Floats = singles[first] * singles[second]
+    for begin in range(0, len(first), PAIRS_AT_ONCE):
+        part = slice(begin, begin + PAIRS_AT_ONCE)
+        both[part] -= np.einsum("pr,pr->p", factor[first[part]], factor[second[part]]) ** 2
+    return both
+
+
+def next_item_odds(factor: Floats, baskets: Ints) -> Floats:
+    """For each row A of `baskets` and each item i, P(A ∪ {i}) / P(A); zero for i in A.
+
+    That is the squared length of what row i of B has outside the span of the rows in A.
+    """
+    lengths = squared_lengths(factor)
+    odds = np.tile(lengths, (len(baskets), 1))
+    if baskets.shape[1]:
+        directions = np.linalg.qr(factor[baskets].mT).Q.mT
+        along = directions.reshape(-1, factor.shape[1]) @ factor.T
+        along = along.reshape(len(baskets), -1, len(factor))
+        odds -= np.einsum("bki,bki->bi", along, along)
+    odds[odds <= _NOISE * lengths] = 0
+    return odds
+
+
+def check_possible(factor: Floats, basket: Sequence[int]) -> None:
+    rows = factor[list(basket)]
+    left = np.linalg.qr(rows.T).R.diagonal() ** 2 if len(rows) else np.empty(0)
+    if len(left) < len(rows) or (left <= _NOISE * squared_lengths(rows)).any():
+        raise InputError("the model gives this basket probability zero; leave an item out")

@@ -1,0 +1,25 @@
+"""The list of families. Storage and the contract test both go by it."""
+
+from collections.abc import Mapping
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.protocol import Model
+
+FAMILIES: tuple[type[Model], ...] = (Kernel,)
+
+
+def restored(arrays: Mapping[str, Floats]) -> Model:
+    """The model whose `arrays()` these are."""
+    for family in FAMILIES:
+        if (model := family.from_arrays(arrays)) is not None:
+            return model
+    raise InputError(f"no model is stored as the arrays {', '.join(arrays) or '(none)'}")
+
+
+def checked_model(model: object) -> Model:
+    """A checked copy of what a user's code returned, even if that is a model already."""
+    if isinstance(model, Model):
+        return restored(model.arrays())
+    return Kernel.from_matrix(model)  # type: ignore[arg-type]

@@ -1,0 +1,27 @@
+"""Items to add to a basket, under any model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipeline_pkg.models.protocol import Model
+
+
+def likeliest_next(model: Model, basket: Sequence[int], count: int) -> list[tuple[int, float]]:
+    """Up to `count` items, each with its chance of being next, given that one more is added."""
+    odds = model.next_item_odds(np.array([basket], dtype=np.intp))[0]
+    best = np.argsort(-odds, kind="stable")[:count]
+    return [(item, float(odds[item] / odds.sum())) for item in best if odds[item] > 0]
+
+
+def greedy_map(model: Model, basket: Sequence[int], count: int) -> list[tuple[int, float]]:
+    """Add up to `count` items to `basket`, each time the one that most raises its probability."""
+    chosen, added = list(basket), []
+    for _ in range(count):
+        odds = model.next_item_odds(np.array([chosen], dtype=np.intp))[0]
+        best = int(odds.argmax())
+        if odds[best] == 0:
+            break
+        chosen.append(best)
+        added.append((best, float(odds[best])))
+    return added

@@ -1,0 +1,48 @@
+"""The fit file, which is also a saved model: its arrays, its labels, and how it was fitted."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.storage import hdf5
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    learned: Model = field(repr=False)
+    labels: list[str] = field(repr=False)
+    names: list[str] | None = field(repr=False)
+    trace: dict[str, Floats] = field(repr=False)
+    info: hdf5.Facts
+
+
+def write_fit(path: Path, fit: Fit) -> None:
+    with hdf5.writing(path, "fit") as file:
+        # A loaded fit's info holds its file's stamp and provenance, which stay where they belong.
+        kept = {name: fit.info[name] for name in file["provenance"].attrs if name in fit.info}
+        hdf5.write_facts(file["provenance"], kept)
+        others = (name for name in fit.info if name not in kept and name not in hdf5.STAMP)
+        hdf5.write_facts(file, {name: fit.info[name] for name in others})
+        hdf5.write_model(file.create_group("kernel"), fit.learned)
+        hdf5.write_columns(file.create_group("trace"), fit.trace)
+        hdf5.write_texts(file, "labels", fit.labels)
+        hdf5.write_texts(file, "names", fit.names)
+
+
+def read_record(path: Path) -> tuple[hdf5.Facts, dict[str, Floats]]:
+    """A fit's `info` and `trace`, without its model."""
+    with hdf5.reading(path, "fit") as file:
+        info = hdf5.read_facts(file) | hdf5.read_facts(file["provenance"])
+        return info, hdf5.read_columns(file["trace"])
+
+
+def read_fit(path: Path) -> Fit:
+    info, trace = read_record(path)
+    with hdf5.reading(path, "fit") as file:
+        labels = list(file["labels"].asstr()[()])
+        # Where a file does not say, labels that only count from 0 were most likely made up.
+        is_counting = all(label == str(item) for item, label in enumerate(labels))
+        has_labels = info.get("has_labels", not is_counting)
+        model = hdf5.read_model(file["kernel"]).with_labels(labels if has_labels else None)
+        return Fit(model, labels, hdf5.read_texts(file, "names"), trace, info)
