@@ -22,6 +22,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - pooch>=1.8
+  - pyarrow>=16
   - pyyaml>=6.0
   - scipy>=1.13
   - seaborn>=0.13
