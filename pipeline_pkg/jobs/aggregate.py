@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.jobs import columns
+from pipeline_pkg.jobs.targets import Trace, add_targets
 from pipeline_pkg.storage.fits import read_record
 from pipeline_pkg.storage.results import Results, write_results
 from pipeline_pkg.storage.spreadsheets import write_csv
-
-Trace = dict[str, Floats]
 
 _SHORTEST_TIMED = 0.05  # seconds: below this, one hiccup would pass for contention
 _LEAST_CPU_SHARE = 0.8
@@ -24,7 +22,7 @@ def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> Non
     plan = json.loads(plan_file.read_text(encoding="utf-8"))
     records = [_record(folder, row, allow_missing) for row in plan["rows"]]
     rows, traces = [row for row, _ in records], [trace for _, trace in records]
-    _add_targets(rows, traces)
+    add_targets(rows, traces)
     runs = pd.DataFrame(rows).reindex(columns=columns.RUNS)
     texts = [name for name in columns.RUNS if name in columns.TEXT]
     runs[texts] = runs[texts].astype(object).fillna("")
@@ -34,10 +32,12 @@ def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> Non
         & (runs["seconds"] > _SHORTEST_TIMED)
         & (runs["cpu_seconds"] < _LEAST_CPU_SHARE * runs["seconds"])
     )
-    summary = summarise(runs)
+    summary, baselines = summarise(runs), _baselines(rows)
     write_csv(folder / "runs.csv", runs)
     write_csv(folder / "summary.csv", summary)
-    write_results(folder / "results.h5", Results(runs, summary, _stack(traces), plan["config"], {}))
+    write_csv(folder / "baselines.csv", baselines)
+    results = Results(runs, summary, _stack(traces), plan["config"], {}, baselines)
+    write_results(folder / "results.h5", results)
     for status in ("failed", "missing"):
         if count := int((runs["status"] == status).sum()):
             print(f"{status}: {count} of {len(runs)} fits; runs.csv and report.html list them")
@@ -83,32 +83,18 @@ def _record(folder: Path, row: dict[str, Any], allow_missing: bool) -> tuple[dic
         else:
             reason = "its job has not started"
         return row | {"status": "missing", "message": reason}, {}
-    return {name: info[name] for name in columns.RUNS if name in info} | row, trace
+    return {name: info[name] for name in [*columns.RUNS, "baselines"] if name in info} | row, trace
 
 
-def _add_targets(rows: list[dict[str, Any]], traces: list[Trace]) -> None:
-    """Targets come from the best final score among solvers with the same data and start."""
-    contests: dict[tuple[Any, ...], list[tuple[dict[str, Any], Trace]]] = {}
-    for row, trace in zip(rows, traces, strict=True):
-        if trace:
-            contests.setdefault(tuple(row[key] for key in columns.CONTEST), []).append((row, trace))
-    for entrants in contests.values():
-        ended = [trace["log_likelihood"] for row, trace in entrants if row["status"] != "failed"]
-        best = max((values[-1] for values in ended), default=np.nan)
-        # Low-rank solvers begin from a cut-down L₀, so the shared start is the best of the firsts.
-        start = max((values[0] for values in ended), default=np.nan)
-        gap = max(best - start, 0) if np.isfinite(start) else np.nan
-        levels = {
-            "99": best - 0.01 * abs(best),
-            "gap_90": best - 0.1 * gap,
-            "gap_99": best - 0.01 * gap,
-        }
-        for row, trace in entrants:
-            for name in columns.TARGETS:
-                unit, _, level = name.partition("_to_")
-                hits = np.flatnonzero(trace["log_likelihood"] >= levels[level])
-                is_reached = len(hits) and row["status"] != "failed"
-                row[name] = float(trace[unit][hits[0]]) if is_reached else np.inf
+def _baselines(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Every fit carries its dataset's baselines, so no dataset is opened."""
+    scored = {(row["experiment"], row["dataset_file"]): row for row in rows if "baselines" in row}
+    table = [
+        {key: row[key] for key in columns.DATASET} | baseline
+        for row in scored.values()
+        for baseline in json.loads(row["baselines"])
+    ]
+    return pd.DataFrame(table).reindex(columns=columns.BASELINES)
 
 
 def _stack(traces: list[Trace]) -> pd.DataFrame:

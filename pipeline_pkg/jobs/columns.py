@@ -26,4 +26,6 @@ TEXT = {
     "experiment", "dataset", "distribution", "init", "solver", "params", "label", "status",
     "message", "cluster", *PROVENANCE, "fit_file", "dataset_file",
 }  # fmt: skip
+DATASET = ["experiment", "dataset", "distribution", "n_items", "n_subsets", "seed"]
+BASELINES = [*DATASET, "baseline", "params", "test_ll", *PREDICTION]
 TRACE = ["log_likelihood", "seconds", "cpu_seconds", "passes", "descent"]

@@ -7,7 +7,7 @@ from pipeline_pkg.models.likelihood import log_likelihood
 from pipeline_pkg.storage.datasets import Dataset
 
 
-def baselines(dataset: Dataset) -> dict[str, float]:
+def baselines(dataset: Dataset) -> dict[str, float | str]:
     """What fits are set beside: the true kernel, or else recommending by popularity."""
     if dataset.truth is not None:
         return {

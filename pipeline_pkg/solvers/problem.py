@@ -87,6 +87,11 @@ class Problem:
             )
         return session.parts[validation]
 
+    def _counted_runner(self) -> Runner:
+        """For one pass that a built-in solver arranges itself."""
+        self._session.passes += 1
+        return self._session.runner
+
     def _dense_pass(self, kernel: Kernel | ArrayLike) -> tuple[float, Floats, Floats]:
         checked = self._counted(as_kernel(kernel))
         mean, z = run_pass(checked, self._layout, self._session.runner, wants_total=True)

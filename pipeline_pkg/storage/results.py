@@ -1,8 +1,8 @@
-"""The results file: a sweep's runs, summary and traces as tables of plain columns."""
+"""The results file: a sweep's runs, summary, traces and baselines as tables of plain columns."""
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.storage import hdf5
 
-_TABLES = ("runs", "summary", "traces")
+_TABLES = ("runs", "summary", "traces", "baselines")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +24,7 @@ class Results:
     traces: pd.DataFrame
     config: dict[str, Any]
     provenance: hdf5.Facts
+    baselines: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty in format version 1
 
 
 def write_results(path: Path, results: Results) -> None:
@@ -49,9 +50,9 @@ def load_results(path: str | os.PathLike[str]) -> Results:
                 "target `partial`"
             )
     with hdf5.reading(place, "results") as file:
-        runs, summary, traces = (_read_table(file[name]) for name in _TABLES)
+        tables = {name: _read_table(file[name]) for name in _TABLES if name in file}
         config = json.loads(file["config"].asstr()[0])
-        return Results(runs, summary, traces, config, hdf5.read_facts(file["provenance"]))
+        return Results(config=config, provenance=hdf5.read_facts(file["provenance"]), **tables)
 
 
 def _read_table(group: h5py.Group) -> pd.DataFrame:
