@@ -8,6 +8,7 @@ import click
 from tqdm import tqdm
 
 from pipeline_pkg.cli.output import say
+from pipeline_pkg.cli.read_file import read_and_show
 from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.dpp.subsets import Subsets, split
 from pipeline_pkg.errors import InputError
@@ -15,9 +16,8 @@ from pipeline_pkg.fitting.fit import fit
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.result import FitResult
 from pipeline_pkg.models.likelihood import log_likelihood
-from pipeline_pkg.options import option_names
 from pipeline_pkg.planning.config_file import scalar
-from pipeline_pkg.readers import ReadOptions, read_features, read_with_notes
+from pipeline_pkg.readers import read_features
 from pipeline_pkg.solvers import independent
 from pipeline_pkg.solvers.needs import Shape
 
@@ -26,11 +26,7 @@ def fit_and_save(file: Path, output: Path, flags: dict[str, Any]) -> int:
     """Returns the exit code."""
     solver, options = find_solver(flags["solver"]), _solver_options(flags)
     own, _ = solver.configure(options)
-    reading = ReadOptions(
-        **{name: flags[name] for name in option_names(ReadOptions) if name in flags}
-    )
-    data, notes = read_with_notes(file, reading)
-    say("\n".join(notes))
+    data = read_and_show(file, flags)
     features = read_features(flags["features"], data.labels) if "features" in flags else None
     seed, fraction = flags["seed"], flags["train_fraction"]
     try:

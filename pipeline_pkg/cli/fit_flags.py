@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from pipeline_pkg.cli.output import PATH, check_writable, force_option
+from pipeline_pkg.cli.reading_flags import reading_flags
 
 
 @click.command()
@@ -28,17 +29,7 @@ from pipeline_pkg.cli.output import PATH, check_writable, force_option
     help="The share to fit; the rest gives the held-out score. 1 fits everything.",
 )
 @click.option("--features", type=PATH, help="The items' features, for picard_features.")
-@click.option("--names", help="A file that maps items to descriptions.")
-@click.option("--min-count", type=int, help="Drop items found in fewer subsets than this.")
-@click.option("--layout", help="rows, long or matrix, where the file leaves it open.")
-@click.option("--separator", help="One sign, or comma, semicolon, tab, pipe or space.")
-@click.option("--header/--no-header", default=None, help="Whether the first row is a header.")
-@click.option("--order-column", help="The column of orders in a long table: a name or a number.")
-@click.option("--item-column", help="The column of items in a long table.")
-@click.option("--sheet", help="The sheet of a workbook.")
-@click.option("--encoding", help="Such as cp932, where it is not UTF-8, UTF-16 or Windows-1252.")
-@click.option("--blank-lines", help="empty (a blank line is an empty subset) or skip.")
-@click.option("--part", help="train, test or all, of a dppbench dataset file.")
+@reading_flags
 def fit(file: Path, output: Path | None, force: bool, **flags: Any) -> int:
     """Fit a kernel to a file of subsets and save the model.
 
