@@ -1,7 +1,8 @@
 """What every dppbench HDF5 file shares: its stamp, and how values are laid out."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ def reading(path: Path, kind: str | None = None) -> Iterator[h5py.File]:
     try:
         if not h5py.is_hdf5(path):
             raise InputError(f"{path}: this is not an HDF5 file, so dppbench did not write it")
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path) as file:
             _check_stamp(path, read_facts(file), kind)
             yield file
     except PermissionError:
@@ -48,9 +49,24 @@ def reading(path: Path, kind: str | None = None) -> Iterator[h5py.File]:
             raise (
                 error if named else InputError(f"{path}: the file is damaged: {error}")
             ) from None
+        if code := getattr(error, "errno", None):
+            raise InputError(f"{path} cannot be read just now: {os.strerror(code)}") from None
+        if "already open for write" in str(error):
+            raise InputError(f"{path} is open for writing elsewhere; close it there") from None
         raise InputError(
             f"{path}: the file is truncated or damaged; copy it again, or delete it and rerun"
         ) from error
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    with ExitStack() as stack:
+        try:
+            file = h5py.File(path, "r", locking=False)
+        except OSError:
+            # HDF5 will not open a file by name that this process has open with other settings.
+            file = h5py.File(stack.enter_context(path.open("rb")), "r")
+        yield stack.enter_context(file)
 
 
 def kind_of(path: Path) -> str:
