@@ -16,6 +16,7 @@ from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS, check_dense, check_factor
 from pipeline_pkg.dpp.sampling import cumulative_squares
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.models.labelled_arrays import labels_of
 from pipeline_pkg.models.protocol import Model, Sampler
 from pipeline_pkg.passes.shards import Runner, layout_of, run_here
 from pipeline_pkg.passes.spectral_draws import draw_chunk
@@ -45,21 +46,23 @@ class Kernel(Model):
                 "L = BBᵀ, pass Kernel.from_factor(B)"
             )
         check_dense(len(array))
-        kernel = cls(_symmetric(_finite(array, "the kernel")))
+        epsilon = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else EPSILON
+        array = _symmetric(_finite(array, "the kernel"), max(_ROUNDING, 16 * epsilon))
+        kernel = cls(_without_rounding(array, epsilon) if epsilon > EPSILON else array)
         if kernel.cholesky is None:
             values = np.linalg.eigvalsh(kernel.array)
             if values[0] < -_ROUNDING * values[-1]:
                 raise InputError(
                     f"the kernel is not positive semidefinite: an eigenvalue is {values[0]:.3g}"
                 )
-        return kernel
+        return kernel.with_labels(labels_of(matrix))
 
     @classmethod
     def from_factor(cls, factor: ArrayLike) -> Kernel:
         """The kernel BBᵀ, for B of N×r. No N×N matrix is formed unless one is asked for."""
         array = _real_matrix(factor, "the factor")
         check_factor(*array.shape)
-        return cls(_finite(array, "the factor"), is_factor=True)
+        return cls(_finite(array, "the factor"), is_factor=True).with_labels(labels_of(factor))
 
     @property
     def n_items(self) -> int:
@@ -230,11 +233,28 @@ def _finite(array: Floats, what: str) -> Floats:
     return copy
 
 
-def _symmetric(array: Floats) -> Floats:
+def _without_rounding(matrix: Floats, epsilon: float) -> Floats:
+    """A matrix from a coarser type, less the eigenvalues that only its rounding made."""
+    # Rounding is relative to each entry, so it is measured on the unit diagonal.
+    scale = np.sqrt(np.abs(matrix.diagonal()))
+    divisor = np.where(scale > 0, scale, 1)
+    values, vectors = np.linalg.eigh(matrix / divisor / divisor[:, None])
+    spread = 4 * np.sqrt(len(matrix))
+    if values[0] < -spread * epsilon * values[-1]:
+        return matrix
+    # Noise reaches as far above zero as below it.
+    is_real = values > max(epsilon * (spread + values[-1]), -2 * values[0])
+    if is_real.all():
+        return matrix
+    factor: Floats = scale[:, None] * vectors[:, is_real] * np.sqrt(values[is_real])
+    return factor @ factor.T
+
+
+def _symmetric(array: Floats, rounding: float) -> Floats:
     if np.array_equal(array, array.T):
         return array
     gaps = np.abs(array - array.T)
-    if gaps.max() > _ROUNDING * np.abs(array).max():
+    if gaps.max() > rounding * np.abs(array).max():
         row, column = divmod(int(gaps.argmax()), len(array))
         raise InputError(
             f"the kernel is not symmetric: entry ({row}, {column}) is {array[row, column]:.9g} "
