@@ -1,11 +1,9 @@
-"""The job that makes one fit file."""
+"""One fit of a sweep, from its dataset to its scores. The batch around it does the files."""
 
-import json
-import resource
-import sys
+import copy
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pipeline_pkg.dpp.streams import stream
@@ -20,11 +18,10 @@ from pipeline_pkg.models.likelihood import log_likelihood
 from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.models.starts import named_start
 from pipeline_pkg.passes import backend
-from pipeline_pkg.passes.machine import one_blas_thread
 from pipeline_pkg.planning.specs import FitSpec
 from pipeline_pkg.solvers.needs import Shape
 from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
-from pipeline_pkg.storage.datasets import Dataset, read_dataset
+from pipeline_pkg.storage.datasets import Dataset
 from pipeline_pkg.storage.hdf5 import Facts
 from pipeline_pkg.workers.cluster import Cluster
 from pipeline_pkg.workers.placement import open_workers
@@ -33,25 +30,10 @@ from pipeline_pkg.workers.placement import open_workers
 @dataclass(frozen=True)
 class FitJob:
     spec: FitSpec
-    dataset_file: Path
-    output: Path
     checkpoint_file: Path
     checkpoint_seconds: float
     workers: int
     cluster: Cluster
-
-
-def run_fit(job: FitJob) -> None:
-    with one_blas_thread():
-        fit = _Fit(job)
-        if fit.solver.is_built_in:
-            fit.run(lambda seconds: None)
-        else:
-            from pipeline_pkg.jobs.supervision import supervise
-
-            if reason := supervise(fit.run, fit.stopping.time_limit):
-                fit.save(fit.failure(reason))
-    job.checkpoint_file.unlink(missing_ok=True)
 
 
 def shared_start(spec: FitSpec, dataset: Dataset, rank: int) -> Model:
@@ -64,8 +46,8 @@ def shared_start(spec: FitSpec, dataset: Dataset, rank: int) -> Model:
     return named_start(spec.init, dataset.train, rng, dataset.features, rank)
 
 
-class _Fit:
-    def __init__(self, job: FitJob) -> None:
+class SweepFit:
+    def __init__(self, job: FitJob, dataset: Dataset) -> None:
         self.job, method = job, job.spec.method
         backend.active()
         self.solver = find_solver(method.reference)
@@ -74,12 +56,13 @@ class _Fit:
                 f"the code of {self.solver.name} changed after the run was planned; run again"
             )
         self.options, self.stopping = self.solver.configure(method.params)
-        self.dataset = read_dataset(job.dataset_file)
+        # What one fit has worked out about the subsets must not come free to the next.
+        self.dataset = replace(dataset, train=copy.copy(dataset.train))
         rank = start_rank(self.options, self.dataset.train)
         self.start = shared_start(job.spec, self.dataset, rank)
         self.facts: Facts = {"workers": 1, "cluster": "local", "resumed_at": 0}
 
-    def run(self, report: Callable[[float | None], None]) -> None:
+    def run(self, report: Callable[[float | None], None]) -> FitResult:
         """`report` hears the clock before each spell of the solver's work, and None after."""
         job, data = self.job, self.dataset.train
         saved = read_checkpoint(job.checkpoint_file)
@@ -108,35 +91,32 @@ class _Fit:
                 self.solver.needs(Shape.of(data, n_features), self.options)
                 result = loop.run(self.start, resume, observe)
             except InputError as refusal:
-                result = self.failure(str(refusal))
+                result = self._unscored_failure(str(refusal))
             report(None)
-        self.save(result)
+        return self._scored(result)
 
     def failure(self, reason: str) -> FitResult:
+        """The row of a solver whose process crashed or hung."""
+        return self._scored(self._unscored_failure(reason))
+
+    def _unscored_failure(self, reason: str) -> FitResult:
         entry = {name: [0.0] for name in ("seconds", "cpu_seconds", "passes", "descent")}
         entry["log_likelihood"] = [log_likelihood(self.start, self.dataset.train)]
         return FitResult.of(self.start, self.dataset.train, "failed", reason, entry)
 
-    def save(self, result: FitResult) -> None:
+    def _scored(self, result: FitResult) -> FitResult:
         spec = self.job.spec
         scores = {} if result.status == "failed" else measure(result.learned, self.dataset)
         info = {
             "dataset": spec.dataset.source.name,
-            "dataset_file": f"datasets/{self.job.dataset_file.name}",
+            "dataset_file": f"datasets/{spec.dataset.stem}.h5",
             "seed": spec.dataset.seed,
             "init": spec.init,
             "solver": spec.method.solver,
             "solver_sha256": spec.method.checksum,
-            "params": json.dumps(spec.method.params),
-            "peak_memory_mb": _peak_memory_mb(),
+            "params": spec.method.params_text,
             **self.facts,
             **self.dataset.scores,
             **scores,
         }
-        result.noting(**info).save(self.job.output)
-        print(f"{result.status}: {result.message}", flush=True)
-
-
-def _peak_memory_mb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+        return result.noting(**info)

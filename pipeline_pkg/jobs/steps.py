@@ -39,14 +39,25 @@ def fit(task: dict[str, Any], threads: int) -> None:
     cluster = Cluster(**task["cluster"])
     job = one_fit.FitJob(
         spec=specs.fit_from(task["spec"]),
-        dataset_file=Path(task["dataset_file"]),
-        output=Path(task["output"]),
         checkpoint_file=Path(task["checkpoint_file"]),
         checkpoint_seconds=task["checkpoint_seconds"],
         workers=min(task["workers"], threads) if cluster.kind == "local" else task["workers"],
         cluster=cluster,
     )
-    one_fit.run_fit(job)
+    from pipeline_pkg.jobs.memory import peak_mb
+    from pipeline_pkg.jobs.supervision import supervise
+    from pipeline_pkg.storage.datasets import read_dataset
+
+    one = one_fit.SweepFit(job, read_dataset(Path(task["dataset_file"])))
+
+    def work(report: Callable[[float | None], None]) -> None:
+        one.run(report).noting(peak_memory_mb=peak_mb()).save(task["output"])
+
+    if one.solver.is_built_in:
+        work(lambda seconds: None)
+    elif reason := supervise(work, one.stopping.time_limit):
+        one.failure(reason).save(task["output"])
+    job.checkpoint_file.unlink(missing_ok=True)
 
 
 def aggregate(task: dict[str, Any], threads: int) -> None:

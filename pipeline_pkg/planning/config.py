@@ -19,7 +19,13 @@ _SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.yaml"
 class Config:
     """Each top-level key comes whole from the last file that has it, or from `overrides`."""
 
-    def __init__(self, paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        overrides: Mapping[str, Any] | None = None,
+        overridden_by: str = "--config",
+    ) -> None:
+        self._overridden_by = overridden_by
         files = [ConfigFile(path) for path in paths]
         overrides = overrides or {}
         if not any("experiments" in values for values in (overrides, *(f.values for f in files))):
@@ -47,7 +53,7 @@ class Config:
         dotted = ".".join(str(key) for key in keys if isinstance(key, str))
         file = self._origins.get(keys[0]) if keys else None
         if file is None:
-            return f"--config {dotted}"
+            return f"{self._overridden_by} {dotted}"
         return f"{file.path}, line {file.line_of(keys)} ({dotted})"
 
     def _check_schema(self) -> None:

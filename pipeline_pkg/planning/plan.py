@@ -43,6 +43,7 @@ class Plan:
     results: Path
     cluster: Cluster
     checkpoint_seconds: float
+    batch_seconds: float
     registry_dir: Path
     registry_url: str
     downloads: list[str] = field(default_factory=list)  # categories that are not at hand
@@ -50,6 +51,7 @@ class Plan:
     datasets: dict[str, DatasetSpec] = field(default_factory=dict)  # by file stem
     fits: dict[str, FitSpec] = field(default_factory=dict)  # by file stem
     rows: list[dict[str, Any]] = field(default_factory=list)  # what runs.csv says before any fit
+    measures: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by experiment
 
 
 def make_plan(config: Config) -> Plan:
@@ -61,6 +63,7 @@ def make_plan(config: Config) -> Plan:
         results=Path(values.get("results", "results")).expanduser(),
         cluster=cluster,
         checkpoint_seconds=values.get("checkpoint_seconds", 60),
+        batch_seconds=values.get("batch_seconds", 60),
         registry_dir=Path(values.get("registry_dir", "data/baby-registry")).expanduser(),
         registry_url=values.get("registry_url", URL),
     )
@@ -92,6 +95,7 @@ class _Planner:
             with _about(source):
                 needs = [self._needs(source, method) for method in methods]
             default = source.start or shared_start(source.shape, needs)
+            datasets = [DatasetSpec(source, int(seed)) for seed in _seeds(experiment)]
             for init in _inits(experiment) or [default]:
                 with self.config.at("experiments", name, "init"):
                     if init not in (*STARTS, default):
@@ -99,8 +103,8 @@ class _Planner:
                 with _about(source):
                     _check_start(source, init)
                 entrants = zip(methods, needs, strict=True)
-                for seed, (method, own), count in product(_seeds(experiment), entrants, workers):
-                    fit = FitSpec(DatasetSpec(source, int(seed)), method, init, int(count), own)
+                for dataset, (method, own), count in product(datasets, entrants, workers):
+                    fit = FitSpec(dataset, method, init, int(count), own)
                     if (stem := fit.stem) not in seen:
                         seen.add(stem)
                         self.plan.fits[stem] = self.plan.fits.get(stem, fit)
@@ -183,7 +187,7 @@ def _row(experiment: str, fit: FitSpec, stem: str, shows_workers: bool) -> dict[
         "seed": fit.dataset.seed,
         "init": fit.init,
         "solver": method.solver,
-        "params": json.dumps(method.params),
+        "params": method.params_text,
         "label": f"{method.solver} ({details})" if details else method.solver,
         "fit_file": f"fits/{stem}.h5",
     }

@@ -2,7 +2,8 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cache, cached_property
 from typing import Any
 
 from pipeline_pkg.code_digests import code_digest
@@ -51,7 +52,7 @@ class DatasetSpec:
     source: Source
     seed: int
 
-    @property
+    @cached_property
     def stem(self) -> str:
         """The file's name. It ends in the key, so a result is redone exactly when that changes."""
         source = self.source
@@ -72,6 +73,14 @@ class Method:
     params: dict[str, Any]
     changed: str  # the options that differ from their defaults, for people
 
+    @cached_property
+    def params_text(self) -> str:
+        return json.dumps(self.params)
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(self.checksum, self.params)
+
 
 @dataclass(frozen=True)
 class FitSpec:
@@ -81,18 +90,24 @@ class FitSpec:
     workers: int  # as asked for; a small fit uses fewer
     needs: Needs
 
-    @property
+    @cached_property
     def stem(self) -> str:
         method, dataset = self.method, self.dataset.stem
-        key = fingerprint(dataset, method.checksum, method.params, self.init, self.workers)
+        key = fingerprint(f"{dataset} {method.key} {self.init} {self.workers}")
         solver = slug(f"{method.solver}-{method.changed}")
         return f"{dataset.rpartition('-')[0]}--{solver}--{slug(self.init)}-{key[:12]}"
 
 
+@cache
 def slug(text: str) -> str:
     """Text made safe for a file name, a shell and a Snakemake wildcard."""
     plain = re.sub(r"[^A-Za-z0-9_.]+", "-", text.replace("=", ""))
     return plain[:64].strip("-.") or "x"
+
+
+def as_plain(spec: Any) -> dict[str, Any]:
+    """A dataclass's fields, for `json.dumps`, without what it has cached."""
+    return {each.name: getattr(spec, each.name) for each in fields(spec)}
 
 
 def dataset_from(values: dict[str, Any]) -> DatasetSpec:
@@ -101,7 +116,8 @@ def dataset_from(values: dict[str, Any]) -> DatasetSpec:
 
 def fit_from(values: dict[str, Any]) -> FitSpec:
     dataset, method = dataset_from(values["dataset"]), Method(**values["method"])
-    return FitSpec(dataset, method, values["init"], values["workers"], Needs(**values["needs"]))
+    values = values | {"dataset": dataset, "method": method, "needs": Needs(**values["needs"])}
+    return FitSpec(**values)
 
 
 def describe_changes(values: dict[str, Any], defaults: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from pipeline_pkg.dpp.streams import fingerprint
 from pipeline_pkg.planning import resources
 from pipeline_pkg.planning.plan import Plan
+from pipeline_pkg.planning.specs import as_plain
 from pipeline_pkg.storage.atomic import write_text
 from pipeline_pkg.version import __version__
 
@@ -129,4 +130,4 @@ class Sweep:
 
 
 def _task(**values: Any) -> str:
-    return json.dumps(values, default=vars, separators=(",", ":"))
+    return json.dumps(values, default=as_plain, separators=(",", ":"))

@@ -17,6 +17,7 @@ properties:
   workers: {$ref: "#/$defs/workers"}
   cluster: {description: a mapping of cluster options, type: object}
   checkpoint_seconds: {description: "a number of seconds, at least 0", type: number, minimum: 0}
+  batch_seconds: {description: "a number of seconds, at least 0", type: number, minimum: 0}
   compare_with_paper: {description: true or false, type: boolean}
 
 $defs:
