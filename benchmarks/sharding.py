@@ -1,4 +1,4 @@
-"""Two workers beside one, and what an iteration pays for Dask."""
+"""Two workers beside one, and dask.distributed beside threads."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,30 +9,50 @@ import numpy as np
 from distributed import Client
 
 from benchmarks.measuring import Row, race, ratio, synthetic
-from pipeline_pkg import Subsets, fit, subset_statistics
+from pipeline_pkg import Cluster, Subsets, fit, subset_statistics
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.passes.shards import layout_of
 
+N_ITEMS = 240
+_TURNS = 8
+
 
 def run() -> Iterator[Row]:
-    truth, data = synthetic("wishart", 250)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with Client(n_workers=2, silence_logs=50, **local) as client:  # type: ignore[no-untyped-call]
-        places: dict[str, dict[str, Any]] = {
-            "one": {},
-            "threads": {"workers": 2},
-            "dask.distributed": {"client": client},
-        }
-        turns = [{name: _iteration(data, how) for name, how in places.items()} for _ in range(12)]
-    best = {name: min(turn[name] for turn in turns) for name in places}
-    one, shards = best.pop("one"), len(layout_of(data).direct)
-    against = f"one worker ({1e3 * one:.0f} ms, {shards} shards)"
+    truth, data = synthetic("wishart", N_ITEMS)
+    with worker_processes(2) as client:
+        address = client.scheduler.address
+        best = best_iterations(
+            data,
+            {
+                "one": {},
+                "threads": {"workers": 2},
+                "client=": {"client": client},
+                "cluster=": {"cluster": Cluster(kind="scheduler", address=address)},
+            },
+        )
+    one, threads = best.pop("one"), best.pop("threads")
+    what = f"a Picard iteration on two threads, WISHART N={N_ITEMS}"
+    against = f"one worker ({1e3 * one:.0f} ms, {len(layout_of(data).direct)} shards)"
+    yield ratio(what, against, one / threads, least=1.6)
     for name, two in best.items():
-        what = f"a Picard iteration on two workers, WISHART N=250, {name}"
-        yield ratio(what, against, one / two, least=1.6 if name == "threads" else 0)
-        yield Row("  its overhead", "half of one worker's time", f"{1e3 * (two - one / 2):.0f} ms")
+        what = f"its time on two dask.distributed processes, by `{name}` ({1e3 * two:.0f} ms)"
+        yield ratio(what, f"two threads ({1e3 * threads:.0f} ms)", two / threads, most=1.25)
     ceiling = _ceiling(truth.matrix, data)
     yield ratio("the ceiling: two unrelated passes at once", "one after the other", ceiling)
+
+
+def worker_processes(count: int, **options: Any) -> Any:
+    """A client of single-threaded workers on loopback, with Dask's usual settings."""
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, **options}
+    return Client(n_workers=count, threads_per_worker=1, **local)  # type: ignore[no-untyped-call]
+
+
+def best_iterations(
+    data: Subsets, places: dict[str, dict[str, Any]], turns: int = _TURNS
+) -> dict[str, float]:
+    """The places take turns, so that a slow spell of the machine hits all."""
+    times = [{name: _iteration(data, how) for name, how in places.items()} for _ in range(turns)]
+    return {name: min(turn[name] for turn in times) for name in places}
 
 
 def _ceiling(kernel: Floats, data: Subsets) -> float:

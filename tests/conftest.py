@@ -20,3 +20,10 @@ def shared():
 @pytest.fixture(scope="session")
 def registry_dir(shared):
     return shared / "data" / "baby-registry"
+
+
+@pytest.fixture
+def many_shards(monkeypatch):
+    """Even a few hundred small subsets are cut into shards."""
+    monkeypatch.setattr("pipeline_pkg.passes.shards._SHARD_COST", 2e4)
+    monkeypatch.setattr("pipeline_pkg.passes.shards._COST_PER_SUMMED_ENTRY", 1)

@@ -1,43 +1,43 @@
 """Passes on dask.distributed workers.
 
-Each worker keeps a run of neighbouring shards, so it adds whole branches of the summation tree
-by itself. When one is lost, the shards are dealt out again among those that are left.
+Each worker keeps its shards in an actor, so a pass does not go through the scheduler. Dask does
+not recover actors: when the team changes, new ones are made and the shards are dealt out again.
 """
 
-import threading
+import asyncio
+import concurrent.futures
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from collections.abc import Awaitable, Coroutine, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
 
-import dask
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from distributed import Client
 
 from pipeline_pkg.errors import ClusterError
 from pipeline_pkg.options import require
-from pipeline_pkg.passes.machine import one_blas_thread
 from pipeline_pkg.passes.packing import Packed
-from pipeline_pkg.passes.shards import Partial, Request, add, run_here, sum_tree
+from pipeline_pkg.passes.shards import Partial, Request, run_here
 from pipeline_pkg.plugins import describe
 from pipeline_pkg.version import CORE_VERSION
+from pipeline_pkg.workers import relay
+from pipeline_pkg.workers.relay import Post
+from pipeline_pkg.workers.team import Team
+from pipeline_pkg.workers.triangles import can_fold, folded, unfolded
 
 CLOSING_SECONDS = 10
-_POLL_SECONDS = 0.5
+_REVIEW_SECONDS = 1.0  # between two questions to the scheduler about the team
+_REACH_SECONDS = 5.0  # a worker that takes longer to answer is taken to be behind a firewall
 _SPARE_ATTEMPTS = 3  # of one pass, beyond one for each worker
+_LISTS_KEPT = 32  # a solver that draws new subsets at every step must not fill the workers
 
 Value = TypeVar("Value")
 
 
-class _Branch(NamedTuple):
-    """Shards that form a branch of the tree, and belong to one member of the team."""
-
-    member: int
-    first: int
-    last: int
+class _Dealt(NamedTuple):
+    shards: Sequence[Packed]  # kept so that no other list gets its id
+    crew: list[Post]
 
 
 @contextmanager
@@ -64,168 +64,124 @@ class RemoteRunner:
     def __init__(self, client: Any, wait_seconds: float) -> None:
         is_client = isinstance(client, Client) and not client.asynchronous
         require(is_client, "client", client, "a blocking dask.distributed Client")
-        self._client, self._wait_seconds = client, wait_seconds
-        self._size = 0
-        self._team: list[str] = []  # a worker's address, once for each of its threads in use
-        # By the id of a list of shards, which is kept so that no other list gets that id.
-        self._sent: dict[int, tuple[Sequence[Packed], dict[_Branch, Any]]] = {}
+        self._client, self._team = client, Team(client, wait_seconds)
+        self._send = relay.directly(client.rpc)
+        self._keepers: dict[Post, Any] = {}  # the futures that keep the actors alive
+        self._dealt: dict[int, _Dealt] = {}  # by the list's id, the latest used last
+        self._next_review = 0.0
 
     def recruit(self, wanted: int, waits_for: int) -> int:
         """Choose up to `wanted` workers, and say how many there are."""
-        self._team = self._await_threads(waits_for)[:wanted]
-        self._size = len(self._team)
+        self._team.recruit(wanted, waits_for)
         # An empty pass finds a broken installation now, and keeps imports off the solver's clock.
-        self([Packed.of([])] * self._size, Request(np.eye(1), False, False))
-        return self._size
+        self([Packed.of([])] * max(2, self._team.size), Request(np.eye(1), False, False))
+        return self._team.size
 
     def release(self) -> None:
-        for _, futures in self._sent.values():
-            for future in futures.values():
-                future.release()
-        self._sent.clear()
+        for future in self._keepers.values():
+            future.release()
+        self._keepers, self._dealt = {}, {}
 
     def __call__(self, shards: Sequence[Packed], request: Request) -> Partial:
-        if len(self._team) < self._size:
-            self._regroup()
-        for _ in range(self._size + _SPARE_ATTEMPTS):
+        if len(shards) == 1:
+            return run_here(shards, request)
+        for _ in range(self._team.size + _SPARE_ATTEMPTS):
             try:
-                if (sums := self._attempt(shards, request)) is not None:
-                    return sums
+                if time.monotonic() >= self._next_review and self._has_changed(may_grow=True):
+                    self.release()
+                return self._attempt(shards, request)
+            except ConnectionError as error:
+                reason, self._next_review = error, 0.0
+                self.release()
             except ClusterError:
                 raise
             except Exception as error:
                 raise ClusterError(f"a pass failed on the workers: {describe(error)}") from error
-            self.release()
-            self._regroup()
-        raise ClusterError("workers keep dying in the same pass; they may need more memory")
+        raise ClusterError(
+            f"workers keep failing in the same pass ({reason}); they may need more memory, or be "
+            "unable to reach one another"
+        )
 
-    def _attempt(self, shards: Sequence[Packed], request: Request) -> Partial | None:
-        """None if a worker was lost."""
-        # Dask warns of any large task, but a kernel has to travel somehow.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-            future = self._submit(shards, request)
-        ended = threading.Event()
-        future.add_done_callback(lambda _: ended.set())
-        try:
-            while not ended.wait(_POLL_SECONDS):
-                if self._has_lost_workers():
-                    return None
-            try:
-                sums: Partial = future.result(timeout=self._wait_seconds)
-            except Exception:
-                if self._has_lost_workers():
-                    return None
-                raise
-            # What arrives may be read-only, and callers scale it in place.
-            return Partial(sums.log_dets, None if sums.total is None else np.array(sums.total))
-        finally:
-            future.release()
+    def _attempt(self, shards: Sequence[Packed], request: Request) -> Partial:
+        """Raises `ConnectionError` if a worker was lost."""
+        if not self._keepers:
+            self._enlist()
+        name = id(shards)
+        self._dealt[name] = dealt = self._dealt.pop(name, None) or self._deal(shards)
+        if is_folded := can_fold(request):
+            request = request._replace(kernel=folded(request.kernel))
+        order = relay.Order(name, range(len(dealt.crew)), request, is_folded)
+        sums = self._await(relay.ask_crew(self._send, dealt.crew, order, len(shards)))
+        if sums.total is None:
+            return sums
+        # What arrives may be read-only, and callers scale it in place.
+        total = unfolded(sums.total, mirror=False) if is_folded else np.array(sums.total)
+        return sums._replace(total=total)
 
-    def _submit(self, shards: Sequence[Packed], request: Request) -> Any:
-        """One graph for the pass, with each task tied to the worker that has its inputs."""
-        client, team = self._client, self._team
-        _, held = self._sent.setdefault(id(shards), (shards, {}))
-        graph: dict[str, Any] = {}
-        places: dict[str, str] = {}
-        token = uuid.uuid4().hex
-
-        def task(name: str, place: str, *call: object) -> str:
-            key = f"{name}-{token}-{len(graph)}"
-            graph[key], places[key] = call, place
-            return key
-
-        def as_task(node: _Branch | str) -> str:
-            if isinstance(node, str):
-                return node
-            place = team[node.member]
-            if node not in held:
-                own = _carrying(shards[node.first : node.last])
-                key = f"shards-{uuid.uuid4().hex}"
-                held[node] = client.submit(own, key=key, workers=[place])
-            return task("branch", place, _sum_branch, held[node], sent_request, CORE_VERSION)
-
-        def leaf(index: int) -> _Branch | str:
-            return _Branch(index * len(team) // len(shards), index, index + 1)
-
-        def join(left: _Branch | str, right: _Branch | str) -> _Branch | str:
-            if not (isinstance(left, str) or isinstance(right, str) or left.member != right.member):
-                return left._replace(last=right.last)
-            left = as_task(left)
-            return task("sum", places[left], add, left, as_task(right))
-
-        sent_request = task("request", team[0], _carrying(request))
-        root = as_task(sum_tree(0, len(shards), leaf, join))
-        layer = MaterializedLayer(graph, annotations={"workers": places.get})
-        return client.get(HighLevelGraph({token: layer}, {token: set()}), root, sync=False)
-
-    def _regroup(self) -> None:
-        threads = self._await_threads(1)
-        if len(self._team) < min(self._size, len(threads)) or not set(self._team) <= set(threads):
-            self.release()
-            self._team = threads[: self._size]
-
-    def _has_lost_workers(self) -> bool:
-        return not set(self._team) <= set(self._threads())
-
-    def _await_threads(self, count: int) -> list[str]:
-        """Those present once there are `count`, or else when the wait is over."""
-        deadline = time.monotonic() + self._wait_seconds
-        while len(threads := self._threads()) < count and time.monotonic() < deadline:
-            time.sleep(_POLL_SECONDS / 5)
-        if not threads:
-            what = "all workers were lost, and none came" if self._team else "no worker arrived"
-            raise ClusterError(
-                f"{what} within {self._wait_seconds:g} s; start some, or raise wait_seconds"
-            )
-        return threads
-
-    def _threads(self) -> list[str]:
-        """Every worker's first thread comes before any worker's second."""
+    def _enlist(self) -> None:
         client = self._client
-        try:
-            # Not `client.nthreads`, which waits for ever and counts workers that have paused.
-            counts = client.sync(
-                client.scheduler.ncores_running, callback_timeout=self._wait_seconds
+        for address in self._team.threads:
+            post = Post(address, f"shards-{uuid.uuid4().hex}")
+            self._keepers[post] = client.submit(
+                relay.Keeper, CORE_VERSION, key=post.key, workers=[address], actor=True
             )
-        except Exception as error:
-            raise ClusterError("the scheduler has gone, or does not answer") from error
-        turns = sorted((turn, place) for place, count in counts.items() for turn in range(count))
-        return [place for _, place in turns]
+        self._await(_all_done(list(self._keepers.values())))
+        for future in self._keepers.values():
+            if future.status == "error" and not self._has_changed(may_grow=False):
+                raise future.exception()
+            if future.status != "finished":
+                raise ConnectionError("a worker was lost")
+        is_direct = client.direct_to_workers is not False and self._await(self._reaches_all())
+        self._send = relay.directly(client.rpc) if is_direct else relay.through(client.scheduler)
+
+    async def _reaches_all(self) -> bool:
+        """A client at the end of a tunnel sees only the scheduler."""
+        pings = (self._client.rpc(address).ping() for address in self._team.threads)
+        try:
+            await asyncio.wait_for(_all_of(pings), _REACH_SECONDS)
+        except OSError:
+            return False
+        return True
+
+    def _deal(self, shards: Sequence[Packed]) -> _Dealt:
+        threads = [post for post in self._keepers for _ in range(self._team.threads[post.address])]
+        bounds: dict[Post, list[int]] = {}
+        for index, post in enumerate(threads):
+            first, last = (len(shards) * each // len(threads) for each in (index, index + 1))
+            if first < last:
+                bounds.setdefault(post, [first]).append(last)
+        self._dealt = dict(list(self._dealt.items())[1 - _LISTS_KEPT :])
+        crew, name, in_use = list(bounds), id(shards), set(self._dealt)
+        shares = {
+            post: relay.Share(name, len(shards), crew, own, shards[own[0] : own[-1]], in_use)
+            for post, own in bounds.items()
+        }
+        self._await(_all_of(relay.call(self._send, post, "hold", shares[post]) for post in crew))
+        return _Dealt(shards, crew)
+
+    def _await(self, work: Coroutine[Any, Any, Value]) -> Value:
+        """A node that falls silent closes no connection, so only the scheduler can tell."""
+        future = asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)
+        try:
+            while not concurrent.futures.wait([future], _REVIEW_SECONDS).done:
+                if self._has_changed(may_grow=False):
+                    raise ConnectionError("a worker was lost")
+            return future.result()
+        finally:
+            future.cancel()
+
+    def _has_changed(self, *, may_grow: bool) -> bool:
+        has_changed = self._team.review(may_grow=may_grow)
+        if may_grow:
+            self._next_review = time.monotonic() + _REVIEW_SECONDS
+        return has_changed
 
 
-def _carrying(value: Value) -> Callable[[], Value]:
-    """A task that returns `value`, hidden from Dask's search of containers for keys."""
-    return partial(_identity, value)
+async def _all_of(calls: Iterable[Awaitable[object]]) -> None:
+    await asyncio.gather(*calls)
 
 
-def _identity(value: Value) -> Value:
-    return value
-
-
-def _sum_branch(shards: Sequence[Packed], request: Request, core_version: object) -> Partial:
-    if core_version != CORE_VERSION:
-        raise ClusterError("the workers have another version of dppbench; install the same one")
-    with _shared_blas_limit:
-        return run_here(shards, request)
-
-
-class _SharedBlasLimit:
-    """The limit is one setting for a whole process, so only the last thread out may lift it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit.enter_context(one_blas_thread())
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.close()
-
-
-_shared_blas_limit = _SharedBlasLimit()
+async def _all_done(futures: list[Any]) -> None:
+    """Awaiting them would fetch Dask's handles on the actors, which are not wanted."""
+    while not all(future.done() for future in futures):
+        await asyncio.sleep(0.005)

@@ -5,71 +5,28 @@ import signal
 import socket
 import subprocess
 import sys
-import time
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from dask_fits import ENDLESS, LOOPBACK, N_ITEMS, assert_same_fit, draw, eventually, local_client
 from sweeps import ROOT, read_runs, run_sweep
 from threadpoolctl import threadpool_info
 
-from pipeline_pkg import Cluster, ClusterError, InputError, fit, sample
+from pipeline_pkg import Cluster, ClusterError, InputError, fit
 from pipeline_pkg.fitting.registry import BUILT_IN
 from pipeline_pkg.passes import shards
-from pipeline_pkg.workers import remote
+from pipeline_pkg.workers import relay, remote
 from pipeline_pkg.workers.placement import open_workers
 
-N_ITEMS = 12
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+pytestmark = pytest.mark.usefixtures("many_shards")
+
 USER_SOLVER = ROOT / "examples" / "gradient_ascent.py"
-
-
-@contextmanager
-def local_client(n_workers, threads=1, processes=False):
-    with (
-        LocalCluster(
-            n_workers=n_workers,
-            threads_per_worker=threads,
-            processes=processes,
-            protocol="tcp://",
-            **LOOPBACK,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 @pytest.fixture(scope="module")
 def client():
     with local_client(3, processes=True) as client:
         yield client
-
-
-@pytest.fixture(autouse=True)
-def many_shards(monkeypatch):
-    monkeypatch.setattr(shards, "_SHARD_COST", 2e4)
-    monkeypatch.setattr(shards, "_COST_PER_SUMMED_ENTRY", 1)
-
-
-def draw(scale=1.0):
-    factor = np.random.default_rng(0).standard_normal((N_ITEMS, N_ITEMS))
-    data = sample(scale * factor @ factor.T / N_ITEMS, 600, seed=1)
-    assert len(shards.layout_of(data).direct) >= 8
-    return data
-
-
-def assert_same_fit(result, expected):
-    assert result.status == expected.status != "failed"
-    assert np.array_equal(result.kernel, expected.kernel)
-    assert np.array_equal(result.trace["log_likelihood"], expected.trace["log_likelihood"])
-
-
-def eventually(holds):
-    deadline = time.monotonic() + 30
-    while not holds() and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return holds()
 
 
 def free_address():
@@ -167,8 +124,8 @@ def test_the_threads_of_one_worker_each_count():
 
 def test_blas_stays_on_one_thread_until_the_last_task_ends():
     before = threadpool_info()
-    with remote._shared_blas_limit:
-        with remote._shared_blas_limit:
+    with relay._shared_blas_limit:
+        with relay._shared_blas_limit:
             pass
         assert {pool["num_threads"] for pool in threadpool_info()} == {1}
     assert threadpool_info() == before
@@ -188,6 +145,7 @@ def test_losing_every_worker_is_not_the_solvers_failure(solver):
             client=client,
             cluster=Cluster(wait_seconds=0.5),
             callback=lambda *_: client.cluster.scale(0),
+            **ENDLESS,
         )
 
 
@@ -212,13 +170,17 @@ def test_losing_the_scheduler_is_an_error(blow, monkeypatch):
         "print(cluster.scheduler_address, flush=True)\n"
         "input()"
     )
+
+    def strike(*_):
+        process.send_signal(blow)
+
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
         try:
             address = process.stdout.readline().strip()
             cluster = Cluster(kind="scheduler", address=address, wait_seconds=2)
             with pytest.raises(ClusterError, match="scheduler has gone"):
-                fit(draw(), "em", cluster=cluster, callback=lambda *_: process.send_signal(blow))
+                fit(draw(), "picard", cluster=cluster, callback=strike, **ENDLESS)
         finally:
             process.kill()
 
