@@ -25,6 +25,14 @@ def option_names(kind: type) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
+def check_hints(kind: type) -> None:
+    """Refuse a user's dataclass whose annotations name what its file does not define."""
+    try:
+        typing.get_type_hints(kind)
+    except Exception as error:
+        raise InputError(f"the annotations of Options cannot be read: {error}") from None
+
+
 def build_options(kind: type[Options], values: Mapping[str, object]) -> Options:
     """An instance of the dataclass `kind`; 5 and 5.0 give the same one."""
     names, hints = option_names(kind), typing.get_type_hints(kind)

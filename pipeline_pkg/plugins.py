@@ -1,40 +1,53 @@
-"""Finding a user's solver or distribution: a Python file, or an installed entry point."""
+"""Finding a user's solver, distribution or measure: a Python file, or an installed entry point."""
 
 import hashlib
-import sys
-from dataclasses import is_dataclass
+import inspect
+import traceback
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, is_dataclass
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from pipeline_pkg.errors import InputError, unknown
+from pipeline_pkg.helper_files import imported_files, is_helper, run_file
+from pipeline_pkg.options import NoOptions, check_hints
+
+Form = Mapping[str, Sequence[str]]  # the functions to define, each with its arguments
 
 
-def load_plugin(what: str, name: str, built_in: list[str], needs: tuple[str, ...]) -> ModuleType:
-    """The module for `name`: a path that ends in .py, or an entry point in dppbench.<what>s."""
-    if name.endswith(".py"):
-        module = _run_file(what, Path(name))
+@dataclass(frozen=True)
+class Plugin:
+    name: str
+    module: ModuleType
+    files: tuple[Path, ...]  # its own, then its helpers
+    digest: str  # of them all
+    form: Form
+
+    @property
+    def options(self) -> type:
+        kind: type = getattr(self.module, "Options", NoOptions)
+        return kind
+
+
+def load_plugin(what: str, reference: str, built_in: list[str], *forms: Form) -> Plugin:
+    """`reference` is a path that ends in .py, or an entry point in the group dppbench.<what>s.
+
+    The module must define the functions of one of the `forms`.
+    """
+    if reference.endswith(".py"):
+        name, (module, files, digest) = Path(reference).stem, _from_file(what, Path(reference))
     else:
-        from importlib.metadata import entry_points  # slow, and built-in names never get here
-
-        installed = entry_points(group=f"dppbench.{what}s")
-        if name not in installed.names:
-            raise unknown(
-                what, name, [*built_in, *sorted(installed.names), "or a path to a .py file"]
-            )
-        try:
-            module = import_module(installed[name].module)
-        except Exception as error:
-            raise InputError(f"the {what} {name!r} cannot be loaded: {describe(error)}") from None
-    missing = [need for need in needs if not callable(getattr(module, need, None))]
-    if missing:
-        raise InputError(
-            f"{name}: a {what} must define the functions {', '.join(needs)}; "
-            f"add {', '.join(missing)}"
-        )
-    if hasattr(module, "Options") and not is_dataclass(module.Options):
-        raise InputError(f"{name}: Options must be a dataclass; put @dataclass above it")
-    return module
+        name, (module, files, digest) = reference, _installed(what, reference, built_in)
+    try:
+        plugin = Plugin(name, module, tuple(files), digest, _form_of(module, what, forms))
+        if not is_dataclass(plugin.options):
+            raise InputError("Options must be a dataclass; put @dataclass above it")
+        check_hints(plugin.options)
+    except InputError as error:
+        raise InputError(f"{reference}: {error}") from None
+    return plugin
 
 
 def source_digest(path: str | Path) -> str:
@@ -42,27 +55,66 @@ def source_digest(path: str | Path) -> str:
     return hashlib.sha256(Path(path).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
-def describe(error: BaseException, source: str | None = None) -> str:
-    """One line about an exception, with the last place that it passed in `source`."""
+def describe(error: BaseException, files: Collection[Path] = ()) -> str:
+    """One line about an exception, with the last place that it passed in one of `files`."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    frame, place = error.__traceback__, ""
-    while frame is not None:
-        if frame.tb_frame.f_code.co_filename == source:
-            place = f" ({Path(source or '').name}, line {frame.tb_lineno})"
-        frame = frame.tb_next
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if (file := Path(frame.f_code.co_filename)) in files:
+            place = f" ({file.name}, line {line})"
     return " ".join(text.split()) + place
 
 
-def _run_file(what: str, path: Path) -> ModuleType:
+def _from_file(what: str, path: Path) -> tuple[ModuleType, list[Path], str]:
     if not path.is_file():
         raise InputError(f"{path}: no such {what} file (looked for {path.resolve()})")
-    source = str(path.resolve())
-    module = ModuleType(f"dppbench_{what}_{source_digest(path)[:16]}")
-    module.__file__ = source
-    sys.modules[module.__name__] = module  # dataclasses look their module up by name
+    main, files = path.resolve(), []
     try:
-        # Not through the import system, whose cache misses an edit made within the same second.
-        exec(compile(path.read_bytes(), source, "exec"), module.__dict__)
+        files = imported_files(main, main.parent, partial(is_helper, main))
+        digest = _digest(files)
+        version = hashlib.sha256(bytes(main) + digest.encode()).hexdigest()[:16]
+        return run_file(main, f"dppbench_{what}_{version}"), files, digest
     except (Exception, SystemExit) as error:
-        raise InputError(f"{path} cannot be loaded: {describe(error, source)}") from None
-    return module
+        raise InputError(f"{path} cannot be loaded: {describe(error, files)}") from None
+
+
+def _installed(what: str, name: str, built_in: list[str]) -> tuple[ModuleType, list[Path], str]:
+    from importlib.metadata import entry_points  # slow, and built-in names never get here
+
+    installed = entry_points(group=f"dppbench.{what}s")
+    if name not in installed.names:
+        raise unknown(what, name, [*built_in, *sorted(installed.names), "or a path to a .py file"])
+    try:
+        module = import_module(installed[name].module)
+    except Exception as error:
+        raise InputError(f"the {what} {name!r} cannot be loaded: {describe(error)}") from None
+    main, parts = Path(str(module.__file__)), module.__name__.split(".")
+    root = main.parents[len(parts) - (main.stem != "__init__")]
+    files = imported_files(main, root, lambda top: top == parts[0])
+    return module, files, _digest(files)
+
+
+def _digest(files: list[Path]) -> str:
+    return hashlib.sha256("".join(map(source_digest, files)).encode()).hexdigest()
+
+
+def _form_of(module: ModuleType, what: str, forms: Sequence[Form]) -> Form:
+    def missing(form: Form) -> list[str]:
+        return [name for name in form if not callable(getattr(module, name, None))]
+
+    form = min(forms, key=lambda form: len(missing(form)) / len(form))
+    if missing(form):
+        ways = "; or else ".join(", ".join(_call(name, each) for name in each) for each in forms)
+        raise InputError(f"a {what} must define {ways}; add {', '.join(missing(form))}")
+    for name, arguments in form.items():
+        try:
+            inspect.signature(getattr(module, name)).bind(*arguments)
+        except TypeError:
+            raise InputError(f"{name} has the wrong arguments; write {_call(name, form)}") from None
+        except ValueError:  # a compiled function need not tell its arguments
+            continue
+    return form
+
+
+def _call(name: str, form: Form) -> str:
+    return f"{name}({', '.join(form[name])})"

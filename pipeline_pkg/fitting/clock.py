@@ -1,11 +1,14 @@
 """The clock that covers a solver's own work."""
 
+import ctypes
 import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+
+_LONGEST_WAIT = 4e6  # seconds; Windows refuses a timer of much more
 
 
 class Overrun(BaseException):
@@ -27,21 +30,48 @@ class Clock:
             self.seconds += time.perf_counter() - wall
 
 
-@contextmanager
-def interrupted_after(seconds: float | None) -> Iterator[None]:
-    """Raise `Overrun` in the block once `seconds` have passed, where an alarm can be set."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if seconds is None or not in_main_thread or signal.getitimer(signal.ITIMER_REAL)[0]:
-        yield
-        return
+def interrupted_after(seconds: float | None) -> AbstractContextManager[None]:
+    """Raise `Overrun` in the block once `seconds` have passed."""
+    if seconds is None:
+        return nullcontext()
+    has_alarm = (
+        hasattr(signal, "setitimer")
+        and threading.current_thread() is threading.main_thread()
+        and not signal.getitimer(signal.ITIMER_REAL)[0]
+    )
+    return (_by_alarm if has_alarm else _by_timer)(min(seconds, _LONGEST_WAIT))
 
+
+@contextmanager
+def _by_alarm(seconds: float) -> Iterator[None]:
     def interrupt(*_: object) -> None:
         raise Overrun
 
     previous = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, min(seconds, 1e8))
+    signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
         yield
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+
+
+@contextmanager
+def _by_timer(seconds: float) -> Iterator[None]:
+    """For any system and any thread. Unlike an alarm, it lets a sleep or a wait end first."""
+    thread = ctypes.c_ulong(threading.get_ident())
+    first = threading.Lock()  # whoever takes it wins: the timer, or the end of the block
+
+    def interrupt() -> None:
+        if first.acquire(blocking=False):
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Overrun))
+
+    timer = threading.Timer(seconds, interrupt)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        first.acquire(blocking=False)
+        timer.cancel()
+        timer.join()  # so an interruption that is on its way arrives here, and not later

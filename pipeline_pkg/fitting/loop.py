@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,12 @@ import numpy as np
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import ClusterError, InputError
+from pipeline_pkg.fitting import held_out
 from pipeline_pkg.fitting.clock import Clock, Overrun, interrupted_after
-from pipeline_pkg.fitting.registry import Solver, Stopping
+from pipeline_pkg.fitting.registry import Solver
 from pipeline_pkg.fitting.result import FitResult
-from pipeline_pkg.fitting.trace import Checkpoint, Status, Trace
+from pipeline_pkg.fitting.stopping import Stopping
+from pipeline_pkg.fitting.trace import Checkpoint, Ending, Trace
 from pipeline_pkg.models.families import checked_model
 from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.passes.shards import Runner
@@ -26,6 +28,11 @@ Observer = Callable[[Checkpoint], bool | None]
 OVERRUN_GRACE = 1.0  # seconds past the time limit at which a user's step is interrupted
 _ROUNDING = 1e-12  # a fall of less than this share of |φ| is no descent
 _NOT_THE_SOLVER = (ImportError, MemoryError, OSError)
+_FINISHED: Ending = "converged", "the solver has finished"
+
+
+class _Stop(BaseException):
+    """Unwinds a solver's own loop; `except Exception` does not swallow it."""
 
 
 class Loop:
@@ -40,11 +47,13 @@ class Loop:
         features: Floats | None,
         seed: int,
         runner: Runner,
+        test: Subsets | None = None,
     ) -> None:
         self.solver, self.options, self.stopping = solver, options, stopping
         self.session = Session(runner, seed)
         self.problem = Problem(data, features, self.session)
         self.uncounted = Problem(data, features, Session(runner, seed))
+        self.held_out = None if test is None else held_out.HeldOut(test, len(data), runner)
         self.clock = Clock()
         self.trace: Trace = {}
         self.state: State = {}
@@ -56,19 +65,62 @@ class Loop:
         self.best = self.last
         # This pass also arranges the shards and sends them out, off every solver's clock alike.
         self.start_value = self.best_value = self.uncounted.log_likelihood(start)
+        self.observer = observer
+        ending = self._follow(start) if self.solver.has_own_loop else self._lead(start, resume)
+        if not self.trace:
+            self._record(self.start_value, {})
+        learned = self.last()
+        if self.held_out and math.isnan(self.trace[held_out.COLUMN][-1]):
+            self.trace[held_out.COLUMN][-1] = self.held_out.score(learned)
+        return FitResult.of(learned, self.problem.data, *ending, self.trace)
+
+    def _lead(self, start: Model, resume: Checkpoint | None) -> Ending:
+        """Call a solver's `start`, then its `step` until the fit ends."""
         if resume and len(resume.trace["seconds"]) > 1:  # entry 0 lacks the cost of the set-up
             ending = self._attempt(lambda: self._resume(resume))
         else:
             ending = self._attempt(lambda: self._begin(start))
         while ending is None:
-            if observer and observer(Checkpoint(self.state, self.trace)):
-                self.last = self.best
-                ending = "timeout", "stopped on request; the kernel is the best so far"
+            ending = self._ending() or self._attempt(self._step)
+        return ending
+
+    def _follow(self, start: Model) -> Ending:
+        """Call a solver's `solve`. Its state is its own, so it cannot be resumed."""
+        spell = ExitStack()  # of the solver's work, from one callback to the next
+        outcome: Ending | BaseException | None = None
+
+        def callback(iterate: object) -> None:
+            nonlocal outcome
+            spell.close()
+            try:
+                outcome = outcome or self._attempt(lambda: self._take(iterate)) or self._ending()
+            except BaseException as error:  # ours or the caller's: the solver must not catch it
+                outcome = error
+            if outcome:
+                raise _Stop
+            self.session.advance()
+            spell.enter_context(self._working())
+
+        def solve() -> None:
+            own = start.fresh_copy()
+            self.session.advance()
+            with suppress(_Stop), spell:
+                spell.enter_context(self._working())
+                final = self.solver.module.solve(self.problem, own, self.options, callback)
+            if outcome:
+                return
+            if final is not None:
+                self._take(final)
+            elif len(self.trace["seconds"]) > 1:
+                self._repeat_last_entry()
             else:
-                ending = self._ending() or self._attempt(self._step)
-        if not self.trace:
-            self._record(self.start_value, {})
-        return FitResult.of(self.last(), self.problem.data, *ending, self.trace)
+                raise TypeError("solve must call back with a kernel, or return one")
+
+        self._record(self.start_value, {})
+        ending = self._ending() or self._attempt(solve)
+        if isinstance(outcome, BaseException):
+            raise outcome
+        return outcome or ending or _FINISHED
 
     def _begin(self, start: Model) -> None:
         # A copy with no cached factorisation: what a solver needs of L₀ goes on its own clock.
@@ -86,11 +138,15 @@ class Loop:
         self.state = _plain(checkpoint.state)
         self.last = self.best = self._assess(self.state)[1]
         self.clock = Clock(self.trace["seconds"][-1], self.trace["cpu_seconds"][-1])
-        self.session.passes = int(self.trace["passes"][-1])
+        self.session.visited = round(self.trace["passes"][-1] * self.session.n_subsets)
         self.session.iteration = len(self.trace["passes"]) - 1
+        self.session.is_noisy = True  # for all that a checkpoint tells; the next step will show
+        if self.held_out:
+            self.trace.setdefault(held_out.COLUMN, [math.nan] * len(self.trace["passes"]))
 
     def _step(self) -> None:
-        self.session.iteration += 1
+        self.session.advance()
+        self.session.is_noisy = False
         with self._working():
             state = self.solver.module.step(self.problem, self.state, self.options)
         self._accept(state)
@@ -107,7 +163,12 @@ class Loop:
 
     def _accept(self, state: State) -> None:
         state = _plain(state)
-        value, kernel = self._assess(state)
+        self._keep(*self._assess(state), state)
+
+    def _take(self, iterate: object) -> None:
+        self._keep(*self._scored(iterate), {})
+
+    def _keep(self, value: float, kernel: Callable[[], Model], state: State) -> None:
         if self.trace and not math.isfinite(value):
             culprit = "the start" if self.trace["log_likelihood"][0] == -math.inf else "the kernel"
             raise ArithmeticError(f"{culprit} gives some training subsets probability zero")
@@ -130,7 +191,10 @@ class Loop:
         """φ of a state, and how to get its kernel."""
         if self.solver.is_built_in:
             return float(state["log_likelihood"]), lambda: self.solver.module.kernel(state)
-        kernel = checked_model(self.solver.module.kernel(state))
+        return self._scored(self.solver.module.kernel(state))
+
+    def _scored(self, users: object) -> tuple[float, Callable[[], Model]]:
+        kernel = checked_model(users)
         return self.uncounted.log_likelihood(kernel), lambda: kernel
 
     def _record(self, value: float, extras: dict[str, float]) -> None:
@@ -143,24 +207,24 @@ class Loop:
                 "passes": self.session.passes,
                 "descent": value < before - _ROUNDING * max(1, abs(before)),
             }
+        if self.held_out:
+            iteration = len(self.trace.get("seconds", ()))
+            entry[held_out.COLUMN] = self.held_out.entry(iteration, self.last)
         for name, number in (entry | extras).items():
             self.trace.setdefault(name, []).append(float(number))
 
-    def _ending(self) -> tuple[Status, str] | None:
-        values, rule = self.trace["log_likelihood"], self.stopping
-        if len(values) > 1:
-            if self.state.get("finished"):
-                return "converged", "the solver has finished"
-            is_small = values[-1] - values[-2] <= rule.tol * abs(values[-1])
-            if rule.tol > 0 and is_small and not self.trace["descent"][-1]:
-                return "converged", f"the relative gain fell to {rule.tol:g} or below"
-        if len(values) > rule.max_iter:
-            return "max_iter", f"stopped after {rule.max_iter} iterations"
-        if rule.time_limit is not None and self.trace["seconds"][-1] >= rule.time_limit:
-            return "timeout", f"stopped at the time limit of {rule.time_limit:g} s"
-        return None
+    def _ending(self) -> Ending | None:
+        """Show the newest entry to the observer, and say whether the fit ends with it."""
+        if self.observer and self.observer(Checkpoint(self.state, self.trace)):
+            self.last = self.best
+            return "timeout", "stopped on request; the kernel is the best so far"
+        if self.state.get("finished") and len(self.trace["seconds"]) > 1:
+            return _FINISHED
+        has_drawn = self.session.is_noisy and not self.solver.is_built_in
+        is_noisy = getattr(self.solver.module, "STOCHASTIC", has_drawn)
+        return self.stopping.ending(self.trace, is_noisy)
 
-    def _attempt(self, work: Callable[[], None]) -> tuple[Status, str] | None:
+    def _attempt(self, work: Callable[[], None]) -> Ending | None:
         """Do `work`. A fault of the solver ends the fit; any other is the caller's to see."""
         try:
             work()
@@ -173,8 +237,8 @@ class Loop:
             is_refusal = isinstance(error, InputError) and not self.trace
             if self.solver.is_built_in and (is_refusal or isinstance(error, _NOT_THE_SOLVER)):
                 raise
-            source = None if self.solver.is_built_in else self.solver.source
-            return "failed", f"iteration {self.session.iteration}: {describe(error, source)}"
+            files = self.solver.plugin.files if self.solver.plugin else ()
+            return "failed", f"iteration {self.session.iteration}: {describe(error, files)}"
         return None
 
     def _repeat_last_entry(self) -> None:

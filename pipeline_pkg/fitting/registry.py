@@ -12,9 +12,10 @@ from pipeline_pkg.dpp.limits import check_dense
 from pipeline_pkg.dpp.streams import fingerprint
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import unknown
+from pipeline_pkg.fitting.stopping import Stopping
 from pipeline_pkg.models.starts import STARTS
-from pipeline_pkg.options import NoOptions, build_options, option_names, require
-from pipeline_pkg.plugins import load_plugin, source_digest
+from pipeline_pkg.options import NoOptions, build_options, option_names
+from pipeline_pkg.plugins import Plugin, load_plugin
 from pipeline_pkg.solvers.needs import Needs, Shape
 from pipeline_pkg.solvers.quasi_newton import arrays_held
 
@@ -30,33 +31,40 @@ BUILT_IN = [
     "picard_features",
 ]
 
-_EVERY_FIT = ("pipeline_pkg.fitting.loop", "pipeline_pkg.measures.scores")
+_EVERY_FIT = (
+    "pipeline_pkg.fitting.loop",
+    "pipeline_pkg.fitting.stopping",
+    "pipeline_pkg.fitting.held_out",
+    "pipeline_pkg.measures.scores",
+)
 
 LARGEST_WISHART_START = 1_000  # past this many items, a low-rank solver starts from a factor
 
 
-@dataclass(frozen=True)
-class Stopping:
-    """The options that every solver takes. `tol=0` runs to `max_iter`."""
-
-    max_iter: int
-    tol: float
-    time_limit: float | None = None
-
-    def __post_init__(self) -> None:
-        require(self.max_iter >= 0, "max_iter", self.max_iter, "at least 0")
-        require(self.tol >= 0, "tol", self.tol, "at least 0")
-        limit = self.time_limit
-        require(limit is None or limit > 0, "time_limit", limit, "above 0 seconds")
+# A solver either leaves the loop to us, or has its own and calls back with each iterate.
+_STEPS = {
+    "start": ("problem", "initial", "options"),
+    "step": ("problem", "state", "options"),
+    "kernel": ("state",),
+}
+_OWN_LOOP = {"solve": ("problem", "initial", "options", "callback")}
 
 
 @dataclass(frozen=True)
 class Solver:
-    """A module with the functions `start`, `step` and `kernel`; see docs/solvers.md."""
+    """A module with the functions of either form; see docs/own-code.md."""
 
     name: str
     module: ModuleType
-    is_built_in: bool
+    plugin: Plugin | None = None
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.plugin is None
+
+    @property
+    def has_own_loop(self) -> bool:
+        return self.plugin is not None and self.plugin.form is _OWN_LOOP
 
     @property
     def source(self) -> str:
@@ -65,15 +73,15 @@ class Solver:
     @property
     def checksum(self) -> str:
         """Of all the code that its fits are computed with."""
-        if self.is_built_in:
+        if self.plugin is None:
             return code_digest(self.module.__name__, *_EVERY_FIT)
-        return fingerprint(source_digest(self.source), code_digest(*_EVERY_FIT))
+        return fingerprint(self.plugin.digest, code_digest(*_EVERY_FIT))
 
     @property
     def default_stopping(self) -> dict[str, Any]:
         return {
             "max_iter": getattr(self.module, "MAX_ITER", 1000),
-            "tol": getattr(self.module, "TOL", 1e-4),
+            "tol": getattr(self.module, "TOL", 0.0 if self.has_own_loop else 1e-4),
             "time_limit": None,
         }
 
@@ -130,6 +138,6 @@ def find_solver(name: str | Path) -> Solver:
         raise unknown("solver", name, BUILT_IN)
     name = str(name)
     if name in BUILT_IN:
-        return Solver(name, import_module(f"pipeline_pkg.solvers.{name}"), is_built_in=True)
-    module = load_plugin("solver", name, BUILT_IN, ("start", "step", "kernel"))
-    return Solver(Path(name).stem if name.endswith(".py") else name, module, is_built_in=False)
+        return Solver(name, import_module(f"pipeline_pkg.solvers.{name}"))
+    plugin = load_plugin("solver", name, BUILT_IN, _STEPS, _OWN_LOOP)
+    return Solver(plugin.name, plugin.module, plugin)

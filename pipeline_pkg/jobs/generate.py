@@ -12,7 +12,6 @@ from pipeline_pkg.passes.machine import one_blas_thread
 from pipeline_pkg.planning.named_distributions import find_family
 from pipeline_pkg.planning.sources import file_checksum
 from pipeline_pkg.planning.specs import DatasetSpec
-from pipeline_pkg.plugins import source_digest
 from pipeline_pkg.readers import read_features, read_subsets
 from pipeline_pkg.readers.registries import read_registry
 from pipeline_pkg.storage.datasets import Dataset, write_dataset
@@ -36,9 +35,9 @@ def generate(spec: DatasetSpec, output: Path, registry_dir: Path, threads: int) 
 def _draw(spec: DatasetSpec, threads: int) -> Dataset:
     source = spec.source
     family = find_family(source.locations.get("distribution", source.distribution))
-    if family.module is not None:
-        path = str(family.module.__file__)
-        _check_unchanged(path, source_digest(path), source.checksums["distribution"])
+    if family.plugin is not None:
+        path = source.locations["distribution"]
+        _check_unchanged(path, family.plugin.digest, source.checksums["distribution"])
     options = source.parameters["options"]
     distribution = family.configure(options)
     # The sample sizes are left out, so that sweeps over n learn one and the same kernel.

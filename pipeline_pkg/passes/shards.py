@@ -135,11 +135,11 @@ def _item_counts(group: Group, n_items: int) -> Floats:
     return np.bincount(rows.ravel(), np.repeat(weights, rows.shape[1]), n_items).astype(np.float64)
 
 
-_layouts: WeakKeyDictionary[Subsets, Layout] = WeakKeyDictionary()
+layouts: WeakKeyDictionary[Subsets, Layout] = WeakKeyDictionary()
 
 
 def layout_of(data: Subsets) -> Layout:
     """Subsets are immutable, so they are arranged once."""
-    if data not in _layouts:
-        _layouts[data] = Layout(data)
-    return _layouts[data]
+    if data not in layouts:
+        layouts[data] = Layout(data)
+    return layouts[data]

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,8 @@ from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.distributions import DISTRIBUTIONS, Distribution
 from pipeline_pkg.models.families import checked_model
 from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import NoOptions, build_options
-from pipeline_pkg.plugins import describe, load_plugin
+from pipeline_pkg.options import build_options
+from pipeline_pkg.plugins import Plugin, describe, load_plugin
 
 
 @dataclass(frozen=True)
@@ -24,16 +22,16 @@ class Family:
 
     name: str
     options: type
-    module: ModuleType | None  # a user's, with the function `kernel(n_items, rng, options)`
+    plugin: Plugin | None
 
     def configure(self, values: Mapping[str, object]) -> Distribution:
         options: Any = build_options(self.options, values)
-        return options if self.module is None else _Users(self.module, options)
+        return options if self.plugin is None else _Users(self.plugin, options)
 
 
 @dataclass(frozen=True)
 class _Users(Distribution):
-    module: ModuleType
+    plugin: Plugin
     options: object
     is_own_start = False  # a kernel that ignores its generator would start at the truth
 
@@ -44,18 +42,18 @@ class _Users(Distribution):
         return n_items if n_items <= MAX_DENSE_ITEMS else 100
 
     def check(self, n_items: int) -> None:
-        if not getattr(self.module, "LOW_RANK", False):
+        if not getattr(self.plugin.module, "LOW_RANK", False):
             super().check(n_items)
 
     def typical_size(self, n_items: int) -> float:
-        return min(n_items / 2, 25 if getattr(self.module, "LOW_RANK", False) else 200)
+        return min(n_items / 2, 25 if getattr(self.plugin.module, "LOW_RANK", False) else 200)
 
     def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Model:
-        source = self.module.__file__
+        source = self.plugin.files[0]
         try:
-            kernel = checked_model(self.module.kernel(n_items, rng, self.options))
+            kernel = checked_model(self.plugin.module.kernel(n_items, rng, self.options))
         except Exception as error:
-            raise InputError(f"{source}: {describe(error, source)}") from None
+            raise InputError(f"{source}: {describe(error, self.plugin.files)}") from None
         if kernel.n_items != n_items:
             raise InputError(f"{source}: its kernel has {kernel.n_items} items, not {n_items}")
         return kernel
@@ -64,8 +62,8 @@ class _Users(Distribution):
 def find_family(reference: str) -> Family:
     if reference in DISTRIBUTIONS:
         return Family(reference, DISTRIBUTIONS[reference], None)
-    module = load_plugin("distribution", reference, list(DISTRIBUTIONS), ("kernel",))
-    name = Path(reference).stem if reference.endswith(".py") else reference
-    if name in (*DISTRIBUTIONS, "registry", "file"):
-        raise InputError(f"{reference}: the name {name!r} is taken; rename the file")
-    return Family(name, getattr(module, "Options", NoOptions), module)
+    form = {"kernel": ("n_items", "rng", "options")}
+    plugin = load_plugin("distribution", reference, list(DISTRIBUTIONS), form)
+    if plugin.name in (*DISTRIBUTIONS, "registry", "file"):
+        raise InputError(f"{reference}: the name {plugin.name!r} is taken; rename the file")
+    return Family(plugin.name, plugin.options, plugin)

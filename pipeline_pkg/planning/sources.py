@@ -15,7 +15,6 @@ from pipeline_pkg.options import as_dict, build_options, defaults_of, option_nam
 from pipeline_pkg.planning import grid
 from pipeline_pkg.planning.named_distributions import Family, find_family
 from pipeline_pkg.planning.specs import Source, describe_changes
-from pipeline_pkg.plugins import source_digest
 from pipeline_pkg.readers import ReadOptions, read_features, read_with_notes
 from pipeline_pkg.storage.registry_catalogue import CATEGORIES
 
@@ -156,12 +155,12 @@ def _synthetic(family: Family, point: dict[str, Any]) -> Source:
     changes = describe_changes(
         options | {"n_test": n_test}, defaults_of(family.options) | {"n_test": default_test}
     )
-    users = {} if family.module is None else {"distribution": str(family.module.__file__)}
+    users = {} if family.plugin is None else {"distribution": family.plugin.digest}
     return Source(
         name=_with_changes(f"{family.name}-N{n_items}-n{n_train}", changes),
         distribution=family.name,
         parameters={"n_items": n_items, "n_subsets": n_train, "n_test": n_test, "options": options},
-        checksums={role: source_digest(path) for role, path in users.items()},
+        checksums=users,
         locations=dict.fromkeys(users, point["distribution"]),
         n_items=n_items,
         n_subsets=n_train,

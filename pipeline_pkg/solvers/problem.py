@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -10,12 +11,14 @@ from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve
 
 from pipeline_pkg.dpp.algebra import inverse, log_det, shifted_cholesky
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.arrays import Floats, Ints
+from pipeline_pkg.dpp.limits import check_count
 from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.dpp.subsets import Subsets, split
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.kernel import Kernel, as_kernel, as_model
 from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.passes.batches import batch_of
 from pipeline_pkg.passes.shards import Runner, layout_of, run_here
 from pipeline_pkg.passes.symmetric import run_pass
 
@@ -29,9 +32,26 @@ class Session:
 
     runner: Runner = run_here
     seed: int = 0
-    passes: int = 0
+    n_subsets: int = 0  # in one pass
+    visited: int = 0  # subsets so far; a whole number, so that parts of a pass add up exactly
     iteration: int = 0
-    parts: dict[float, tuple[Problem, Problem]] = field(default_factory=dict)
+    is_noisy: bool = False  # whether random numbers have been drawn
+    generators: dict[str, np.random.Generator] = field(default_factory=dict)
+
+    @property
+    def passes(self) -> float:
+        return self.visited / self.n_subsets
+
+    def advance(self) -> None:
+        self.iteration += 1
+        self.generators.clear()
+
+    def generator(self, purpose: str) -> np.random.Generator:
+        """It starts anew in each iteration, so that a resumed fit repeats its draws."""
+        self.is_noisy = True
+        if purpose not in self.generators:
+            self.generators[purpose] = stream(purpose, self.seed, self.iteration)
+        return self.generators[purpose]
 
 
 class Problem:
@@ -45,11 +65,14 @@ class Problem:
     ) -> None:
         self.data, self.n_items, self.features = data, data.n_items, features
         self._session = _session or Session()
+        self._session.n_subsets = self._session.n_subsets or len(data)
         self._layout = layout_of(data)
+        self._parts: dict[float, tuple[Problem, Problem]] = {}
+        self._runner, self._cost = self._session.runner, self._session.n_subsets
 
     def log_likelihood(self, kernel: Model | ArrayLike) -> float:
         """φ alone, at under half the cost of the other passes."""
-        return self._counted(as_model(kernel)).log_likelihood(self.data, self._session.runner)
+        return self._counted(as_model(kernel)).log_likelihood(self.data, self._runner)
 
     def statistics(self, kernel: Kernel | ArrayLike) -> tuple[float, Floats]:
         """φ, and Z, the mean of (L_Y)⁻¹ padded to N×N."""
@@ -65,7 +88,7 @@ class Problem:
         """φ(BBᵀ), and ΔB, half its gradient in B. No N×N matrix is formed."""
         kernel = self._counted(Kernel.from_factor(factor))
         mean, product = run_pass(
-            kernel, self._layout, self._session.runner, wants_total=True, on_factor=True
+            kernel, self._layout, self._runner, wants_total=True, on_factor=True
         )
         assert product is not None
         lower = shifted_cholesky(kernel.array.T @ kernel.array)
@@ -73,28 +96,47 @@ class Problem:
         return mean - log_det(lower), product
 
     def rng(self) -> np.random.Generator:
-        """A generator fixed by the seed and the iteration, so that a resumed fit repeats it."""
-        return stream("solver", self._session.seed, self._session.iteration)
+        """The iteration's generator, fixed by the seed. Each call goes on where the last ended."""
+        return self._session.generator("solver")
+
+    def minibatch(self, size: int) -> Problem:
+        """A problem over `size` subsets, drawn anew at each call. Its passes count as its share."""
+        count = min(check_count("the size of a minibatch", size, 1), len(self.data))
+        rng = self._session.generator("minibatches")
+        return self._batch(rng.choice(len(self.data), count, replace=False, shuffle=False))
+
+    def minibatches(self, size: int) -> Iterator[Problem]:
+        """One epoch: every subset once, in a new order, in minibatches of at most `size`."""
+        count = -(-len(self.data) // check_count("the size of a minibatch", size, 1))
+        order = self._session.generator("minibatches").permutation(len(self.data))
+        # Of even sizes, since a few left over would make one very noisy step.
+        return map(self._batch, np.array_split(order, count))
 
     def split(self, validation: float) -> tuple[Problem, Problem]:
         """A part to fit and a `validation` share to judge by: the same two at every call."""
         session = self._session
-        if validation not in session.parts:
+        if validation not in self._parts:
             rest, held = split(self.data, 1 - validation, stream("validation", session.seed))
-            session.parts[validation] = (
+            self._parts[validation] = (
                 Problem(rest, self.features, session),
                 Problem(held, self.features, session),
             )
-        return session.parts[validation]
+        return self._parts[validation]
 
     def _counted_runner(self) -> Runner:
         """For one pass that a built-in solver arranges itself."""
-        self._session.passes += 1
-        return self._session.runner
+        self._session.visited += self._cost
+        return self._runner
+
+    def _batch(self, rows: Ints) -> Problem:
+        batch = Problem(batch_of(self.data, rows), self.features, self._session)
+        # Workers would keep every batch that was sent to them.
+        batch._runner, batch._cost = run_here, len(rows)
+        return batch
 
     def _dense_pass(self, kernel: Kernel | ArrayLike) -> tuple[float, Floats, Floats]:
         checked = self._counted(as_kernel(kernel))
-        mean, z = run_pass(checked, self._layout, self._session.runner, wants_total=True)
+        mean, z = run_pass(checked, self._layout, self._runner, wants_total=True)
         assert z is not None
         lower = shifted_cholesky(checked.matrix)
         return mean - log_det(lower), z, lower
@@ -102,5 +144,5 @@ class Problem:
     def _counted(self, model: AnyModel) -> AnyModel:
         if model.n_items != self.n_items:
             raise InputError(f"the kernel has {model.n_items} items, not {self.n_items}")
-        self._session.passes += 1
+        self._session.visited += self._cost
         return model

@@ -88,6 +88,7 @@ def test_blas_has_one_thread_whatever_the_caller_set(tmp_path):
         ("def step(:", "cannot be loaded: SyntaxError"),
         ("\nimport absent_package", r"absent_package' \(mine.py, line 2\)"),
         ("def step(): pass", "add start, kernel"),
+        ("def solve(problem): pass", r"write solve\(problem, initial, options, callback\)"),
         ("start = step = kernel = print\nclass Options: pass", "must be a dataclass"),
     ],
 )
