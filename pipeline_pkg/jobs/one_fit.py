@@ -84,7 +84,8 @@ class SweepFit:
         with open_workers(job.spec.needs.shard_count(data), job.workers, cluster) as workers:
             self.facts |= {"workers": workers.count, "cluster": (cluster or Cluster()).kind}
             features, seed = self.dataset.features, job.spec.dataset.seed
-            loop = Loop(self.solver, self.options, self.stopping, data, features, seed, workers.run)
+            settings = self.solver, self.options, self.stopping
+            loop = Loop(*settings, data, features, seed, workers.run, self.dataset.test)
             report(0.0)
             try:
                 n_features = 0 if features is None else len(features)
