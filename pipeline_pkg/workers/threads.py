@@ -3,21 +3,27 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import partial
 from typing import Any, TypeVar
 
 from pipeline_pkg.passes.machine import usable_cores
 from pipeline_pkg.passes.packing import Packed
-from pipeline_pkg.passes.shards import Partial, Request, Runner, add, evaluate, run_here, sum_tree
+from pipeline_pkg.passes.shards import Partial, Request, add, evaluate, run_here, sum_tree
 
+Part = TypeVar("Part")
 Value = TypeVar("Value")
 
 
-@contextmanager
-def thread_runner(workers: int) -> Iterator[Runner]:
-    from dask.local import get_async  # slow to import, and most fits never shard
+class ThreadRunner:
+    def __init__(self, pool: ThreadPoolExecutor, workers: int) -> None:
+        from dask.local import get_async  # slow to import, and most fits never shard
 
-    def run(shards: Sequence[Packed], request: Request) -> Partial:
+        self._pool = pool
+        # With tasks queued ahead, no worker waits for the calling thread to be given a core.
+        self._compute = partial(get_async, pool.submit, 2 * workers, chunksize=1)
+
+    def __call__(self, shards: Sequence[Packed], request: Request) -> Partial:
         if len(shards) == 1:
             return run_here(shards, request)
         graph: dict[Any, Any] = {}
@@ -33,14 +39,21 @@ def thread_runner(workers: int) -> Iterator[Runner]:
             lambda index: task(partial(evaluate, shards[index], request)),
             lambda left, right: task(add, left, right),
         )
-        # With tasks queued ahead, no worker waits for this thread to be given a core.
-        sums: Partial = get_async(  # type: ignore[no-untyped-call]
-            pool.submit, 2 * workers, graph, root, chunksize=1
-        )
+        sums: Partial = self._compute(graph, root)
         return sums
 
+    def spread(self, function: Callable[[Part], Value], parts: Sequence[Part]) -> Iterator[Value]:
+        """`map` on these threads, for a solver's own work. Its `np.errstate` holds there too."""
+        if len(parts) == 1:
+            return map(function, parts)
+        context = copy_context()
+        return self._pool.map(lambda part: context.copy().run(function, part), parts)
+
+
+@contextmanager
+def thread_runner(workers: int) -> Iterator[ThreadRunner]:
     with ThreadPoolExecutor(workers) as pool:
-        yield run
+        yield ThreadRunner(pool, workers)
 
 
 def map_in_threads(
