@@ -8,12 +8,14 @@ from pipeline_pkg.passes.machine import one_blas_thread, usable_cores
 from pipeline_pkg.storage.provenance import provenance
 
 _USUAL = ["the_pass", "the_sampler", "overheads", "sharding", "planning"]
-_ALL = [*_USUAL, "growth"]
+_ALL = [*_USUAL, "projection", "growth"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(_ALL)}; by default not the last")
+    parser.add_argument(
+        "parts", nargs="*", help=f"of {', '.join(_ALL)}; by default the first {len(_USUAL)}"
+    )
     parts = parser.parse_args().parts or _USUAL
     if not set(parts) <= set(_ALL):
         parser.error(f"choose from: {', '.join(_ALL)}")

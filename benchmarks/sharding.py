@@ -14,7 +14,7 @@ from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.passes.shards import layout_of
 
 N_ITEMS = 240
-_TURNS = 8
+_TURNS = 16
 
 
 def run() -> Iterator[Row]:
@@ -67,5 +67,5 @@ def _ceiling(kernel: Floats, data: Subsets) -> float:
 
 
 def _iteration(data: Subsets, how: dict[str, Any]) -> float:
-    clock = fit(data, "picard", max_iter=7, tol=0, **how).trace["seconds"]
+    clock = fit(data, "picard", max_iter=4, tol=0, **how).trace["seconds"]
     return float(np.median(np.diff(clock)[1:]))
