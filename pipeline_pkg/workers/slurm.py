@@ -1,12 +1,9 @@
 """Dask workers in SLURM jobs that last as long as one fit."""
 
 import math
-import os
 import shlex
 import shutil
-import subprocess
 import sys
-import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -17,6 +14,7 @@ from distributed import Security
 
 from pipeline_pkg.errors import ClusterError
 from pipeline_pkg.workers.cluster import Cluster
+from pipeline_pkg.workers.janitor import of_this_job, workers_name_and_folder
 from pipeline_pkg.workers.remote import CLOSING_SECONDS, connect
 
 # Importing it would turn Ctrl-C into a silent exit with status 0, and fail off the main thread.
@@ -28,22 +26,15 @@ _PRIVATE_HTTP = "127.0.0.1:0"
 _ORPHAN_SECONDS = 60  # a worker that finds no scheduler for this long exits
 _LOG_LINES = 5
 
-# Its input ends when the fit's process dies, even by SIGKILL. It then lets a running sbatch finish.
-_JANITOR = 'trap "" INT TERM HUP; read -r _ || sleep 1; scancel --name="$1"; rm -rf -- "$2"'
-
 
 @contextmanager
 def slurm_client(cluster: Cluster, workers: int) -> Iterator[Any]:
     """A client of a new scheduler in this process, with the workers' jobs submitted."""
     if not shutil.which("sbatch"):
         raise ClusterError("sbatch is not on the PATH; SLURM workers need a node that can submit")
-    name = f"dppbench-{uuid.uuid4().hex[:12]}"
-    # Relative, because dask-jobqueue writes paths into its script unquoted. Jobs start here.
-    folder = Path(f".{name}")
     with ExitStack() as stack:
-        stack.enter_context(_janitor(name, folder))
         try:
-            folder.mkdir(mode=0o700)
+            name, folder = stack.enter_context(workers_name_and_folder())
             security = _throwaway_keys(folder) if cluster.tls else None
             cores = min(cluster.workers_per_job, workers)
             jobs = _job_cluster(cluster, cores, name, folder, security)
@@ -62,8 +53,8 @@ def slurm_client(cluster: Cluster, workers: int) -> Iterator[Any]:
 def _job_cluster(cluster: Cluster, cores: int, name: str, folder: Path, security: Any) -> Any:
     return SLURMCluster(
         job_name=name,
-        account=cluster.account or _of_this_job("%a"),
-        queue=cluster.partition or _of_this_job("%P"),
+        account=cluster.account or of_this_job("%a"),
+        queue=cluster.partition or of_this_job("%P"),
         cores=cores,
         processes=1,
         memory=f"{cores * cluster.memory_mb}MiB",
@@ -82,15 +73,6 @@ def _job_cluster(cluster: Cluster, cores: int, name: str, folder: Path, security
     )
 
 
-def _of_this_job(column: str) -> str | None:
-    """Asked of SLURM, because Snakemake's job step removes most SLURM_* variables."""
-    if not (job := os.environ.get("SLURM_JOB_ID")):
-        return None
-    command = ["squeue", "--noheader", f"--jobs={job}", f"--format={column}"]
-    words = subprocess.run(command, capture_output=True, text=True, check=False).stdout.split()
-    return words[0] if words and words[0] != "(null)" else None
-
-
 async def _submit(jobs: Any, count: int) -> None:
     """Unlike `scale`, this raises what sbatch refuses, where that would only log it."""
     for _ in range(count):
@@ -101,20 +83,6 @@ async def _submit(jobs: Any, count: int) -> None:
 def _close(jobs: Any) -> None:
     with suppress(Exception):  # it objects to jobs that never started; the janitor ends the rest
         jobs.close(timeout=CLOSING_SECONDS)
-
-
-@contextmanager
-def _janitor(job_name: str, folder: Path) -> Iterator[None]:
-    """Cancel the jobs and remove the folder when the block ends, or this process does."""
-    command = ["sh", "-c", _JANITOR, "janitor", job_name, str(folder.absolute())]
-    janitor = subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
-    )
-    try:
-        yield
-    finally:
-        with suppress(subprocess.TimeoutExpired):
-            janitor.communicate(b"\n", timeout=CLOSING_SECONDS)
 
 
 def _throwaway_keys(folder: Path) -> Any:

@@ -1,17 +1,48 @@
-"""Watching the SLURM that `with-slurm` starts."""
+"""Watching and upsetting the SLURM that `with-slurm` starts."""
 
+import os
 import subprocess
 import time
+from contextlib import contextmanager
+from pathlib import Path
+
+NODES = ["node1", "node2", "node3", "node4"]  # of the partition main; the others have seven
+INTERFACE = "cluster0"
+PATIENCE = 600  # seconds: only a fault, never a busy machine, should use it up
+
+
+def slurm(*command):
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
 def squeue(columns, *arguments):
-    command = ["squeue", "--noheader", f"--format={columns}", *arguments]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    return slurm("squeue", "--all", "--noheader", f"--format={columns}", *arguments).splitlines()
 
 
-def wait_until(holds, seconds=90):
+def of_job(columns, job):
+    return squeue(columns, "--states=all", f"--jobs={job}")[0].split()
+
+
+def wait_until(holds, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (value := holds()):
-        assert time.monotonic() < deadline, f"still waiting, with the queue at {squeue('%i %j %T')}"
-        time.sleep(0.1)
+        assert time.monotonic() < deadline, f"still waiting; the queue: {squeue('%i %j %T %R')}"
+        time.sleep(0.25)
     return value
+
+
+def wait_for_idle_cluster():
+    states = ["sinfo", "--noheader", "--partition=urgent", "--format=%T"]
+    wait_until(lambda: not squeue("%i") and slurm(*states).split() == ["idle"])
+
+
+@contextmanager
+def switched_off(node):
+    """The node loses its link and all its processes, and boots again when the block ends."""
+    switch = Path(os.environ["POWER_SWITCH"])
+    switch.write_text(f"off {node}\n", encoding="utf-8")
+    try:
+        wait_until(lambda: "UP" not in slurm("ip", "-brief", "link", "show", "dev", node))
+        yield
+    finally:
+        switch.write_text(f"on {node}\n", encoding="utf-8")

@@ -1,77 +1,157 @@
-"""Fits on dask-jobqueue workers, on a real SLURM."""
+"""Fits on dask-jobqueue workers, on other nodes of a real SLURM."""
 
+import asyncio
 import os
 import signal
+import socket
+import ssl
 import stat
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import numpy as np
 import psutil
 import pytest
-from distributed import Scheduler
-from slurm_queue import squeue, wait_until
+from distributed import Scheduler, Security
+from distributed.core import rpc
+from slurm_queue import INTERFACE, NODES, PATIENCE, squeue, switched_off, wait_until
 
-from pipeline_pkg import Cluster, ClusterError, fit, sample
-from pipeline_pkg.passes import shards
+from pipeline_pkg import Cluster, ClusterError, fit, log_likelihood, sample
 
 pytestmark = pytest.mark.cluster
 
-# Of its two workers' jobs, the second stays queued if both ask for most of the node's memory.
+SHORT = {"max_iter": 5, "tol": 0}
+# Of its two workers' jobs, the second stays queued if both ask for most of one node's memory.
 DRIVER = """
 import sys
 import numpy as np
 from pipeline_pkg import Cluster, fit, sample
 
 data = sample(np.eye(200), 1500, seed=0)
-cluster = Cluster(kind="slurm", interface="lo", memory_mb=int(sys.argv[1]))
+cluster = Cluster(kind="slurm", interface=sys.argv[1], memory_mb=int(sys.argv[2]))
 report = lambda *_: print("fitting", file=open("progress", "w"))
 fit(data, "picard", tol=0, max_iter=10**6, workers=2, cluster=cluster, callback=report)
 """
 
 
 @pytest.fixture
-def data(tmp_path, monkeypatch):
+def data(tmp_path, monkeypatch, many_shards):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(shards, "_SHARD_COST", 2e4)
-    monkeypatch.setattr(shards, "_COST_PER_SUMMED_ENTRY", 1)
     return sample(np.eye(12), 600, seed=0)
 
 
 def assert_nothing_is_left(folder):
-    wait_until(lambda: not squeue("%i") and not list(folder.glob(".dppbench-*")), seconds=30)
+    wait_until(lambda: not squeue("%i") and not list(folder.glob(".dppbench-*")))
 
 
-def test_a_fit_runs_over_tls_survives_a_cancelled_worker_and_leaves_nothing(data, tmp_path):
+def assert_same_as_unsharded(result, data, solver):
+    alone = fit(data, solver, **SHORT)
+    assert result.status == alone.status != "failed"
+    assert np.array_equal(result.trace["log_likelihood"], alone.trace["log_likelihood"])
+    assert log_likelihood(result.learned, data) == log_likelihood(alone.learned, data)
+
+
+def the_scheduler():
+    (scheduler,) = (each for each in Scheduler._instances if each.workers)
+    return scheduler
+
+
+def nodes_with_shards():
+    workers = list(the_scheduler().workers.values())
+    return sorted(socket.gethostbyaddr(worker.host)[0] for worker in workers if worker.actors)
+
+
+def answers(address, security):
+    async def ask():
+        connection = security.get_connection_args("client")
+        async with rpc(address, connection_args=connection, timeout=5) as server:
+            return await server.identity()
+
+    try:
+        return "type" in asyncio.run(ask())
+    except (OSError, RuntimeError):
+        return False
+
+
+def who_is_let_in(address, own):
+    """The strangers accept any server, so that it is the server that must refuse them."""
+
+    class Trusting:
+        def __init__(self, context):
+            self.context = context
+            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+
+        def get_connection_args(self, role):
+            return {"ssl_context": self.context}
+
+    other_keys = Security.temporary().get_connection_args("client")["ssl_context"]
+    clients = {
+        "with the keys": (address, own),
+        "with other keys": (address, Trusting(other_keys)),
+        "with no keys": (address, Trusting(ssl.create_default_context())),
+        "without TLS": (address.replace("tls://", "tcp://"), Security()),
+    }
+    return [name for name, how in clients.items() if answers(*how)]
+
+
+def test_a_fit_runs_on_other_nodes_over_tls_and_refuses_strangers(data, tmp_path):
     seen = {}
 
     def look(iteration, _):
         if iteration != 1:
             return
-        (scheduler,) = (each for each in Scheduler._instances if each.workers)
+        scheduler = the_scheduler()
         (keys,) = tmp_path.glob(".dppbench-*")
+        seen["nodes"] = nodes_with_shards()
         seen["protocols"] = {name[:4] for name in (scheduler.address, *scheduler.workers)}
         seen["threads"] = [worker.nthreads for worker in scheduler.workers.values()]
         seen["modes"] = [stat.S_IMODE(path.stat().st_mode) for path in (keys, keys / "key.pem")]
-        seen["jobs"] = squeue("%C %m %l %a")
-        http_ports = {w.services["dashboard"] for w in scheduler.workers.values()}
-        http_ports.add(scheduler.http_server.port)
+        seen["jobs"] = squeue("%C %m %l %a %u")
         listeners = [c.laddr for c in psutil.net_connections() if c.status == "LISTEN"]
-        seen["http hosts"] = {each.ip for each in listeners if each.port in http_ports}
-        subprocess.run(["scancel", squeue("%i")[0]], check=True)
-        wait_until(lambda: len(scheduler.workers) == 1)
+        seen["http"] = {each.ip for each in listeners if each.port == scheduler.http_server.port}
+        for worker in scheduler.workers.values():
+            with pytest.raises(ConnectionRefusedError):
+                socket.create_connection((worker.host, worker.services["dashboard"]))
+        servers = (scheduler.address, min(scheduler.workers))
+        seen["let in"] = [who_is_let_in(address, scheduler.security) for address in servers]
 
-    needs = {"memory_mb": 700, "runtime_minutes": 5, "workers_per_job": 2}
-    cluster = Cluster(kind="slurm", interface="lo", account="lab", **needs)
-    result = fit(data, "picard", max_iter=5, tol=0, workers=4, cluster=cluster, callback=look)
-    assert np.array_equal(result.kernel, fit(data, "picard", max_iter=5, tol=0).kernel)
+    needs = {"memory_mb": 700, "runtime_minutes": 20, "workers_per_job": 2}
+    cluster = Cluster(kind="slurm", interface=INTERFACE, account="lab", **needs)
+    result = fit(data, "picard", workers=8, cluster=cluster, callback=look, **SHORT)
+    assert_same_as_unsharded(result, data, "picard")
     assert seen == {
+        "nodes": NODES,
         "protocols": {"tls:"},
-        "threads": [2, 2],
+        "threads": [2] * 4,
         "modes": [0o700, 0o600],
-        "jobs": ["2 1400M 5:00 lab"] * 2,
-        "http hosts": {"127.0.0.1"},
+        "jobs": ["2 1400M 20:00 lab researcher"] * 4,
+        "http": {"127.0.0.1"},
+        "let in": [["with the keys"]] * 2,
     }
+    assert_nothing_is_left(tmp_path)
+
+
+def test_a_mixture_survives_a_cancelled_worker_and_a_lost_node(data, tmp_path):
+    """Of six workers, two get their requests from others."""
+    teams = []
+
+    def upset(iteration, _):
+        teams.append(nodes_with_shards())
+        if iteration == 1:
+            subprocess.run(["scancel", squeue("%i", "--nodelist=node1")[0]], check=True)
+            wait_until(lambda: len(the_scheduler().workers) == 5)
+        if iteration == 3:
+            outage.enter_context(switched_off("node2"))
+
+    cluster = Cluster(kind="slurm", interface=INTERFACE)
+    with ExitStack() as outage:
+        result = fit(data, "mm", workers=6, cluster=cluster, callback=upset, **SHORT)
+        assert not squeue("%i", "--states=pending,running")
+    assert_same_as_unsharded(result, data, "mm")
+    assert (len(teams[1]), set(teams[1])) == (6, set(NODES))
+    assert (len(teams[3]), set(teams[3])) == (5, set(NODES))
+    assert set(teams[4]) == set(NODES) - {"node2"}
     assert_nothing_is_left(tmp_path)
 
 
@@ -81,15 +161,16 @@ def test_a_fit_runs_over_tls_survives_a_cancelled_worker_and_leaves_nothing(data
     ids=["Ctrl-C in mid-fit", "SIGTERM with a job queued", "SIGKILL with a job queued"],
 )
 def test_no_job_outlives_an_interrupted_fit(tmp_path, blow, is_fitting):
-    command = [sys.executable, "-c", DRIVER, "1000" if is_fitting else "10000"]
-    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as driver:
+    command = [sys.executable, "-c", DRIVER, INTERFACE, "1000" if is_fitting else "10000"]
+    on_one_node = os.environ | {"SBATCH_PARTITION": "hidden", "SBATCH_CONSTRAINT": "first"}
+    with subprocess.Popen(command, cwd=tmp_path, env=on_one_node, start_new_session=True) as driver:
         try:
             if is_fitting:
                 wait_until((tmp_path / "progress").exists)
             else:
                 wait_until(lambda: sorted(squeue("%T")) == ["PENDING", "RUNNING"])
             os.killpg(driver.pid, blow)
-            assert driver.wait(60) == -blow
+            assert driver.wait(PATIENCE) == -blow
         finally:
             driver.kill()
     assert_nothing_is_left(tmp_path)
@@ -100,7 +181,7 @@ def test_no_job_outlives_an_interrupted_fit(tmp_path, blow, is_fitting):
     [("closed", "no worker arrived within 2 s"), ("absent", "invalid partition")],
 )
 def test_workers_that_cannot_start_are_an_error(data, tmp_path, partition, complaint):
-    cluster = Cluster(kind="slurm", interface="lo", partition=partition, wait_seconds=2, tls=False)
+    cluster = Cluster(kind="slurm", interface=INTERFACE, partition=partition, wait_seconds=2)
     with pytest.raises(ClusterError, match=complaint):
         fit(data, "picard", workers=2, cluster=cluster)
     assert_nothing_is_left(tmp_path)
