@@ -1,29 +1,63 @@
 """Expectation-maximisation (Gillenwater, Kulesza, Fox and Taskar 2014).
 
-With L = V diag(g) Vᵀ and H = VᵀZV, K's eigenvalues become g·diag(H), capped below 1. Then V turns
-to V·expm(ηA), with A = B − Bᵀ and B = 2H·diag(g), and η halves from 1 until φ rises.
+With L = V diag(g) Vᵀ and H = VᵀZV, K's eigenvalues become λ′ = g·diag(H), capped below 1. Then V
+turns to V·expm(ηA), with A = B − Bᵀ and B = 2H·diag(g), and η halves from 1 until φ rises.
+
+The paper gets the same λ′ and B subset by subset, at a higher cost: that is `form: published`.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import expm
 
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.models.kernel import as_kernel
+from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.models.starts import MARGINAL_CAP
-from pipeline_pkg.solvers import spectral
+from pipeline_pkg.solvers import published, spectral
+from pipeline_pkg.solvers.needs import Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-4
 TRACE = ("step", "halvings")
-needs, start, kernel = spectral.needs, spectral.start, spectral.kernel
+kernel = spectral.kernel
 
 
-def step(problem: Problem, state: State, options: object) -> State:
+@dataclass(frozen=True)
+class Options:
+    form: str = "shared"  # or "published"
+
+    def __post_init__(self) -> None:
+        published.check_form(self.form)
+
+
+def needs(shape: Shape, options: Options) -> Needs:
+    return published.needs(spectral.needs(shape, options), options.form)
+
+
+def start(problem: Problem, initial: Model, options: Options) -> State:
+    at = _at_as_published if options.form == "published" else spectral.at
+    return at(problem, *as_kernel(initial).dense().spectrum, True) | {"step": 1.0, "halvings": 0}
+
+
+def step(problem: Problem, state: State, options: Options) -> State:
     old, vectors = state["values"], state["vectors"]
-    rotated = spectral.rotated_z(problem, state)
-    marginals = np.clip(old * rotated.diagonal(), 0, MARGINAL_CAP)
-    values = marginals / (1 - marginals)
-    slope = 2 * rotated * old
-    turn = slope - slope.T
-    unturned = spectral.at(problem, values, vectors, with_z=False)
+    at: spectral.Evaluation
+    if options.form == "published":
+        at, (marginals, slope) = _at_as_published, published.expectations(problem, old, vectors)
+    else:
+        at, rotated = spectral.at, spectral.rotated_z(problem, state)
+        marginals, slope = old * rotated.diagonal(), 2 * rotated * old
+    marginals = np.clip(marginals, 0, MARGINAL_CAP)
+    values, turn = marginals / (1 - marginals), slope - slope.T
+    unturned = at(problem, values, vectors, False)
     return spectral.halve_until_better(
-        problem, lambda size: (values, vectors @ expm(size * turn)), unturned, state["step"]
+        problem, lambda size: (values, vectors @ expm(size * turn)), unturned, state["step"], at
     )
+
+
+def _at_as_published(problem: Problem, values: Floats, vectors: Floats, with_z: bool) -> State:
+    """One determinant a subset. This form has no use for Z."""
+    state: State = {"values": values, "vectors": vectors}
+    return state | {"log_likelihood": published.log_likelihood(problem, kernel(state))}

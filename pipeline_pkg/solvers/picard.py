@@ -14,6 +14,7 @@ from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
+from pipeline_pkg.solvers import published
 from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.step_bound import probe_steps
@@ -26,21 +27,23 @@ TRACE = ("step", "halvings")
 class Options:
     step: float = 1.0  # a
     probe_steps: bool = False  # also trace the bounds on a, off the clock
+    form: str = "shared"  # or "published": the kind of code that EM as published runs on
 
     def __post_init__(self) -> None:
         require(self.step > 0, "step", self.step, "above 0")
+        published.check_form(self.form)
 
 
 def needs(shape: Shape, options: Options) -> Needs:
-    return Needs(passes=100, arrays=PLAIN_ARRAYS)
+    return published.needs(Needs(passes=100, arrays=PLAIN_ARRAYS), options.form)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
-    return _at(problem, initial.factor, options.step, 0)
+    return _at(problem, options, initial.factor, options.step, 0)
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    return _at(problem, *update(state["factor"], state["delta_factor"], options.step))
+    return _at(problem, options, *update(state["factor"], state["delta_factor"], options.step))
 
 
 def kernel(state: State) -> Kernel:
@@ -62,8 +65,9 @@ def diagnose(problem: Problem, state: State, options: Options) -> dict[str, floa
     return probe_steps(problem, state["factor"]) if options.probe_steps else {}
 
 
-def _at(problem: Problem, factor: Floats, size: float, halvings: int) -> State:
-    value, delta = problem.gradient(Kernel(factor, is_factor=True))
+def _at(problem: Problem, options: Options, factor: Floats, size: float, halvings: int) -> State:
+    gradient = published.gradient if options.form == "published" else Problem.gradient
+    value, delta = gradient(problem, Kernel(factor, is_factor=True))
     return state_of(value, factor, delta @ factor, size, halvings)
 
 

@@ -9,6 +9,8 @@ from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
+Evaluation = Callable[[Problem, Floats, Floats, bool], State]  # as `at` is
+
 _SHORTEST_STEP = 1e-8
 
 
@@ -44,7 +46,11 @@ def rotated_z(problem: Problem, state: State) -> Floats:
 
 
 def halve_until_better(
-    problem: Problem, trial: Callable[[float], tuple[Floats, Floats]], base: State, likely: float
+    problem: Problem,
+    trial: Callable[[float], tuple[Floats, Floats]],
+    base: State,
+    likely: float,
+    evaluate: Evaluation = at,
 ) -> State:
     """The first of trial(1), trial(½), … that beats `base`, or else `base`.
 
@@ -52,7 +58,7 @@ def halve_until_better(
     """
     size, halvings = 1.0, 0
     while size >= _SHORTEST_STEP:
-        state = at(problem, *trial(size), with_z=size == likely)
+        state = evaluate(problem, *trial(size), size == likely)
         if state["log_likelihood"] > base["log_likelihood"]:
             return state | {"step": size, "halvings": halvings}
         size, halvings = size / 2, halvings + 1

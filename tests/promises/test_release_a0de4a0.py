@@ -88,7 +88,9 @@ def test_a_sweep_goes_on_to_the_same_scores_and_keeps_its_old_files(folder):
     kept = {path: path.read_bytes() for path in folder.glob("results/*/*.h5")}
     python(folder, "-m", "pipeline_pkg", "run")
     new = load_results(folder / "results").runs
-    same = [name for name in old if not VARYING.search(name)]
+    for now, then in zip(new["params"], old["params"], strict=True):  # solvers may gain options
+        assert json.loads(now).items() >= json.loads(then).items()
+    same = [name for name in old if not VARYING.search(name) and name != "params"]
     pd.testing.assert_frame_equal(new[same], old[same], rtol=1e-7)
     assert [name for name in new if name in old] == list(old)
     assert {path: path.read_bytes() for path in kept} == kept
