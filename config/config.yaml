@@ -3,7 +3,7 @@
 results: results
 experiments:
   synthetic:
-    data: &data
+    data:
       distribution: [basic, wishart]
       n_items: [25, 50, 100]
       n_subsets: 5000
@@ -16,11 +16,3 @@ experiments:
       lbfgs: {max_iter: 100}
       auto: {}
       independent: {}
-  # The same fits, which run once. Without lbfgs, the targets for time are within their reach.
-  baselines:
-    data: *data
-    seeds: 3
-    solvers:
-      picard: {step: [1, 5]}
-      em: {}
-      k_ascent: {}

@@ -5,10 +5,12 @@ SUMMARY_KEYS = [
     "experiment", "dataset", "distribution", "n_items", "n_subsets", "init", "solver", "params",
     "label",
 ]  # fmt: skip
-TARGETS = [
+TRAINING_TARGETS = [
     "seconds_to_99", "seconds_to_gap_90", "seconds_to_gap_99", "passes_to_gap_90",
     "passes_to_gap_99",
 ]  # fmt: skip
+HELD_OUT_TARGETS = ["seconds_to_test_gap_90", "passes_to_test_gap_90"]
+TARGETS = [*TRAINING_TARGETS, *HELD_OUT_TARGETS]
 PREDICTION = ["mpr", "precision_at_1", "precision_at_5", "precision_at_10"]
 MEASURES = [
     "iterations", "passes", "seconds", "cpu_seconds", "start_ll", "train_ll", "test_ll",
@@ -29,3 +31,4 @@ TEXT = {
 DATASET = ["experiment", "dataset", "distribution", "n_items", "n_subsets", "seed"]
 BASELINES = [*DATASET, "baseline", "params", "test_ll", *PREDICTION]
 TRACE = ["log_likelihood", "seconds", "cpu_seconds", "passes", "descent"]
+HELD_OUT_TRACE = "test_log_likelihood"

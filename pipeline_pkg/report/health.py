@@ -60,6 +60,16 @@ def timing_warnings(runs: pd.DataFrame) -> list[str]:
         values = timed[column].astype(int) if column == "workers" else timed[column]
         if values.nunique() > 1:
             warnings.append(f"Timings come from different {what}: {_tally(values)}.")
+            if column == "cpu_model":
+                warnings[-1] += " Times are raced only within one processor."
+    forms = timed["params"].str.contains('"form": "published"', regex=False)
+    mixed = forms.groupby(timed["experiment"], sort=False).nunique() > 1
+    if mixed.any():
+        warnings.append(
+            f"In {', '.join(mixed.index[mixed])}, only some solvers have `form: published`. Those "
+            "run on NumPy and the others on the shared pass, so times compare code as well as "
+            "algorithms. For an equal footing, give that form to both `em` and `picard`."
+        )
     return warnings
 
 

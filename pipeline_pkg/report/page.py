@@ -11,29 +11,40 @@ import jinja2
 import yaml
 
 from pipeline_pkg.report import health
+from pipeline_pkg.report.answers import answer
 from pipeline_pkg.report.cells import Cell, Table, count_of
-from pipeline_pkg.report.comparisons import answer
-from pipeline_pkg.report.figures.canvas import Picture
-from pipeline_pkg.report.settings import Setting
+from pipeline_pkg.report.ranking import ranking
+from pipeline_pkg.report.settings import Experiments
 from pipeline_pkg.report.statistics import CONFIDENCE
-from pipeline_pkg.report.winners import DECIDING
+from pipeline_pkg.report.tables import HELD_OUT_TARGET
 from pipeline_pkg.storage.results import Results
 
-MOST_ROWS = 500  # of a table on the page; its files have them all
+# Of one table, and of the page, which must stay quick to open. A table's files have all its rows.
+_MOST_ROWS, _LEAST_ROWS, _ROWS_IN_ALL = 500, 10, 5_000
+
+
+@dataclass(frozen=True)
+class Image:
+    name: str
+    caption: str
+    png: bytes
+    wide: float  # inches
+    high: float
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    pictures: list[Picture] = field(default_factory=list)
+    pictures: list[Image] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    is_experiment: bool = False
 
 
 def render_page(
     results: Results,
-    experiments: dict[str, list[Setting]],
-    leading: list[Table],
+    experiments: Experiments,
+    verdicts: list[Table],
     sections: list[Section],
     absent: Table,
 ) -> str:
@@ -44,13 +55,12 @@ def render_page(
     script = _asset("page.js")
     return environment.from_string(_asset("page.html.j2")).render(
         statuses=Counter(health.distinct_fits(results.runs)["status"]),
-        measures=DECIDING,
+        target=HELD_OUT_TARGET,
         confidence=f"{CONFIDENCE:.0%}",
         answers={
-            name: [answer(settings, measure) for measure in DECIDING]
-            for name, settings in experiments.items()
+            name: (answer(settings), ranking(settings)) for name, settings in experiments.items()
         },
-        leading=leading,
+        verdicts=verdicts,
         sections=[section for section in sections if section.pictures or section.tables],
         absent=absent,
         warnings=health.timing_warnings(results.runs),
@@ -58,11 +68,17 @@ def render_page(
             results.config, sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
         provenance=health.provenance_facts(results.runs, dict(results.provenance)),
-        most_rows=MOST_ROWS,
+        most_rows=_most_rows([absent, *(table for each in sections for table in each.tables)]),
         style=_asset("page.css"),
         script=script,
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
     )
+
+
+def _most_rows(tables: list[Table]) -> int:
+    caps = range(_MOST_ROWS, _LEAST_ROWS, -10)
+    fitting = (c for c in caps if sum(min(len(each.rows), c) for each in tables) <= _ROWS_IN_ALL)
+    return next(fitting, _LEAST_ROWS)
 
 
 def _asset(name: str) -> str:

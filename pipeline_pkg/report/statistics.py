@@ -1,10 +1,11 @@
 """Paired confidence intervals over seeds, and performance profiles."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import bdtr, stdtrit
 
 from pipeline_pkg.dpp.arrays import Floats
 
@@ -19,12 +20,17 @@ class Interval:
     low: float
     high: float
     seeds: int
+    median: float = math.nan
+    misses: tuple[int, int] = (0, 0)  # seeds that the first side lost outright, and the second
 
     def exp(self) -> "Interval":
         """From an interval of log ratios to one of their geometric mean."""
         with np.errstate(over="ignore"):
-            mean, low, high = np.exp([self.mean, self.low, self.high]).tolist()
-        return Interval(mean, low, high, self.seeds)
+            mean, low, high, median = np.exp([self.mean, self.low, self.high, self.median]).tolist()
+        return Interval(mean, low, high, self.seeds, median, self.misses)
+
+    def widened(self, by: float) -> "Interval":
+        return replace(self, low=self.low - by, high=self.high + by)
 
 
 def difference(first: Floats, second: Floats) -> Floats:
@@ -41,28 +47,49 @@ def log(values: Floats) -> Floats:
 def interval(differences: Floats) -> Interval:
     """Student's t interval of the mean. NaN is a seed with no result yet.
 
-    An infinite difference makes the mean infinite and opens the interval on its side. The other end
+    An infinite difference makes the mean infinite, and the interval is then the sign test's, of the
+    median. Where the seeds are too few for that, it is open on the infinite side. The other end
     comes from the finite seeds, so one outright win does not excuse doubt about the rest.
     """
-    known = differences[~np.isnan(differences)]
-    finite = known[np.isfinite(known)]
-    mean = float(finite.mean()) if len(finite) else math.nan
-    half = math.nan
-    if len(finite) > 1:
-        quantile = stdtrit(len(finite) - 1, (1 + CONFIDENCE) / 2)
-        half = float(quantile * finite.std(ddof=1) / math.sqrt(len(finite)))
-    if len(finite) == len(known):
-        return Interval(mean, mean - half, mean + half, len(known))
-    mean_of_all = sum(known.tolist())  # infinite, or NaN if there are infinities of both signs
-    if len(known) == 1:
-        low = high = math.nan
-    elif math.isnan(mean_of_all) or len(finite) == 1:
-        low, high = -math.inf, math.inf
-    elif not len(finite):
-        low = high = mean_of_all
-    else:
-        low, high = (mean - half, math.inf) if mean_of_all > 0 else (-math.inf, mean + half)
-    return Interval(mean_of_all, low, high, len(known))
+    known = sorted(differences[~np.isnan(differences)].tolist())
+    count = len(known)
+    if not count:
+        return Interval(math.nan, math.nan, math.nan, 0)
+    misses = known.count(-math.inf), known.count(math.inf)
+    mean = sum(known) / count  # NaN if there are infinities of both signs
+    low, high = _t_interval(known[misses[0] : count - misses[1]])
+    if any(misses) and count > 1:
+        if outer := _sign_test_rank(count):
+            low, high = known[outer - 1], known[-outer]
+        elif count in misses:
+            low = high = mean
+        elif math.isnan(mean) or math.isnan(low):
+            low, high = -math.inf, math.inf
+        else:
+            low, high = (low, math.inf) if mean > 0 else (-math.inf, high)
+    median = (known[(count - 1) // 2] + known[count // 2]) / 2
+    return Interval(mean, low, high, count, median, misses)
+
+
+def _t_interval(values: list[float]) -> tuple[float, float]:
+    count = len(values)
+    if count < 2:
+        return math.nan, math.nan
+    mean = sum(values) / count
+    error = math.hypot(*(value - mean for value in values)) / math.sqrt(count * (count - 1))
+    half = _t_quantile(count - 1) * error
+    return mean - half, mean + half
+
+
+@cache
+def _t_quantile(freedom: int) -> float:
+    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
+
+
+@cache
+def _sign_test_rank(count: int) -> int:
+    """The k-th smallest and k-th largest of so many values bracket the median; 0 if none do."""
+    return int((bdtr(np.arange(count), count, 0.5) <= (1 - CONFIDENCE) / 2).sum())
 
 
 def shortfalls(merits: Floats) -> Floats:

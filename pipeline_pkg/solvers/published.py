@@ -64,7 +64,9 @@ def expectations(problem: Problem, values: Floats, vectors: Floats) -> tuple[Flo
         projected = roots.mT @ vectors[batch]  # Cᵀ, but for the factor √g
         weights = np.repeat(counts, size)
         squares += weights @ np.square(projected).reshape(-1, n_items)
-        places = csc_array((weights, batch.ravel(), np.arange(batch.size + 1)), (n_items, batch.size))
+        places = csc_array(
+            (weights, batch.ravel(), np.arange(batch.size + 1)), (n_items, batch.size)
+        )
         slope += places @ (roots @ projected).reshape(-1, n_items)
     scale = values / len(problem.data)
     return squares * scale, 2 * vectors.T @ slope * scale

@@ -47,6 +47,7 @@ def fit(solver, seed, end=-10.0, seconds=1.0, *, start=-20.0, path=None, trace=(
     times = np.linspace(0, seconds, len(path))
     columns = {
         "log_likelihood": path,
+        "test_log_likelihood": np.array(facts.pop("held_out", path - 1), dtype=float),
         "seconds": times,
         "cpu_seconds": times,
         "passes": np.arange(len(path), dtype=float),
@@ -68,7 +69,7 @@ def fit(solver, seed, end=-10.0, seconds=1.0, *, start=-20.0, path=None, trace=(
         "blas": "some BLAS",
     }
     if facts.get("status") != "failed":
-        info |= {"train_ll": path[-1], "test_ll": path[-1] - 1}
+        info |= {"train_ll": path[-1], "test_ll": columns["test_log_likelihood"][-1]}
     return row, info | facts, columns
 
 

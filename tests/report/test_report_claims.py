@@ -1,12 +1,15 @@
 """Each claim's verdict follows the results: change the one fact that it rests on, and it flips."""
 
+import json
+
 import numpy as np
 import pytest
 from constructed import cells_of, experiments_from, fit
 
-from pipeline_pkg.report.paper.claims import CLAIMS, claims_table
+from pipeline_pkg.report.paper.claims import CLAIMS, claims_tables
 from pipeline_pkg.report.paper.tables import paper_tables
-from pipeline_pkg.report.paper.verdicts import by_intervals
+from pipeline_pkg.report.paper.verdicts import SpeedClaim, by_intervals
+from pipeline_pkg.report.statistics import interval
 
 SEEDS = range(3)
 PROBES = {
@@ -68,16 +71,20 @@ FLIPS = {
     "are feasible": (probed(), probed(step_bound=3.1)),
     "Every feasible step": (probed(), probed(gain_near_limit=-0.01)),
     "A larger a": (steps(SLOW, QUICK), steps(QUICK, SLOW)),
-    "to convergence": (sizes("table1", "n_items", 1, 110), sizes("table1", "n_items", 999, 90)),
+    "to convergence": (sizes("table1", "n_items", 1, 115), sizes("table1", "n_items", 999, 85)),
     "to the same score": (
         duel("table2", {"path": QUICK}, {"path": SLOW, "seconds": 4}),
         duel("table2", {"path": SLOW}, {"path": QUICK, "seconds": 20}),
+    ),
+    "An iteration of Picard": (
+        duel("iterations", {"path": np.linspace(-20, -10, 41), "seconds": 2}),
+        duel("iterations", {"path": QUICK, "seconds": 0.5}),
     ),
     "reaches 99%": (
         duel("table1", em={"seconds": 2}),
         duel("table1", {"end": -11, "seconds": 0.1}),
     ),
-    "grows with N": (sizes("figure1", "n_items", 11, 20), sizes("figure1", "n_items", 1, 9)),
+    "grows with N": (sizes("figure1", "n_items", 11, 20), sizes("figure1", "n_items", 1, 7)),
     "grows with n": (sizes("figure2", "n_subsets", 11, 20), sizes("figure2", "n_subsets", 30, 20)),
     "faster at first": (
         duel("table1", {"path": QUICK, "seconds": 2}, {"path": SLOW}),
@@ -99,9 +106,19 @@ FLIPS = {
 }
 
 
-def judge(words, folder, fits):
+def judge(words, folder, fits, form="shared"):
     (claim,) = (claim for claim in CLAIMS if words in claim.words)
-    return claim.judge(experiments_from(folder, fits))
+    return claim.judge(experiments_from(folder, fits), *[form] * isinstance(claim, SpeedClaim))
+
+
+def as_published(fits, solvers=("picard", "em")):
+    def changed(row):
+        form = "published" if row["solver"] in solvers else "shared"
+        params = json.dumps(json.loads(row["params"]) | {"form": form})
+        names = {"experiment": f"{row['experiment']}_published", "params": params}
+        return row | names | {"fit_file": row["fit_file"].replace("/", "/p")}
+
+    return [(changed(row), info, trace) for row, info, trace in fits]
 
 
 @pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.words[-40:])
@@ -109,6 +126,37 @@ def test_the_verdict_flips(tmp_path, claim):
     (words,) = (words for words in FLIPS if words in claim.words)
     verdicts = [judge(words, tmp_path, fits).verdict for fits in FLIPS[words]]
     assert verdicts == ["holds", "does not hold"]
+
+
+@pytest.mark.parametrize(
+    "claim", [each for each in CLAIMS if isinstance(each, SpeedClaim)], ids=lambda c: c.words[-40:]
+)
+def test_each_form_of_em_has_a_verdict_of_its_own(tmp_path, claim):
+    ((holds, fails),) = (pair for words, pair in FLIPS.items() if words in claim.words)
+    (speed, _), _ = claims_tables(experiments_from(tmp_path, as_published(holds) + fails))
+    (row,) = (row for row in cells_of(speed) if row["Claim"] == claim.words)
+    assert row["Against EM as published"] == "holds"
+    assert row["Against EM on the shared pass"] == "does not hold"
+
+
+@pytest.mark.parametrize("form", ["shared", "published"])
+def test_only_like_races_like(tmp_path, form):
+    fits = as_published(duel("table3", em={"seconds": 50}), solvers=["em"])
+    assert judge("shorter on the", tmp_path, fits, form).verdict == "not measured"
+
+
+@pytest.mark.parametrize(
+    ("em", "verdict"),
+    [
+        ({"seconds": 1.05}, "too close to call"),
+        ({"seconds": 0.95}, "too close to call"),
+        ({"seconds": 1.5}, "holds"),
+        ({"seconds": 1.5, "cpu_seconds": 1.0}, "too close to call"),
+        ({"seconds": 1.5, "cpu_model": "another"}, "not measured"),
+    ],
+)
+def test_timing_noise_counts_even_where_seeds_agree(tmp_path, em, verdict):
+    assert judge("shorter on the", tmp_path, duel("table3", em=em)).verdict == verdict
 
 
 def test_a_step_that_a_fit_took_can_refute_the_conjecture_but_not_the_theorem(tmp_path):
@@ -135,13 +183,15 @@ def test_a_start_that_already_meets_99_percent_is_no_evidence(tmp_path):
         ([[1, 1]] * 3 + [[-1, -1]], "holds"),
         ([[1, 1]] * 2 + [[-1, -1]] * 2, "partly"),
         ([[1, 1]] + [[-1, -1]] * 3, "does not hold"),
-        ([[3, -1]] * 4, "unsupported"),
-        ([[5]] * 4, "unsupported"),
+        ([[3, -1]] * 4, "too close to call"),
+        ([[-3, 1]] * 4, "too close to call"),
+        ([[1, 1]] * 2 + [[3, -1], [-1, -1]], "too close to call"),
+        ([[5]] * 4, "too close to call"),
         ([[np.nan]], "not measured"),
     ],
 )
 def test_shares_of_cases_decide(cases, verdict):
-    named = {str(place): np.array(case, dtype=float) for place, case in enumerate(cases)}
+    named = {str(place): interval(np.array(case, dtype=float)) for place, case in enumerate(cases)}
     assert by_intervals(named, "Lead").verdict == verdict
 
 
@@ -151,7 +201,7 @@ def test_missing_fits_measure_nothing(tmp_path):
         (row["experiment"], row["fit_file"]): (row, info | {"status": "missing"}, trace)
         for row, info, trace in fits
     }
-    rows = cells_of(claims_table(experiments_from(tmp_path, list(missing.values()))))
+    rows = cells_of(claims_tables(experiments_from(tmp_path, list(missing.values())))[1])
     assert {row["Verdict"] for row in rows} == {"not measured"}
 
 
@@ -165,6 +215,6 @@ def test_printed_values_stand_only_beside_the_same_experiment(tmp_path):
     table2, table3 = map(cells_of, paper_tables(experiments_from(tmp_path, fits)))
     assert [row["Printed log-likelihood"] for row in table2] == ["−33.0", "−33.1", "–", "–"]
     assert table2[0]["Log-likelihood"] == "−12.000 ± 0.000"
-    assert table2[0]["Seconds to 99%"] == "not reached (0 of 3 did)"
+    assert table2[0]["Seconds to 99%"] == "did not reach it in 3 of 3 seeds"
     assert table3[0]["δ (train)"].startswith("0.1 ±")
     assert (table3[0]["Printed δ"], table3[0]["EM NLL"]) == ("0.0059", "11.000 ± 0.000")

@@ -69,8 +69,8 @@ def test_the_step_bound_is_drawn_beside_the_limit(tmp_path):
 
 
 def test_a_large_sweep_is_paged_and_capped_and_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(Canvas, "render", lambda canvas, name, _: (name, len(canvas.panels)))
-    monkeypatch.setattr(grids, "_PANELS_A_PAGE", 2)
+    monkeypatch.setattr(Canvas, "picture", lambda canvas, name, _: (name, len(canvas.panels)))
+    monkeypatch.setattr(grids, "PANELS_A_PAGE", 2)
     for cap, value in (("MOST_SETTINGS", 3), ("MOST_LABELS", 2), ("MOST_EXPERIMENTS", 1)):
         monkeypatch.setattr(gallery, cap, value)
     pairs = [("picard", "picard 1"), ("picard", "picard 2"), ("em", "em")]
@@ -82,7 +82,9 @@ def test_a_large_sweep_is_paged_and_capped_and_says_so(tmp_path, monkeypatch):
     ]
     made = gallery.Gallery(experiments_from(tmp_path, fits), looks(*pairs))
     pictures, notes = made.of_experiment("first", "x")
-    pages = {"x--progress": 2, "x--progress-2": 1, "x--final": 2, "x--final-2": 1, "x--profiles": 3}
+    pages = {"x--profiles": 3}
+    for kind in ("held-out", "progress", "final"):
+        pages |= {f"x--{kind}": 2, f"x--{kind}-2": 1}
     assert dict(pictures) == pages
     assert "2 of 3 solver variants" in notes[0]
     assert "3 of 4 settings" in notes[1]

@@ -28,7 +28,7 @@ def folder(tmp_path_factory):
         fits.append(fit(AWKWARD[0], seed, status="failed", message=AWKWARD[1], **shared))
         for name, seconds in zip(AWKWARD[1:], SECONDS, strict=True):
             end = -15 if name == AWKWARD[-1] else -10
-            fits.append(fit(name, seed, end, seconds, cpu_model=name, **shared))
+            fits.append(fit(name, seed, end, seconds, blas=name, **shared))
     folder = write_sweep(tmp_path_factory.mktemp("names"), fits, {"experiments": AWKWARD})
     build_report(folder)
     return folder
@@ -60,7 +60,7 @@ def test_markdown_renders_names_as_they_are(folder):
 
 def test_every_latex_table_compiles(folder, tmp_path):
     sources = sorted((folder / "tables").glob("*.tex"))
-    assert len(sources) == 6
+    assert len(sources) == 7
     for source in sources:
         assert "Missing character" not in compile_latex(source, tmp_path)
 
@@ -85,7 +85,7 @@ def test_the_page_shows_names_as_text_and_asks_for_nothing(page, folder):
     assert page.evaluate("window.injected") is None
     assert page.evaluate("document.scripts.length") == 1
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == 3
+    assert len(widths) == 4
     assert all(widths)
     text = page.evaluate("document.body.textContent")
     assert all(name in text for name in SHOWN)
@@ -109,6 +109,15 @@ def test_clicking_a_heading_sorts_by_value(page):
     ascending = ["0.5", "3", "9", "20", "100", "1,000"]
     assert click("Seconds") == [*ascending, "–"]
     assert click("Seconds") == [*reversed(ascending), "–"]
-    assert click("Seconds to 90% of gap") == ["0.45", "8.1", "18", "90", "900", "not", "not"]
+    assert click("Seconds to 90% of gap") == ["0.45", "8.1", "18", "90", "900", "did", "did"]
     by_name = click("Solver")
     assert click("Solver") == by_name[::-1]
+
+
+def test_a_phone_shows_the_answer_first_and_never_scrolls_sideways(page):
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
+    page.call("Emulation.setDeviceMetricsOverride", **phone)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.evaluate("document.querySelector('.sentence').getBoundingClientRect().top") < 370
+    assert page.evaluate("document.querySelector('.bars').getBoundingClientRect().right") <= 360
+    assert "∞×" not in page.evaluate("document.body.textContent")

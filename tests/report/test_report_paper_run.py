@@ -53,12 +53,12 @@ def test_every_table_and_figure_is_made(results):
     expected |= {f"figures/{name}.{suffix}" for name in figures for suffix in ("pdf", "png")}
     assert expected <= {f"{path.parent.name}/{path.name}" for path in results.glob("*/*")}
     page = (results / "report.html").read_text(encoding="utf-8")
-    assert page.index('id="table-claims"') < page.index("<figure>")
+    assert page.index('id="table-verdicts-speed"') < page.index("<figure>")
 
 
 def test_every_claim_is_measured_and_the_proved_ones_hold(results):
     verdicts = pd.read_csv(results / "tables" / "claims.csv").set_index("Claim")["Verdict"]
-    assert set(verdicts) <= {"holds", "partly", "unsupported", "does not hold"}
+    assert set(verdicts) <= {"holds", "partly", "too close to call", "does not hold"}
     assert verdicts.filter(regex="never falls|Proposition").tolist() == ["holds", "holds"]
 
 
@@ -66,7 +66,8 @@ def test_delta_is_that_of_the_runs(results):
     runs = read_runs(results).query("experiment == 'table3'")
     scores = runs.pivot(index=["dataset", "init", "seed"], columns="solver", values="train_ll")
     deltas = (scores["picard"] / scores["em"] - 1).abs().groupby(["dataset", "init"]).mean()
-    table = pd.read_csv(results / "tables" / "paper-table3.csv").set_index(["Category", "Start"])
+    table = pd.read_csv(results / "tables" / "paper-table3.csv")
+    table = table.query("Form == 'shared'").set_index(["Category", "Start"])
     assert table["δ (train): mean"].to_dict() == pytest.approx(deltas.to_dict())
     assert table.loc[("furniture", "wishart"), "Printed δ"] == 4.4e-2
 

@@ -7,8 +7,9 @@ import pytest
 from constructed import cells_of, experiments_from, fit
 from scipy import stats
 
+from pipeline_pkg.report.answers import outcome
 from pipeline_pkg.report.cells import decimals, spread, target
-from pipeline_pkg.report.comparisons import answer, paired_tables, winners_table
+from pipeline_pkg.report.comparisons import paired_tables, winners_table
 from pipeline_pkg.report.figures.profiles import behind_best
 from pipeline_pkg.report.statistics import interval
 from pipeline_pkg.report.winners import HELD_OUT, RUN_TIME, TIME_TO_GAP, standing
@@ -46,7 +47,7 @@ def test_paired_table_agrees_with_scipy(tmp_path, seeds):
     speed_up = row["Speed-up in run time"].numbers
     assert speed_up["mean"] == pytest.approx(stats.gmean(times[1] / times[0]))
     expected = np.exp(stats.ttest_rel(*np.log(times[::-1])).confidence_interval(0.95))
-    assert (speed_up["low"], speed_up["high"]) == pytest.approx(tuple(expected))
+    assert (speed_up["low"], speed_up["high"]) == pytest.approx(expected * [1 / 1.1, 1.1])
 
 
 @pytest.mark.parametrize(
@@ -60,6 +61,7 @@ def test_paired_table_agrees_with_scipy(tmp_path, seeds):
         ([INF, 2, 2], (INF, 2, INF, 3)),
         ([-INF, 2, 2], (-INF, -INF, 2, 3)),
         ([INF, -INF, 2, 2], (NAN, -INF, INF, 4)),
+        ([INF] * 5 + [1], (INF, 1, INF, 6)),
     ],
 )
 def test_intervals_of_few_or_infinite_differences(differences, expected):
@@ -89,15 +91,28 @@ def test_a_winner_needs_the_interval_against_every_rival(tmp_path, scores, leade
     assert (found.leader, found.winner) == (leader, winner)
 
 
+@pytest.mark.parametrize("seeds", [6, 9, 20, 101])
+def test_with_outright_losses_a_win_is_the_sign_tests(seeds):
+    for wins in range(1, seeds + 1):
+        found = interval(np.array([INF] * wins + [-1.0] * (seeds - wins)))
+        is_significant = stats.binomtest(wins, seeds, alternative="greater").pvalue <= 0.025
+        assert (found.low > 0) == is_significant
+
+
 def test_stopping_early_at_a_poor_kernel_does_not_win_on_time(tmp_path):
     entrants = [("hasty", -15, 0.01), ("slow", -10, 6), ("quick", -10, 2)]
     fits = [fit(name, seed, end, time) for name, end, time in entrants for seed in range(3)]
     experiments = experiments_from(tmp_path, fits)
-    assert answer(experiments["sweep"], TIME_TO_GAP) == "quick wins 1 of 1 setting, 3× as fast."
+    said = outcome(experiments["sweep"], TIME_TO_GAP)
+    assert said == "quick is fastest on training data (3× as fast as slow)"
     (row,) = cells_of(winners_table(experiments, TIME_TO_GAP))
-    assert (row["Winner"], row["Speed-up"], row["Closest rival"]) == ("quick", "3× [3, 3]", "slow")
+    assert (row["Winner"], row["Speed-up"], row["Closest rival"]) == (
+        "quick",
+        "3× [2.73, 3.3]",
+        "slow",
+    )
     (row,) = cells_of(winners_table(experiments, HELD_OUT))
-    assert row["Winner"] == "none"
+    assert (row["Winner"], row["Tied group"]) == ("tie", "slow; quick")
 
 
 def test_cells_own_up_to_seeds_without_a_finite_value():
@@ -106,7 +121,7 @@ def test_cells_own_up_to_seeds_without_a_finite_value():
     assert spread(np.array([1.0, NAN, 3.0])).text == "2 ± 1.4 (2 of 3 seeds)"
     assert spread(np.array([-1.0, -INF, -3.0])).text == "−∞ (on 1 of 3)"
     missed = target(np.array([INF, 0.5, INF]))
-    assert (missed.text, missed.numbers["mean"]) == ("not reached (1 of 3 did)", INF)
+    assert (missed.text, missed.numbers["mean"]) == ("did not reach it in 2 of 3 seeds", INF)
 
 
 def test_profiles_count_shared_fits_once_and_failures_as_never(tmp_path):

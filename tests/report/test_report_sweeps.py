@@ -35,7 +35,7 @@ def test_degenerate_sweeps_get_a_report(tmp_path, fits, said):
     build_report(write_sweep(tmp_path, fits, {"compare_with_paper": True}))
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert said in page
-    assert " wins 1 of" not in page
+    assert " is best on" not in page
     verdicts = pd.read_csv(tmp_path / "tables" / "claims.csv").set_index("Claim")["Verdict"]
     assert verdicts.filter(like="rank-deficient").item() == "not measured"
 
@@ -54,11 +54,15 @@ def test_only_our_own_stale_files_go_even_after_a_run_that_broke_off(tmp_path, m
 
     (tmp_path / "tables" / "old--notes.csv").write_text("mine")
     build_report(write_sweep(tmp_path, [fit("em", 0, experiment="New")]))
-    tables = ("winners-score", "winners-time", "new--scores", "new--times")
+    tables = ("winners-score", "winners-time", "winners-training-time", "new--scores", "new--times")
     assert files() == {
         "old--notes.csv",
         *(f"{name}.{suffix}" for name in tables for suffix in ("csv", "md", "tex")),
-        *(f"new--{name}.{suffix}" for name in ("progress", "final") for suffix in ("pdf", "png")),
+        *(
+            f"new--{name}.{suffix}"
+            for name in ("held-out", "progress", "final")
+            for suffix in ("pdf", "png")
+        ),
     }
 
 
@@ -82,6 +86,7 @@ def test_truth_and_real_data_get_their_own_measures(tmp_path):
         ({"cpu_model": "another"}, "different processors"),
         ({"backend": "c"}, "different backends"),
         ({"blas": "another"}, "different BLAS"),
+        ({"params": {"form": "published"}}, "compare code as well as algorithms"),
         ({"workers": 4}, "workers: 1 (1 fit); 4 (1 fit)"),
     ],
 )

@@ -56,7 +56,9 @@ def test_neither_gets_the_c_core_on_its_clock(solver, monkeypatch):
         assert fit(data, solver, tol=0, **options).trace["passes"][-1] >= options["max_iter"]
         return len(calls)
 
-    assert shared_passes(max_iter=5, form="published") == shared_passes(max_iter=0, form="published")
+    assert shared_passes(max_iter=5, form="published") == shared_passes(
+        max_iter=0, form="published"
+    )
     assert shared_passes(max_iter=5) > shared_passes(max_iter=0)
 
 

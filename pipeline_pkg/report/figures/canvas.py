@@ -6,79 +6,100 @@ from dataclasses import dataclass
 from io import BytesIO
 from typing import Any
 
+import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from pipeline_pkg.report.cells import printable
+from pipeline_pkg.report import latex
+from pipeline_pkg.report.cells import printable, shortened
+
+Size = tuple[float, float]  # wide and high, in inches
 
 _DPI = 170
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.78, 0.14, 0.36, 0.44  # inches around each panel
 _LEGEND_LINE = 0.18
-_CHARACTER = 0.066  # inches, roughly
+_CHARACTER = 0.0088  # inches wide for each point of a font's size, roughly
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 @dataclass(frozen=True)
 class Picture:
     name: str
     caption: str
-    pdf: bytes
-    png: bytes
-    inches: float  # wide
+    figure: Figure
+
+    def render(self, suffix: str, dpi: float = _DPI) -> bytes:
+        """Within the style that it was drawn in."""
+        content = BytesIO()
+        self.figure.savefig(content, format=suffix, dpi=dpi, metadata=_UNDATED.get(suffix))
+        return content.getvalue()
 
 
 class Canvas:
     def __init__(
-        self, panels: int, legend: dict[str, dict[str, Any]], size: tuple[float, float] = (2.2, 1.7)
+        self,
+        panels: int,
+        legend: dict[str, dict[str, Any]],
+        whole: Size | None = None,
+        panel: Size = (2.2, 1.7),
     ) -> None:
-        """`legend` maps text to the properties of a line, and `size` is a panel's in inches."""
+        """`legend` maps text to a line's properties. `whole` overrides the size of a `panel`."""
         across = panels if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
+        if whole:  # as near to the usual shape of a panel as fits
+            across = min(panels, max(1, round(math.sqrt(0.8 * panels * whole[0] / whole[1]))))
         down = math.ceil(panels / across)
-        wide, high = (size[0] * 1.7, size[1] * 1.4) if panels == 1 else size
-        cell = wide + _LEFT + _RIGHT, high + _ABOVE + _BELOW
-        self._width, self._title_length = across * cell[0], int((wide + 0.3) / _CHARACTER)
+        wide, high = (panel[0] * 1.7, panel[1] * 1.4) if panels == 1 else panel
+        width = whole[0] if whole else across * (wide + _LEFT + _RIGHT)
+        self._title_length = max(12, int((width / across - 0.6) / _character("axes.titlesize")))
         texts = [shortened(text, 60) for text in legend]
-        entry = 0.55 + _CHARACTER * max(map(len, texts))
-        lines = math.ceil(len(texts) / max(1, int(self._width / entry)))
-        height = down * cell[1] + lines * _LEGEND_LINE + 0.05
-        self.figure = Figure((self._width, height))
-        self.panels: list[Axes] = []
-        for panel in range(panels):
-            row, column = divmod(panel, across)
-            left, bottom = column * cell[0] + _LEFT, (down - 1 - row) * cell[1] + _BELOW
-            box = left / self._width, bottom / height, wide / self._width, high / height
-            axes = self.figure.add_axes(box)
+        entry = _character("legend.fontsize") * (8 + max(map(len, texts)))
+        lines = math.ceil(len(texts) / max(1, int(width / entry)))
+        heading = lines * _LEGEND_LINE + 0.05
+        height = down * (high + _ABOVE + _BELOW) + heading
+        self.figure = Figure(whole or (width, height))
+        grid = self.figure.add_gridspec(
+            down,
+            across,
+            left=_LEFT / (across * (wide + _LEFT + _RIGHT)),
+            right=1 - _RIGHT / (across * (wide + _LEFT + _RIGHT)),
+            bottom=_BELOW / height,
+            top=1 - (_ABOVE + heading) / height,
+        )
+        self.figure.subplots_adjust(wspace=(_LEFT + _RIGHT) / wide, hspace=(_ABOVE + _BELOW) / high)
+        self.panels = [self.figure.add_subplot(grid[place]) for place in range(panels)]
+        for axes in self.panels:
             axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
-            self.panels.append(axes)
         key = self.figure.legend(
             [Line2D([], [], **line) for line in legend.values()],
             ["text"] * len(texts),
-            loc="upper center",
+            loc="outside upper center",
             ncols=math.ceil(len(texts) / lines),
-            frameon=False,
             handlelength=3.2,
         )
         # Set afterwards, since matplotlib drops entries that begin with an underscore.
         for shown, text in zip(key.get_texts(), texts, strict=True):
-            shown.set_text(text)
+            shown.set_text(literal(text))
 
     def describe(self, axes: Axes, title: str, x: str, y: str) -> None:
         lines = textwrap.wrap(shortened(title, 2 * self._title_length - 8), self._title_length)
-        axes.set(title="\n".join([*lines[:1], " ".join(lines[1:])]).strip(), xlabel=x, ylabel=y)
+        title = "\n".join(map(literal, [*lines[:1], " ".join(lines[1:])])).strip()
+        axes.set(title=title, xlabel=literal(x), ylabel=literal(y))
 
-    def render(self, name: str, caption: str) -> Picture:
-        pdf, png = BytesIO(), BytesIO()
-        self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        self.figure.savefig(png, format="png", dpi=_DPI)
-        return Picture(name, printable(caption), pdf.getvalue(), png.getvalue(), self._width)
+    def picture(self, name: str, caption: str) -> Picture:
+        return Picture(name, printable(caption), self.figure)
 
 
-def shortened(text: str, length: int) -> str:
-    """Cut in the middle: names that share a beginning often differ at the end."""
-    text = printable(text)
-    return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
+def _character(font: Any) -> float:
+    return _CHARACTER * FontProperties(size=mpl.rcParams[font]).get_size_in_points()
+
+
+def literal(text: str) -> str:
+    """Names stay text under a style that sets them with LaTeX."""
+    return latex.escape(text) if mpl.rcParams["text.usetex"] else text
 
 
 def tick_logarithmically(axis: Axis) -> None:

@@ -1,16 +1,36 @@
 """Which figures a sweep gets. A huge one is drawn in part, and the page says so."""
 
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+from pipeline_pkg.report.figures import grids
 from pipeline_pkg.report.figures.canvas import Picture
-from pipeline_pkg.report.figures.grids import setting_figures
+from pipeline_pkg.report.figures.learning_curves import learning_curves
 from pipeline_pkg.report.figures.profiles import profile_figures
+from pipeline_pkg.report.figures.sheet import Sheet
 from pipeline_pkg.report.figures.style import Look
 from pipeline_pkg.report.settings import Setting
-from pipeline_pkg.report.winners import DECIDING, HELD_OUT, RUN_TIME
+from pipeline_pkg.report.winners import HELD_OUT, RUN_TIME, deciding_race
 
 MOST_EXPERIMENTS = 16
 MOST_SETTINGS = 32  # of one experiment
 MOST_LABELS = 18
 _SETTINGS_IN_ALL = 128
+
+
+def _profiles(sheet: Sheet) -> Iterator[Picture]:
+    measures = HELD_OUT, deciding_race(sheet.settings), RUN_TIME
+    return profile_figures(f"{sheet.stem}--profiles", sheet.settings[0].experiment, sheet, measures)
+
+
+KINDS: dict[str, Callable[[Sheet], Iterator[Picture]]] = {
+    "held-out": grids.held_out_figures,
+    "learning-curve": learning_curves,
+    "final": grids.final_figures,
+    "progress": grids.progress_figures,
+    "steps": grids.step_figures,
+    "profiles": _profiles,
+}
 
 
 class Gallery:
@@ -24,7 +44,7 @@ class Gallery:
             if sum(min(size, cap) for size in sizes) <= _SETTINGS_IN_ALL
         )
 
-    def of_experiment(self, name: str, stem: str) -> tuple[list[Picture], list[str]]:
+    def of_experiment(self, name: str, stem: str) -> tuple[Iterable[Picture], list[str]]:
         """The figures, and notes on what they leave out."""
         if name not in self._drawn:
             return [], [f"Only the first {MOST_EXPERIMENTS} experiments have figures."]
@@ -36,21 +56,18 @@ class Gallery:
                 f"Panels show the first {len(shown)} of {len(settings):,} settings; the profiles "
                 "and tables cover all."
             )
-        profiles = profile_figures(
-            f"{stem}--profiles", name, settings, (*DECIDING, RUN_TIME), looks
-        )
-        return [*setting_figures(stem, shown, looks), *profiles], notes
+        whole, part = Sheet(stem, settings, looks), Sheet(stem, shown, looks)
+        drawn = (draw(whole if draw is _profiles else part) for draw in KINDS.values())
+        return chain.from_iterable(drawn), notes
 
-    def of_sweep(self) -> tuple[list[Picture], list[str]]:
+    def of_sweep(self) -> tuple[Iterable[Picture], list[str]]:
         """Targets depend on an experiment's entrants, so time to a target is not pooled."""
         if len(self._experiments) == 1:
             return [], []
         settings = [setting for group in self._experiments.values() for setting in group]
         looks, notes = self._shown(settings)
-        measures = HELD_OUT, RUN_TIME
-        return list(
-            profile_figures("profiles", "All experiments", settings, measures, looks)
-        ), notes
+        sheet = Sheet("", settings, looks)
+        return profile_figures("profiles", "All experiments", sheet, (HELD_OUT, RUN_TIME)), notes
 
     def _shown(self, settings: list[Setting]) -> tuple[dict[str, Look], list[str]]:
         labels = list(dict.fromkeys(label for setting in settings for label in setting.labels))

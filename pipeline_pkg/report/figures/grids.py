@@ -3,25 +3,33 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from pipeline_pkg.jobs.columns import HELD_OUT_TRACE
 from pipeline_pkg.report.figures import panels
 from pipeline_pkg.report.figures.canvas import Canvas, Picture
-from pipeline_pkg.report.figures.style import TRUTH, Look
-from pipeline_pkg.report.settings import Setting
+from pipeline_pkg.report.figures.sheet import Sheet
+from pipeline_pkg.report.figures.style import Look
+from pipeline_pkg.report.settings import Setting, by_processor
 
-_PANELS_A_PAGE = 16
+PANELS_A_PAGE = 16
 _ALIGNED = (
     "Each seed is shifted by the offset that its dataset gives all solvers alike, so that the "
     "spread shows how solvers differ."
 )
+_PATHS = (
+    "log-likelihood against time, interpolated between iterations. Lines are medians over seeds "
+    "and end where the slowest seed stops; bands run from the 10th to the 90th percentile. "
+    f"{_ALIGNED} A far-off start or baseline lies below the axis, and failed fits are left out."
+)
 
 
 @dataclass(frozen=True)
-class Kind:
+class _Kind:
     name: str
     draw: Callable[[Axes, Setting, panels.Looks], None]
     x: str
@@ -29,74 +37,74 @@ class Kind:
     caption: str
 
 
-_PROGRESS = Kind(
-    "progress",
-    panels.draw_progress,
-    "time (s)",
-    "train log-lik. (nats/subset)",
-    "training log-likelihood against time, interpolated between iterations. Lines are medians over "
-    "seeds and end where the slowest seed stops; bands run from the 10th to the 90th percentile. "
-    f"{_ALIGNED} A far-off start lies below the axis, and failed fits are left out.",
-)
-_FINAL = Kind(
-    "final",
-    panels.draw_final,
-    "run time (s)",
-    "held-out log-lik. (nats/subset)",
-    "held-out log-likelihood and run time at the end of each fit; up and to the left is better. "
-    f"Small marks are seeds, and large ones their medians. {_ALIGNED}",
-)
-_STEPS = Kind(
-    "steps",
-    panels.draw_steps,
-    "iteration",
-    "step size a",
-    "the guaranteed step 1/(1−γ), and the exact limit of feasible steps, along the path. Medians "
-    "over the seeds still running, with bands from the 10th to the 90th percentile.",
-)
+def held_out_figures(sheet: Sheet) -> Iterator[Picture]:
+    if _tracing(sheet, HELD_OUT_TRACE):
+        draw = partial(panels.draw_progress, trace=HELD_OUT_TRACE, score="test_ll")
+        kind = _Kind("held-out", draw, "time (s)", panels.HELD_OUT_AXIS, f"held-out {_PATHS}")
+        legend = sheet.lines | panels.references(sheet.settings, "test_ll")
+        yield from _pages(kind, sheet, by_processor(sheet.settings), legend)
 
 
-def setting_figures(
-    stem: str, settings: list[Setting], looks: dict[str, Look]
-) -> Iterator[Picture]:
-    lines = {label: look.line for label, look in looks.items()}
-    has_truth = any(np.isfinite(setting.values("true_test_ll")).any() for setting in settings)
-    truth = {"(true kernel)": TRUTH} if has_truth else {}
-    marks = {label: line | {"linestyle": "", "markersize": 7.5} for label, line in lines.items()}
-    yield from _pages(_PROGRESS, stem, settings, looks, lines | truth)
-    yield from _pages(_FINAL, stem, settings, looks, marks | truth)
+def progress_figures(sheet: Sheet) -> Iterator[Picture]:
+    y = "train log-lik. (nats/subset)"
+    kind = _Kind("progress", panels.draw_progress, "time (s)", y, f"training {_PATHS}")
+    legend = sheet.lines | panels.references(sheet.settings, "train_ll")
+    yield from _pages(kind, sheet, by_processor(sheet.settings), legend)
 
-    probed = {
-        label: looks[label]
-        for setting in settings
-        for column, label in enumerate(setting.labels)
-        if label in looks
-        and any(np.isfinite(path).any() for path in setting.traces(column, "step_bound"))
+
+def final_figures(sheet: Sheet) -> Iterator[Picture]:
+    caption = (
+        "held-out log-likelihood and run time at the end of each fit; up and to the left is "
+        f"better. Small marks are seeds (the first {panels.MOST_MARKS}), and large ones the "
+        f"medians of all. {_ALIGNED}"
+    )
+    draw = partial(panels.draw_final, score=sheet.measure)
+    kind = _Kind("final", draw, "run time (s)", panels.axis_title(sheet.measure), caption)
+    marks = {
+        label: line | {"linestyle": "", "markersize": 7.5} for label, line in sheet.lines.items()
     }
-    if probed:
-        legend = {}
-        for label in probed:
-            legend[f"{label}: bound"] = lines[label]
-            legend[f"{label}: exact limit"] = lines[label] | panels.LIMIT
-        yield from _pages(_STEPS, stem, settings, probed, legend)
+    legend = marks | panels.references(sheet.settings, sheet.measure)
+    yield from _pages(kind, sheet, by_processor(sheet.settings), legend)
+
+
+def step_figures(sheet: Sheet) -> Iterator[Picture]:
+    caption = (
+        "the guaranteed step 1/(1−γ), and the exact limit of feasible steps, along the path. "
+        "Medians over the seeds still running, with bands from the 10th to the 90th percentile."
+    )
+    legend = {}
+    for label in _tracing(sheet, "step_bound"):
+        legend[f"{label}: bound"] = sheet.lines[label]
+        legend[f"{label}: exact limit"] = sheet.lines[label] | panels.LIMIT
+    if legend:
+        kind = _Kind("steps", panels.draw_steps, "iteration", "step size a", caption)
+        yield from _pages(kind, sheet, sheet.settings, legend)
+
+
+def _tracing(sheet: Sheet, name: str) -> dict[str, Look]:
+    """The solvers whose traces have this column."""
+    return {
+        label: sheet.looks[label]
+        for setting in sheet.settings
+        for column, label in enumerate(setting.labels)
+        if label in sheet.looks
+        and setting.fits.has_trace(name)
+        and any(np.isfinite(path).any() for path in setting.traces(column, name))
+    }
 
 
 def _pages(
-    kind: Kind,
-    stem: str,
-    settings: list[Setting],
-    looks: dict[str, Look],
-    legend: dict[str, dict[str, Any]],
+    kind: _Kind, sheet: Sheet, settings: list[Setting], legend: dict[str, dict[str, Any]]
 ) -> Iterator[Picture]:
-    pages = math.ceil(len(settings) / _PANELS_A_PAGE)
-    size = math.ceil(len(settings) / pages)
+    settings = [setting for setting in settings if sheet.looks_in(setting)]
+    pages = math.ceil(len(settings) / PANELS_A_PAGE)
     for page in range(pages):
+        size = math.ceil(len(settings) / pages)
         shown = settings[page * size : (page + 1) * size]
-        canvas = Canvas(len(shown), legend)
+        canvas = Canvas(len(shown), legend, sheet.size)
         for axes, setting in zip(canvas.panels, shown, strict=True):
-            columns = {c: looks[label] for c, label in enumerate(setting.labels) if label in looks}
-            kind.draw(axes, setting, columns)
-            canvas.describe(axes, f"{setting.dataset}, {setting.init} start", kind.x, kind.y)
-        name = f"{stem}--{kind.name}" + f"-{page + 1}" * (page > 0)
+            kind.draw(axes, setting, sheet.looks_in(setting))
+            canvas.describe(axes, setting.title, kind.x, kind.y)
+        name = f"{sheet.stem}--{kind.name}" + f"-{page + 1}" * (page > 0)
         part = f" ({page + 1} of {pages})" * (pages > 1)
-        yield canvas.render(name, f"{settings[0].experiment}{part}: {kind.caption}")
+        yield canvas.picture(name, f"{settings[0].experiment}{part}: {kind.caption}")

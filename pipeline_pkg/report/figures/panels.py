@@ -7,20 +7,44 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.report.figures.canvas import say_empty, tick_logarithmically
-from pipeline_pkg.report.figures.style import TRUTH, Look
+from pipeline_pkg.report.figures.canvas import literal, say_empty, tick_logarithmically
+from pipeline_pkg.report.figures.style import TRUTH, Look, baseline_line
 from pipeline_pkg.report.settings import Setting
+from pipeline_pkg.report.winners import INSTANT
 
 Looks = dict[int, Look]  # by the setting's column
 
 _POINTS = 120
-_INSTANT = 1e-6  # seconds; a log axis has no zero
 _BAND = (0.1, 0.5, 0.9)
 LIMIT: dict[str, Any] = {"linestyle": "-", "linewidth": 3, "alpha": 0.5, "marker": ""}
+HELD_OUT_AXIS = "held-out log-lik. (nats/subset)"
+MOST_MARKS = 100  # for one solver in one panel
+_TRUTH = "(true kernel)"
+
+
+def axis_title(score: str) -> str:
+    return HELD_OUT_AXIS if score == "test_ll" else score.removeprefix("measure_")
+
+
+def reference_scores(setting: Setting, score: str) -> dict[str, Floats]:
+    """Of the true kernel and the baselines, seed by seed, where they have this score."""
+    found = {}
+    if score in ("train_ll", "test_ll"):
+        found[_TRUTH] = setting.per_seed(f"true_{score}")
+    found |= {f"({name} baseline)": each for name, each in setting.baselines(score).items()}
+    return {name: each for name, each in found.items() if np.isfinite(each).any()}
+
+
+def references(settings: list[Setting], score: str) -> dict[str, dict[str, Any]]:
+    """The line that each is drawn with."""
+    names = dict.fromkeys(name for each in settings for name in reference_scores(each, score))
+    return {name: TRUTH if name == _TRUTH else baseline_line(name) for name in names}
 
 
 def seed_offsets(setting: Setting, score: str) -> Floats:
     """How much easier each seed's dataset is than the average, as solvers and truth agree."""
+    if score not in ("train_ll", "test_ll"):
+        return np.zeros(len(setting.rows))
     scores = np.column_stack([setting.values(score), setting.per_seed(f"true_{score}")])
     complete = scores[:, np.isfinite(scores).all(axis=0)]
     if complete.shape[1] < 2:  # a lone solver's spread would be shifted away
@@ -29,11 +53,17 @@ def seed_offsets(setting: Setting, score: str) -> Floats:
     return np.asarray(offsets - offsets.mean())
 
 
-def draw_progress(axes: Axes, setting: Setting, looks: Looks) -> None:
-    offsets = seed_offsets(setting, "train_ll")
+def draw_progress(
+    axes: Axes,
+    setting: Setting,
+    looks: Looks,
+    trace: str = "log_likelihood",
+    score: str = "train_ll",
+) -> None:
+    offsets = seed_offsets(setting, score)
     paths: dict[int, list[tuple[Floats, Floats]]] = {}
     for column in looks:
-        seconds, scores = (setting.traces(column, name) for name in ("seconds", "log_likelihood"))
+        seconds, scores = (setting.traces(column, name) for name in ("seconds", trace))
         shifts = offsets[setting.finished[:, column]]
         for times, values, shift in zip(seconds, scores, shifts, strict=True):
             if (is_finite := np.isfinite(values)).any():
@@ -44,15 +74,17 @@ def draw_progress(axes: Axes, setting: Setting, looks: Looks) -> None:
         say_empty(axes)
         return
     firsts = [times[times > 0][0] for times, _ in every if times[-1] > 0]
-    begin = max(float(min(firsts, default=0)), _INSTANT) / 2
+    begin = max(float(min(firsts, default=0)), INSTANT) / 2
     ends = {c: max(2 * begin, *(times[-1] for times, _ in group)) for c, group in paths.items()}
     for column, group in paths.items():
         grid = np.geomspace(begin, ends[column], _POINTS)
         curves = np.array([np.interp(grid, times, values) for times, values in group])
         _draw_band(axes, grid, curves, looks[column].line)
-    truth = _draw_truth(axes, setting, "true_train_ll", offsets)
+    floor = min(values[-1] for _, values in every)
+    heights = _draw_references(axes, setting, score, offsets)
+    near = [height for name, height in heights.items() if name == _TRUTH or height > floor]
     axes.set(xscale="log", xlim=(begin, 1.3 * max(ends.values())))
-    axes.set_ylim(score_range([values for _, values in every], truth))
+    axes.set_ylim(score_range([values for _, values in every], near))
     tick_logarithmically(axes.xaxis)
 
 
@@ -67,14 +99,22 @@ def score_range(paths: list[Floats], truth: list[float]) -> tuple[float, float]:
     return bottom - margin, top + margin
 
 
-def draw_final(axes: Axes, setting: Setting, looks: Looks) -> None:
-    offsets = seed_offsets(setting, "test_ll")
-    scores = setting.values("test_ll") - offsets[:, None]
-    seconds = np.maximum(setting.values("seconds"), _INSTANT)
+def draw_final(axes: Axes, setting: Setting, looks: Looks, score: str = "test_ll") -> None:
+    offsets = seed_offsets(setting, score)
+    scores = setting.values(score) - offsets[:, None]
+    seconds = np.maximum(setting.values("seconds"), INSTANT)
     shown = np.isfinite(scores) & np.isin(np.arange(len(setting.labels)), list(looks))
-    if hidden := int((~shown)[:, list(looks)].sum()):
+    if hidden := int((~shown & (setting.rows != setting.fits.absent))[:, list(looks)].sum()):
         note = f"{hidden} failed, missing or at −∞"
-        axes.text(0.98, 0.02, note, ha="right", transform=axes.transAxes, color="0.4", size=6.5)
+        axes.text(
+            0.98,
+            0.02,
+            literal(note),
+            ha="right",
+            transform=axes.transAxes,
+            color="0.4",
+            size="small",
+        )
     if not shown.any():
         say_empty(axes)
         return
@@ -82,9 +122,11 @@ def draw_final(axes: Axes, setting: Setting, looks: Looks) -> None:
         if (seeds := shown[:, column]).any():
             x, y = seconds[seeds, column], scores[seeds, column]
             points: dict[str, Any] = look.line | {"linestyle": ""}
-            axes.plot(x, y, **points, markersize=3, markeredgewidth=0, alpha=0.4)
+            axes.plot(
+                x[:MOST_MARKS], y[:MOST_MARKS], **points, markersize=3, markeredgewidth=0, alpha=0.4
+            )
             axes.plot(np.median(x), np.median(y), **points, markersize=7.5, zorder=3)
-    _draw_truth(axes, setting, "true_test_ll", offsets)
+    _draw_references(axes, setting, score, offsets)
     axes.margins(y=0.12)
     axes.set(xscale="log", xlim=(seconds[shown].min() / 1.5, seconds[shown].max() * 1.5))
     tick_logarithmically(axes.xaxis)
@@ -116,11 +158,10 @@ def _draw_band(axes: Axes, x: Floats, curves: Floats, line: dict[str, Any]) -> N
     axes.plot(x, middle, **line, markevery=[-1])
 
 
-def _draw_truth(axes: Axes, setting: Setting, name: str, offsets: Floats) -> list[float]:
-    """The height of the line, if there is one."""
-    scores = setting.per_seed(name) - offsets
-    if not np.isfinite(scores).any():
-        return []
-    height = float(scores[np.isfinite(scores)].mean())
-    axes.axhline(height, **TRUTH)
-    return [height]
+def _draw_references(axes: Axes, setting: Setting, score: str, offsets: Floats) -> dict[str, float]:
+    """The height of each line."""
+    heights, lines = {}, references([setting], score)
+    for name, scores in reference_scores(setting, score).items():
+        heights[name] = float((scores - offsets)[np.isfinite(scores)].mean())
+        axes.axhline(heights[name], **lines[name])
+    return heights

@@ -1,5 +1,6 @@
 """Performance profiles (Dolan and Moré 2002): how often each solver is near the best."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 
 from pipeline_pkg.report.cells import count_of
 from pipeline_pkg.report.figures.canvas import Canvas, Picture, say_empty, tick_logarithmically
+from pipeline_pkg.report.figures.sheet import Sheet
 from pipeline_pkg.report.figures.style import Look
 from pipeline_pkg.report.settings import Setting
 from pipeline_pkg.report.statistics import shortfalls
@@ -21,12 +23,16 @@ def behind_best(settings: list[Setting], measure: Measure) -> pd.DataFrame:
 
     Experiments that share a problem share its row, so no fit counts twice.
     """
-    problems: dict[tuple[str, str], dict[str, float]] = {}
-    for setting in settings:
-        for files, merits in zip(setting.raw("dataset_file"), measure.merits(setting), strict=True):
-            for file, label, merit in zip(files, setting.labels, merits, strict=True):
-                if not np.isnan(merit):
-                    problems.setdefault((file, setting.init), {})[label] = merit
+    problems: dict[tuple[str, str, str], dict[str, float]] = {}
+    for setting in measure.contests(settings):
+        has_run = setting.failed | setting.finished
+        files = setting.raw("dataset_file")[np.arange(len(has_run)), has_run.argmax(axis=1)]
+        # Experiments that share a problem may have timed it on different processors.
+        processor = next(iter(setting.processors), "") if measure.is_time else ""
+        for file, merits in zip(files, measure.merits(setting).tolist(), strict=True):
+            known = zip(setting.labels, merits, strict=True)
+            entrants = problems.setdefault((file, setting.init, processor), {})
+            entrants |= {label: merit for label, merit in known if not math.isnan(merit)}
     table = pd.DataFrame([entrants for entrants in problems.values() if len(entrants) > 1])
     if table.empty:
         return table
@@ -35,23 +41,19 @@ def behind_best(settings: list[Setting], measure: Measure) -> pd.DataFrame:
 
 
 def profile_figures(
-    name: str,
-    title: str,
-    settings: list[Setting],
-    measures: Sequence[Measure],
-    looks: dict[str, Look],
+    name: str, title: str, sheet: Sheet, measures: Sequence[Measure]
 ) -> Iterator[Picture]:
     """One figure, or none if no problem was contested."""
-    tables = [behind_best(settings, measure) for measure in measures]
+    looks, tables = sheet.looks, [behind_best(sheet.settings, measure) for measure in measures]
     legend = {label: look.line for label, look in looks.items() if label in tables[0]}
     if not legend:
         return
-    canvas = Canvas(len(measures), legend)
+    canvas = Canvas(len(measures), legend, sheet.size)
     for axes, measure, table in zip(canvas.panels, measures, tables, strict=True):
         _draw(axes, table, looks, 1.0 if measure.is_time else _LEAST_SHORTFALL)
         unit = "multiple of the fastest time" if measure.is_time else "nats/subset below the best"
         canvas.describe(axes, measure.name, unit, "share of problems")
-    yield canvas.render(
+    yield canvas.picture(
         name,
         f"{title}: performance profiles over {count_of(len(tables[0]), 'problem')} (dataset, start "
         "and seed). A curve gives the share of the problems that its solver entered on which it "

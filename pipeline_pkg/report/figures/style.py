@@ -2,16 +2,15 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
 import matplotlib.style
 import pandas as pd
-import seaborn as sns
 from matplotlib.font_manager import fontManager
 
 # From Okabe and Ito's palette and Paul Tol's. Markers differ too: no nine hues suit every eye.
@@ -25,6 +24,8 @@ BUILT_IN_COLOURS = {
     "auto": "#332288",
     "independent": "#777777",
     "picard_features": "#882255",
+    "ndpp": "#117733",
+    "mixture": "#CC3311",
 }
 _OTHER_COLOURS = ["#000000", "#999933", "#44AA99", "#AA4499", "#663333", "#225522"]
 _MARKERS = "os^DvPdXp<>"
@@ -35,7 +36,7 @@ TRUTH: dict[str, Any] = {"color": "black", "linestyle": (0, (6, 3)), "linewidth"
 
 @dataclass(frozen=True)
 class Look:
-    colour: str
+    colour: Any
     marker: str
     variant: int  # which of its solver's sets of options this is
 
@@ -59,24 +60,53 @@ def looks_of(runs: pd.DataFrame) -> dict[str, Look]:
     return looks
 
 
+def baseline_line(name: str) -> dict[str, Any]:
+    shades = {"sized": "#8C6D31", "co-": "#7B4173", "EASE": "#31756E"}
+    colour = next((shade for start, shade in shades.items() if start in name), "0.45")
+    return {"color": colour, "linestyle": (0, (1, 1.5)), "linewidth": 1.1}
+
+
+def recoloured(looks: dict[str, Look]) -> dict[str, Look]:
+    """In the colours of the style in force, if it has its own."""
+    colours, usual = (
+        rc["axes.prop_cycle"].by_key().get("color") for rc in (mpl.rcParams, mpl.rcParamsDefault)
+    )
+    if not colours or colours == usual:
+        return looks
+    return {
+        label: replace(look, colour=colour)
+        for (label, look), colour in zip(looks.items(), cycle(colours), strict=False)
+    }
+
+
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Holds whatever the user's matplotlibrc says, and leaves their settings as they were."""
+def house_style(styles: Sequence[Any] = ()) -> Iterator[None]:
+    """With `styles` on top. It ignores the user's matplotlibrc, and leaves that as it was."""
     installed = {font.name for font in fontManager.ttflist}
     settings = {
-        **sns.axes_style("whitegrid"),
-        **sns.plotting_context("paper", font_scale=0.85),
         "font.family": ["DejaVu Sans", *sorted(_WIDER_FONTS & installed)],
-        "grid.color": "0.92",
+        "font.size": 7.5,  # the other sizes are relative, so that a style can change this alone
+        "axes.titlesize": "medium",
+        "axes.grid": True,
+        "axes.axisbelow": True,
         "axes.edgecolor": "0.6",
         "axes.formatter.useoffset": False,
         "axes.titley": 1.0,
+        "grid.color": "0.92",
+        "xtick.bottom": False,
+        "ytick.left": False,
+        "legend.frameon": False,
+        "lines.linewidth": 1.2,
         "lines.markeredgecolor": "white",
         "lines.markeredgewidth": 0.4,
         "lines.markersize": 5.5,
+    }
+    firm = {
         "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+        "ps.fonttype": 42,
+        "savefig.bbox": None,  # a figure has the size that was asked for
         "text.parse_math": False,  # users' names may hold dollar signs
     }
-    with mpl.style.context(["default", settings]), warnings.catch_warnings():
+    with mpl.style.context(["default", settings, *styles, firm]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
-from pipeline_pkg.report.figures.canvas import Canvas, Picture, say_empty, shortened
+from pipeline_pkg.report.cells import shortened
+from pipeline_pkg.report.figures.canvas import Canvas, Picture, say_empty
 from pipeline_pkg.report.figures.style import BUILT_IN_COLOURS
-from pipeline_pkg.report.paper.duels import Duel, Experiments, duels
+from pipeline_pkg.report.paper.duels import Duel, timed_duels
+from pipeline_pkg.report.settings import Experiments
 
 _COLOURS = {solver: BUILT_IN_COLOURS[solver] for solver in ("picard", "em")}
 _PANELS = [
@@ -21,22 +22,26 @@ _PANELS = [
 def paper_figures(experiments: Experiments) -> Iterator[Picture]:
     swatch = {"linewidth": 6, "solid_capstyle": "butt"}
     legend = {solver: {"color": colour, **swatch} for solver, colour in _COLOURS.items()}
+    registries = timed_duels(experiments, "shared", "table3")
     for place, init in ((4, "wishart"), (5, "moments")):
-        found = [duel for duel in duels(experiments, "table3") if duel.setting.init == init]
+        found = [duel for duel in registries if duel.setting.init == init]
         if not found:
             continue
-        canvas = Canvas(2, legend, size=(2.8, 0.6 + 0.2 * len(found)))
+        canvas = Canvas(2, legend, panel=(2.8, 0.6 + 0.2 * len(found)))
         for axes, (column, sign, title, unit) in zip(canvas.panels, _PANELS, strict=True):
             _draw_bars(axes, found, column, sign)
             canvas.describe(axes, f"{title}, {init} start", unit, "")
-        yield canvas.render(
+        yield canvas.picture(
             f"paper-figure{place}",
-            f"Figure {place}: the baby registries from the {init} start. Mean and standard "
-            "deviation over seeds; shorter is better. A bar needs a finite value on every seed.",
+            f"Figure {place}: the baby registries from the {init} start, on the shared pass. Mean "
+            "and standard deviation over seeds; shorter is better. A bar needs a "
+            "finite value on every seed.",
         )
 
 
 def _draw_bars(axes: Axes, found: list[Duel], column: str, sign: int) -> None:
+    import seaborn as sns  # a second of importing, which only this report needs
+
     bars = [
         {"category": duel.setting.dataset, "solver": solver, "value": value}
         for duel in found

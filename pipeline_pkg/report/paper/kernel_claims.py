@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.report.cells import count_of
-from pipeline_pkg.report.paper.duels import Duel, Experiments, duels, log_speed_up
+from pipeline_pkg.report.paper.duels import Duel, by_start, duels, on_shared_seeds
 from pipeline_pkg.report.paper.verdicts import (
     NO_DATA,
     Claim,
@@ -15,6 +15,7 @@ from pipeline_pkg.report.paper.verdicts import (
     by_share,
     span,
 )
+from pipeline_pkg.report.settings import Experiments
 from pipeline_pkg.report.statistics import difference, interval
 
 # The round numbers just above the largest δ that the paper prints and calls close.
@@ -27,43 +28,21 @@ def ends_close(names: tuple[str, ...], bar: float, experiments: Experiments) -> 
     for duel in duels(experiments, *names):
         has_failed = duel.setting.failed[:, duel.columns].any(axis=1)
         if (found := interval(np.where(has_failed, np.inf, duel.delta()))).seeds:
-            deltas.append(found.mean)
+            deltas.append(found)
             start, end = duel.values("start_ll")[:, 1], duel.values("train_ll")[:, 1]
-            trivial += bool(np.abs(end - start).sum() <= bar * np.abs(end).sum())
-    close = sum(delta <= bar for delta in deltas)
+            trivial += bool(np.nansum(np.abs(end - start)) <= bar * np.nansum(np.abs(end)))
+    close, far = sum(each.high <= bar for each in deltas), sum(each.low > bar for each in deltas)
     measured = (
-        f"δ: {span(deltas)}. Close in {close} of {count_of(len(deltas), 'case')}; the start itself "
-        f"is that close to EM in {trivial}."
+        f"δ: {span([each.mean for each in deltas])}. Of {count_of(len(deltas), 'case')}, {close} "
+        f"for, {far} against; the start itself is that close to EM in {trivial}."
     )
-    return by_share(len(deltas), close, close, measured)
-
-
-def _by_start(experiments: Experiments) -> dict[str, tuple[Duel, Duel]]:
-    """Each category's duels from the Wishart start and from the moments start."""
-    found = {
-        (duel.setting.dataset, duel.setting.init): duel for duel in duels(experiments, "table3")
-    }
-    return {
-        dataset: (duel, found[dataset, "moments"])
-        for (dataset, init), duel in found.items()
-        if init == "wishart" and (dataset, "moments") in found
-    }
-
-
-def moments_help_em_more(experiments: Experiments) -> Finding:
-    cases = {}
-    for dataset, (wishart, moments) in _by_start(experiments).items():
-        times = np.stack([moments.cost("seconds"), wishart.cost("seconds")], axis=1)
-        picard, em = log_speed_up(times[:, :, 0]), log_speed_up(times[:, :, 1])
-        # Being slowed less than Picard is not being helped.
-        cases[dataset] = difference(em, np.maximum(picard, 0))
-    return by_intervals(cases, "EM's gain over Picard's", ratio_above=1)
+    return by_share(len(deltas), close, far, measured)
 
 
 def moments_bring_closer(experiments: Experiments) -> Finding:
     cases = {
-        dataset: difference(wishart.delta(), moments.delta())
-        for dataset, (wishart, moments) in _by_start(experiments).items()
+        dataset: interval(difference(*on_shared_seeds(pair, Duel.delta)))
+        for dataset, pair in by_start(duels(experiments, "table3")).items()
     }
     return by_intervals(cases, "Fall in δ")
 
@@ -86,7 +65,7 @@ def _degenerate(what: str, values: Floats, is_degenerate: list[bool]) -> Finding
         f"{count} of {count_of(len(values), 'fit')}. {what}: {span(values[:, 0].tolist())}; for "
         f"EM, {span(values[:, 1].tolist())}."
     )
-    return by_share(len(values), count, count, measured)
+    return by_share(len(values), count, len(values) - count, measured)
 
 
 def k_ascent_is_diagonal(experiments: Experiments) -> Finding:
@@ -99,7 +78,7 @@ def k_ascent_loses_rank(experiments: Experiments) -> Finding:
     return _degenerate("Rank over N", ranks, (ranks[:, 0] < 1).tolist())
 
 
-_DELTA = "the mean δ = |φ_em − φ_pic| / |φ_em| of training scores is at most"
+_DELTA = "δ = |φ_em − φ_pic| / |φ_em| of training scores is at most"
 CLAIMS = [
     Claim(
         "Picard's likelihoods are close to EM's on synthetic data (Tables 1 and 2)",
@@ -112,15 +91,8 @@ CLAIMS = [
         partial(ends_close, ("table3",), _CLOSE_REGISTRIES),
     ),
     Claim(
-        "The moments start shortens EM's run time more than Picard's (Section 3.3)",
-        "For each category, the factor by which that start cuts EM's run time, over any by which "
-        "it cuts Picard's, has its interval above 1.",
-        moments_help_em_more,
-    ),
-    Claim(
         "The moments start brings the two likelihoods closer (Table 3)",
-        "For each category, δ from the Wishart start less δ from the moments start has its "
-        "interval above 0.",
+        "For each category, δ from the Wishart start less δ from the moments start is above 0.",
         moments_bring_closer,
     ),
     Claim(

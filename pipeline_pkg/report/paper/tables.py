@@ -2,7 +2,8 @@
 
 from pipeline_pkg.report.cells import BLANK, Row, Table, decimals, number, spread, target
 from pipeline_pkg.report.paper import printed
-from pipeline_pkg.report.paper.duels import Duel, Experiments, duels
+from pipeline_pkg.report.paper.duels import Duel, timed_duels
+from pipeline_pkg.report.settings import Experiments
 from pipeline_pkg.report.tables import TARGETS, TARGETS_NOTE
 
 _SOLVERS = {"picard": "Picard", "em": "EM"}  # in the order of a duel's columns
@@ -10,13 +11,19 @@ _NOTE = f"Ours are mean ± standard deviation over seeds. {printed.CREDIT}"
 
 
 def paper_tables(experiments: Experiments) -> list[Table]:
-    registries = duels(experiments, "table3")
+    registries = timed_duels(experiments, "shared", "table3")
+    registries += timed_duels(experiments, "published", "table3")
     tables = [
         Table(
             f"paper-table{place}",
             f"Table {place}: final training log-likelihood and time, on {distribution}",
             f"{_NOTE} The printed times are MATLAB's, on other hardware. {TARGETS_NOTE}",
-            [row for duel in duels(experiments, f"table{place}") for row in _synthetic(duel)],
+            [
+                row
+                for form in ("shared", "published")
+                for duel in timed_duels(experiments, form, f"table{place}")
+                for row in _synthetic(duel)
+            ],
         )
         for place, distribution in ((1, "BASIC"), (2, "WISHART"))
     ]
@@ -33,13 +40,14 @@ def paper_tables(experiments: Experiments) -> list[Table]:
 
 
 def _synthetic(duel: Duel) -> list[Row]:
-    n_items, distribution = duel.size("n_items"), duel.setting.raw("distribution")[0, 0]
+    n_items, distribution = duel.size("n_items"), duel.setting.per_label("distribution")[0]
     # Any other name means another n or other options, which the paper did not run.
     is_as_printed = duel.setting.dataset == f"{distribution}-N{n_items}-n{printed.N_SUBSETS}"
     theirs = printed.SYNTHETIC.get((distribution, n_items)) if is_as_printed else None
     return [
         {
             "N": number(n_items, str),
+            "Form": duel.form,
             "Solver": name,
             "Log-likelihood": spread(duel.values("train_ll")[:, side], decimals),
             "Printed log-likelihood": (
@@ -59,6 +67,7 @@ def _registry(duel: Duel) -> Row:
     row: Row = {
         "Category": setting.dataset,
         "Start": setting.init,
+        "Form": duel.form,
         "δ (train)": spread(duel.delta()),
         "δ (test)": spread(duel.delta("test_ll")),
         "Printed δ": BLANK if theirs is None else number(theirs),

@@ -5,10 +5,9 @@ import json
 import numpy as np
 
 from pipeline_pkg.report.cells import count_of
-from pipeline_pkg.report.paper.duels import Experiments
 from pipeline_pkg.report.paper.verdicts import NO_DATA, Claim, Finding, by_counterexample, span
 from pipeline_pkg.report.probes import probes_of
-from pipeline_pkg.report.settings import Fits
+from pipeline_pkg.report.settings import Experiments, Fits
 
 
 def _picard_fits(experiments: Experiments) -> tuple[Fits, list[int]]:
