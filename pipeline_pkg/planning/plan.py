@@ -1,6 +1,5 @@
 """From a config to the list of jobs. Everything that can be checked is checked here."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,24 +10,15 @@ from typing import Any
 
 from pipeline_pkg.dpp.limits import check_dense
 from pipeline_pkg.errors import InputError, unknown
-from pipeline_pkg.fitting.registry import (
-    BUILT_IN,
-    Solver,
-    find_solver,
-    shared_start,
-)
+from pipeline_pkg.fitting.registry import BUILT_IN, find_solver, shared_start
+from pipeline_pkg.measures.own import column_name, find_measure
 from pipeline_pkg.models.starts import DENSE_STARTS, STARTS
-from pipeline_pkg.options import as_dict, build_options, defaults_of
+from pipeline_pkg.options import build_options
 from pipeline_pkg.planning import grid
 from pipeline_pkg.planning.config import Config
+from pipeline_pkg.planning.methods import listed, measures_of, methods_of
 from pipeline_pkg.planning.sources import Sources
-from pipeline_pkg.planning.specs import (
-    DatasetSpec,
-    FitSpec,
-    Method,
-    Source,
-    describe_changes,
-)
+from pipeline_pkg.planning.specs import DatasetSpec, FitSpec, Method, Source
 from pipeline_pkg.solvers.needs import Needs
 from pipeline_pkg.storage import registries
 from pipeline_pkg.storage.registry_catalogue import URL
@@ -83,17 +73,19 @@ def make_plan(config: Config) -> Plan:
 class _Planner:
     def __init__(self, config: Config, plan: Plan) -> None:
         self.config, self.plan, self.sources = config, plan, Sources()
-        self._solver = cache(find_solver)
-        self._meanings: dict[tuple[str, str], object] = {}
+        self._solver, self._measure = cache(find_solver), cache(find_measure)
+        self._meanings: dict[tuple[str, str, str | None], object] = {}
 
     def add(self, name: str) -> None:
         experiment = self.config.values["experiments"][name]
-        methods = list(self._methods(name, experiment))
-        workers = _workers(self.config, experiment)
+        workers = [int(count) for count in _workers(self.config, experiment)]
+        entrants = list(self._entrants(name, experiment, workers))
+        if measures := self._measures(name, experiment):
+            self.plan.measures[name] = measures
         seen = set()
         for source in self._sources(name, experiment):
             with _about(source):
-                needs = [self._needs(source, method) for method in methods]
+                needs = [self._needs(source, method) for method, _, _ in entrants]
             default = source.start or shared_start(source.shape, needs)
             datasets = [DatasetSpec(source, int(seed)) for seed in _seeds(experiment)]
             for init in _inits(experiment) or [default]:
@@ -102,14 +94,15 @@ class _Planner:
                         raise unknown("init", init, STARTS)
                 with _about(source):
                     _check_start(source, init)
-                entrants = zip(methods, needs, strict=True)
-                for dataset, (method, own), count in product(datasets, entrants, workers):
-                    fit = FitSpec(dataset, method, init, int(count), own)
+                for dataset, ((method, count, label), own) in product(
+                    datasets, zip(entrants, needs, strict=True)
+                ):
+                    fit = FitSpec(dataset, method, init, count, own)
                     if (stem := fit.stem) not in seen:
                         seen.add(stem)
                         self.plan.fits[stem] = self.plan.fits.get(stem, fit)
                         self.plan.datasets[fit.dataset.stem] = fit.dataset
-                        self.plan.rows.append(_row(name, fit, stem, len(workers) > 1))
+                        self.plan.rows.append(_row(name, fit, label))
 
     def _sources(self, name: str, experiment: dict[str, Any]) -> Iterator[Source]:
         keys = ("experiments", name, "data")
@@ -122,39 +115,55 @@ class _Planner:
                             raise unknown("key", key, valid)
                 sources = list(self.sources.expand(data))
                 for source in sources:
-                    self._claim("data file", f"{name}: {source.name}", source.checksums)
+                    self._claim("data file", source.name, source.checksums, within=name)
             yield from sources
 
-    def _methods(self, name: str, experiment: dict[str, Any]) -> Iterator[Method]:
-        for reference, options in _solvers(experiment).items():
+    def _entrants(
+        self, name: str, experiment: dict[str, Any], workers: list[int]
+    ) -> Iterator[tuple[Method, int, str]]:
+        """Each method on each number of workers, with its label."""
+        labels: dict[tuple[str, int], str] = {}
+        for reference, options in listed(experiment["solvers"]).items():
+            entrants = []
             with self.config.at("experiments", name, "solvers", reference):
                 solver = self._solver(reference)
                 if not solver.is_built_in and solver.name in BUILT_IN:
                     raise InputError(f"a built-in solver is called {solver.name}; rename the file")
                 self._claim("solver", solver.name, solver.source)
-                methods = [_method(solver, reference, point) for point in grid.points(options)]
-            yield from methods
+                methods = methods_of(solver, reference, options)
+                for (method, title, details), count in product(methods, workers):
+                    parts = filter(None, [details, f"workers={count}" * (len(workers) > 1)])
+                    label = f"{title} ({shown})" if (shown := ", ".join(parts)) else title
+                    identity = f"{method.solver} {method.key}", count
+                    self._claim("solver", label, identity, within=name)
+                    if labels.setdefault(identity, label) != label:
+                        raise InputError(
+                            f"{labels[identity]!r} and {label!r} are the same solver with the same "
+                            "options; keep one"
+                        )
+                    entrants.append((method, count, label))
+            yield from entrants
+
+    def _measures(self, name: str, experiment: dict[str, Any]) -> list[dict[str, Any]]:
+        place = ("experiments", name) if "measures" in experiment else ()
+        holder = experiment if place else self.config.values
+        specs = {}
+        for reference, options in listed(holder.get("measures") or {}).items():
+            with self.config.at(*place, "measures", reference):
+                for spec in measures_of(self._measure(reference), reference, options):
+                    column = column_name(spec["name"])
+                    self._claim("measure", column, (spec["checksum"], spec["params"]))
+                    specs[column] = spec
+        return list(specs.values())
 
     def _needs(self, source: Source, method: Method) -> Needs:
         solver = self._solver(method.reference)
         return solver.needs(source.shape, solver.configure(method.params)[0])
 
-    def _claim(self, what: str, name: str, meaning: object) -> None:
+    def _claim(self, what: str, name: str, meaning: object, within: str | None = None) -> None:
         """Tables tell things apart by name, so two different things must not share one."""
-        if self._meanings.setdefault((what, name), meaning) != meaning:
+        if self._meanings.setdefault((what, name, within), meaning) != meaning:
             raise InputError(f"two different {what}s are both called {name!r}; rename one")
-
-
-def _method(solver: Solver, reference: str, point: dict[str, Any]) -> Method:
-    options, stopping = solver.configure(point)
-    params = as_dict(options) | as_dict(stopping)
-    try:
-        json.dumps(params)
-    except TypeError:
-        raise InputError("options must be numbers, text, true or false") from None
-    defaults = defaults_of(type(options)) | solver.default_stopping
-    changed = describe_changes(params, defaults)
-    return Method(solver.name, reference, solver.checksum, params, changed)
 
 
 def _check_start(source: Source, init: str) -> None:
@@ -175,9 +184,8 @@ def _about(source: Source) -> Iterator[None]:
         raise InputError(f"{source.name}: {error}") from None
 
 
-def _row(experiment: str, fit: FitSpec, stem: str, shows_workers: bool) -> dict[str, Any]:
+def _row(experiment: str, fit: FitSpec, label: str) -> dict[str, Any]:
     source, method = fit.dataset.source, fit.method
-    details = ", ".join(filter(None, [method.changed, f"workers={fit.workers}" * shows_workers]))
     return {
         "experiment": experiment,
         "dataset": source.name,
@@ -188,8 +196,8 @@ def _row(experiment: str, fit: FitSpec, stem: str, shows_workers: bool) -> dict[
         "init": fit.init,
         "solver": method.solver,
         "params": method.params_text,
-        "label": f"{method.solver} ({details})" if details else method.solver,
-        "fit_file": f"fits/{stem}.h5",
+        "label": label,
+        "fit_file": f"fits/{fit.stem}.h5",
     }
 
 
@@ -203,7 +211,7 @@ def _check_grid_size(config: Config) -> None:
                 * (len(seeds) if isinstance(seeds, list) else int(seeds))
                 * max(len(_inits(experiment)), 1)
                 * len(_workers(config, experiment))
-                * sum(map(grid.size, _solvers(experiment).values()))
+                * sum(map(grid.size, listed(experiment["solvers"]).values()))
             )
             if total > MAX_FITS:
                 raise InputError(
@@ -237,8 +245,3 @@ def _inits(experiment: dict[str, Any]) -> list[str]:
 
 def _workers(config: Config, experiment: dict[str, Any]) -> list[int]:
     return grid.alternatives(experiment.get("workers", config.values.get("workers", 1)))
-
-
-def _solvers(experiment: dict[str, Any]) -> dict[str, Any]:
-    solvers = experiment["solvers"]
-    return dict.fromkeys(solvers) if isinstance(solvers, list) else dict(solvers)

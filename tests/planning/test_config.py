@@ -4,9 +4,7 @@ import pytest
 from sweeps import ROOT
 
 from pipeline_pkg import InputError
-from pipeline_pkg.planning import plan as planning
 from pipeline_pkg.planning import specs
-from pipeline_pkg.planning.config import Config
 
 CONFIG = """results: out
 experiments:
@@ -18,18 +16,6 @@ experiments:
       em: {tol: 1e-3}
 """
 DATA = "distribution: [basic, wishart], n_items: [5, 6], n_subsets: 50"
-
-
-@pytest.fixture
-def plan(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def make(text, encoding="utf-8", **overrides):
-        path = tmp_path / "mine.yaml"
-        path.write_bytes(text.encode(encoding))
-        return planning.make_plan(Config([path], overrides))
-
-    return make
 
 
 def test_lists_make_a_grid_and_replace_the_default_experiments(plan):

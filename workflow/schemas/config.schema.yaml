@@ -12,6 +12,7 @@ properties:
     type: object
     minProperties: 1
     additionalProperties: {$ref: "#/$defs/experiment"}
+  measures: {$ref: "#/$defs/measures"}
   registry_dir: {$ref: "#/$defs/folder"}
   registry_url: {description: an http or https address, type: string, pattern: "^https?://"}
   workers: {$ref: "#/$defs/workers"}
@@ -66,6 +67,7 @@ $defs:
         items: {description: a whole number from 0 to 2^53, type: integer, minimum: 0, maximum: 9007199254740992}
       init: {$ref: "#/$defs/names"}
       workers: {$ref: "#/$defs/workers"}
+      measures: {$ref: "#/$defs/measures"}
       solvers:
         description: a mapping from solvers to their options, or a list of solvers
         type: [object, array]
@@ -73,6 +75,11 @@ $defs:
         minItems: 1
         items: {description: "a solver's name", type: string}
         additionalProperties: {$ref: "#/$defs/options"}
+  measures:
+    description: a mapping from measures' files to their options, or a list of such files
+    type: [object, array, string, "null"]
+    items: {description: "the path of a measure's file", type: string}
+    additionalProperties: {$ref: "#/$defs/options"}
   options:
     description: "a mapping of options, such as {step: 1.3} or {}, or a list of them"
     type: [object, array, "null"]
@@ -87,6 +94,7 @@ $defs:
       distribution: {$ref: "#/$defs/names"}
       registry: {$ref: "#/$defs/names"}
       file: {$ref: "#/$defs/names"}
+      test_file: {$ref: "#/$defs/names"}
       features: {$ref: "#/$defs/names"}
       n_items: {$ref: "#/$defs/counts"}
       n_subsets: {$ref: "#/$defs/counts"}
