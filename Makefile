@@ -1,18 +1,19 @@
-# Every target creates .venv when it needs to. ARGS goes to snakemake, pytest or the benchmarks.
+# Every target creates .venv when it needs to. ARGS goes to `dppbench run`, pytest or the benchmarks.
 PYTHON ?= python3
 CORES ?= 16
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+RUN = $(BIN)/dppbench run --cores $(CORES) $(ARGS)
 CORE := $(wildcard pipeline_pkg/passes/core/*)
 REGISTRY_DIR ?= $(if $(DPPBENCH_SHARED),$(DPPBENCH_SHARED)/data/baby-registry)
 
 .PHONY: run paper leaderboard install test test-cluster test-install lint bench clean
 
 run: install
-	$(BIN)/snakemake --cores $(CORES) $(ARGS)
+	$(RUN) $(if $(findstring --configfile,$(ARGS)),,--configfile config/config.yaml)
 
 paper leaderboard: install
-	$(BIN)/snakemake --cores $(CORES) $(ARGS) --configfile config/$@.yaml \
+	$(RUN) --configfile config/$@.yaml \
 		$(if $(REGISTRY_DIR),--config "registry_dir=$(REGISTRY_DIR)")
 
 install: .venv/installed
@@ -42,7 +43,7 @@ lint: .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+	$(BIN)/python workflow/lint.py
 	$(BIN)/lint-imports
 
 bench: .venv/with-bench

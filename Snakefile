@@ -1,13 +1,18 @@
-# config -> datasets/ -> fits/ -> runs.csv, summary.csv, results.h5 -> report.html
+# config -> datasets/ -> fits/ -> runs.csv, summary.csv, baselines.csv, results.h5 -> report.html
+# docs/sweeps.md explains how it runs.
 
 from snakemake.utils import min_version
 
-from pipeline_pkg.planning.snakemake_setup import lock, prepare
+from pipeline_pkg.planning.snakemake_setup import attach, folder_variable, prepare
 
 min_version("9.27")
 
-# Reads --configfile, or else config/config.yaml, and checks all of it before any job starts.
-SWEEP = prepare(workflow)
+# Reads --configfile, a module's config, or else config/config.yaml, and checks all of it.
+SWEEP = prepare(workflow, config, module=__name__)
+
+
+envvars:
+    folder_variable(__name__),
 
 
 include: "workflow/rules/common.smk"
@@ -23,13 +28,4 @@ rule all:
         rules.aggregate.output,
 
 
-onstart:
-    lock(SWEEP, workflow)
-
-
-onsuccess:
-    print(f"Results are in {SWEEP.folder}: open {SWEEP.path('report.html')}")
-
-
-onerror:
-    print("Finished fits are kept. Run again to go on, or run the target `partial` to see them.")
+attach(SWEEP, rules)

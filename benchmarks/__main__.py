@@ -7,8 +7,8 @@ from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.machine import one_blas_thread, usable_cores
 from pipeline_pkg.storage.provenance import provenance
 
-_USUAL = ["the_pass", "the_sampler", "overheads", "sharding", "planning"]
-_ALL = [*_USUAL, "projection", "growth"]
+_USUAL = ["the_pass", "the_sampler", "overheads", "sharding", "planning", "workflow"]
+_ALL = [*_USUAL, "projection", "growth", "stages"]
 
 
 def main() -> None:

@@ -3,15 +3,14 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
 from benchmarks.measuring import Row, race, ratio, seconds, synthetic
-from benchmarks.sweeps import job_command, plan_sweep
+from benchmarks.sweeps import lone_fit_job
 from pipeline_pkg import Subsets, fit
 from pipeline_pkg.fitting.clock import Clock
 from pipeline_pkg.models import kernel as kernels
@@ -25,14 +24,10 @@ def run() -> Iterator[Row]:
         shares = sorted(_fit_over_passes(data, solver) for _ in range(5))
         yield ratio(f"a whole {solver} fit, WISHART N=100", "its passes", shares[2], most=1.2)
     with tempfile.TemporaryDirectory() as folder:
-        sweep = plan_sweep(Path(folder), {"distribution": "wishart", "n_items": 3, "n_subsets": 9})
-        dataset, only = (
-            SimpleNamespace(stem=min(stems)) for stems in (sweep.plan.datasets, sweep.plan.fits)
-        )
+        job = lone_fit_job(Path(folder), {"distribution": "wishart", "n_items": 3, "n_subsets": 9})
         call = partial(subprocess.run, check=True, capture_output=True)
-        call(job_command("generate", sweep.generate_task(dataset)))
-        rivals = {
-            "job": partial(call, job_command("fit", sweep.fit_task(only))),
+        rivals: dict[str, Callable[[], object]] = {
+            "job": job,
             "imports": partial(call, [sys.executable, "-c", "import numpy, scipy.linalg, h5py"]),
             "help": partial(call, [sys.executable, "-m", "pipeline_pkg", "--help"]),
         }

@@ -1,16 +1,22 @@
 """Small sweeps to measure, and the time and memory of a child process."""
 
 import json
+import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipeline_pkg.bundle import ROOT
+from pipeline_pkg.planning.batches import Capacity
 from pipeline_pkg.planning.config import Config
+from pipeline_pkg.planning.layout import Layout
 from pipeline_pkg.planning.plan import make_plan
-from pipeline_pkg.planning.sweep import Sweep
+from pipeline_pkg.planning.schedule import Batch, Schedule
+from pipeline_pkg.storage.atomic import write_text
 
 TINY = {"distribution": "wishart", "n_items": 5, "n_subsets": 50}
 # A child's peak starts at its parent's size, so a small process stands between.
@@ -35,16 +41,33 @@ def write_config(
     return folder / "config.json"
 
 
+def short_fits(folder: Path, n_fits: int) -> Path:
+    """Fits of about 40 ms."""
+    data = {"distribution": "wishart", "n_items": 22, "n_subsets": 1000}
+    return write_config(folder, data, n_fits // 4, ["picard", "em", "mm", "independent"])
+
+
 def grid_of(folder: Path, n_fits: int) -> Path:
     return write_config(folder, TINY, n_fits // 10, {"picard": {"max_iter": list(range(1, 11))}})
 
 
-def plan_sweep(folder: Path, data: dict[str, Any]) -> Sweep:
-    return Sweep(make_plan(Config([write_config(folder, data)])))
+def lone_fit_job(folder: Path, data: dict[str, Any]) -> Callable[[], None]:
+    """Runs the job of a batch with one fit, as Snakemake would. Its dataset is made already."""
+    plan = make_plan(Config([write_config(folder, data)]))
+    layout = Layout(plan.results)
+    schedule = Schedule(plan, layout, "timed", Capacity(1, is_local=True))
 
+    def run(batch: Batch) -> None:
+        layout.product(batch.rule, batch.pieces[0].stem).unlink(missing_ok=True)
+        task = json.dumps({"results": str(layout.folder), "batch": batch.name})
+        arguments = [batch.rule, task, "1", str(folder / "log"), str(os.getpid())]
+        subprocess.run([sys.executable, "-Pm", "pipeline_pkg.jobs.steps", *arguments], check=True)
 
-def job_command(step: str, task: str) -> list[str]:
-    return [sys.executable, "-P", "-m", "pipeline_pkg.jobs.steps", step, task, "1"]
+    generating, fitting = schedule.batches.values()
+    for batch in (generating, fitting):
+        write_text(layout.task(batch.name), schedule.task_text(batch))
+    run(generating)
+    return partial(run, fitting)
 
 
 def snakemake_command(folder: Path, *flags: str, snakefile: Path = ROOT / "Snakefile") -> list[str]:
@@ -52,8 +75,10 @@ def snakemake_command(folder: Path, *flags: str, snakefile: Path = ROOT / "Snake
     return [sys.executable, "-m", "snakemake", *place, "--cores=16", *flags]
 
 
-def usage_of(command: list[str]) -> Usage:
+def usage_of(command: list[str], env: dict[str, str] | None = None) -> Usage:
     """Wall time, and the peak memory of the largest process in the command's tree."""
     begun = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", _METER, *command], capture_output=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", _METER, *command], capture_output=True, check=True, env=env
+    )
     return Usage(time.perf_counter() - begun, int(done.stdout) / 2**10)

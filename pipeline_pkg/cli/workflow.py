@@ -1,15 +1,14 @@
 """`dppbench init` and `dppbench run`."""
 
-import os
 import shutil
-import sys
 from pathlib import Path
 
 import click
 
-from pipeline_pkg.bundle import CONFIG_VARIABLE, ROOT
+from pipeline_pkg.bundle import ROOT
 from pipeline_pkg.cli.output import PATH, check_writable, force_option, say
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.planning.host import check_platform
 
 _USUAL_CONFIGS = ("config.yaml", "config/config.yaml")
 
@@ -25,7 +24,9 @@ def init(folder: Path, force: bool) -> None:
       dppbench init study && cd study && dppbench run
     """
     files = {folder / "config.yaml": Path(__file__).with_name("starter.yaml")}
-    files |= {folder / path.relative_to(ROOT): path for path in ROOT.glob("profiles/*/*.yaml")}
+    # Snakemake finds the default profile beside the Snakefile.
+    profiles = (path for path in ROOT.glob("profiles/*/*.yaml") if path.parent.name != "default")
+    files |= {folder / path.relative_to(ROOT): path for path in profiles}
     for target in files:
         check_writable(target, force)
     for target, source in sorted(files.items()):
@@ -37,10 +38,11 @@ def init(folder: Path, force: bool) -> None:
 
 @click.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
 @click.argument("arguments", metavar="[SNAKEMAKE FLAGS]...", nargs=-1, type=click.UNPROCESSED)
-def run(arguments: tuple[str, ...]) -> None:
+@click.option("--show-log", is_flag=True, help="Show Snakemake's log in place of the progress bar.")
+def run(arguments: tuple[str, ...], show_log: bool) -> int:
     """Run the workflow on config.yaml in the current folder.
 
-    Every flag goes to Snakemake. Without --cores or a profile, all cores are used.
+    Every other flag goes to Snakemake. Without --cores or a profile, all cores are used.
 
     \b
     Examples:
@@ -49,6 +51,9 @@ def run(arguments: tuple[str, ...]) -> None:
       dppbench run --profile profiles/slurm
       dppbench run partial       # tables from the fits that exist so far
     """
+    from pipeline_pkg.cli.watching import watch_sweep
+
+    check_platform()
     configs, rest = _take_configs(arguments)
     configs = configs or [name for name in _USUAL_CONFIGS if Path(name).is_file()][:1]
     if not configs:
@@ -57,9 +62,7 @@ def run(arguments: tuple[str, ...]) -> None:
         )
     if not any(flag.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for flag in rest):
         rest = ["--cores=all", *rest]
-    os.environ[CONFIG_VARIABLE] = os.pathsep.join(str(Path(name).absolute()) for name in configs)
-    snakemake = [sys.executable, "-P", "-m", "snakemake", f"--snakefile={ROOT / 'Snakefile'}"]
-    os.execv(sys.executable, [*snakemake, *rest])
+    return watch_sweep([Path(name).absolute() for name in configs], rest, show_log)
 
 
 def _take_configs(arguments: tuple[str, ...]) -> tuple[list[str], list[str]]:

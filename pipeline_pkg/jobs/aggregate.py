@@ -9,18 +9,22 @@ import pandas as pd
 
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.jobs import columns
+from pipeline_pkg.jobs.records import Records
 from pipeline_pkg.jobs.targets import Trace, add_targets
-from pipeline_pkg.storage.fits import read_record
+from pipeline_pkg.planning.layout import Layout
 from pipeline_pkg.storage.results import Results, write_results
 from pipeline_pkg.storage.spreadsheets import write_csv
 
+_FACTS = [*columns.RUNS, "baselines"]
 _SHORTEST_TIMED = 0.05  # seconds: below this, one hiccup would pass for contention
 _LEAST_CPU_SHARE = 0.8
 
 
-def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> None:
+def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> bool:
+    """Whether every fit was there."""
     plan = json.loads(plan_file.read_text(encoding="utf-8"))
-    records = [_record(folder, row, allow_missing) for row in plan["rows"]]
+    known = Records(Layout(folder), {row["fit_file"] for row in plan["rows"]}, _FACTS)
+    records = [_record(known, folder, row, allow_missing) for row in plan["rows"]]
     rows, traces = [row for row, _ in records], [trace for _, trace in records]
     add_targets(rows, traces)
     runs = pd.DataFrame(rows).reindex(columns=columns.RUNS)
@@ -38,9 +42,7 @@ def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> Non
     write_csv(folder / "baselines.csv", baselines)
     results = Results(runs, summary, _stack(traces), plan["config"], {}, baselines)
     write_results(folder / "results.h5", results)
-    for status in ("failed", "missing"):
-        if count := int((runs["status"] == status).sum()):
-            print(f"{status}: {count} of {len(runs)} fits; runs.csv and report.html list them")
+    return not (runs["status"] == "missing").any()
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
@@ -68,22 +70,18 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(parts).reset_index()
 
 
-def _record(folder: Path, row: dict[str, Any], allow_missing: bool) -> tuple[dict[str, Any], Trace]:
-    path = folder / row["fit_file"]
+def _record(
+    known: Records, folder: Path, row: dict[str, Any], allow_missing: bool
+) -> tuple[dict[str, Any], Trace]:
     try:
-        info, trace = read_record(path)
+        info, trace = known.of(row["fit_file"])
     except InputError as error:
         if not allow_missing:
             raise
-        log = f"logs/fit/{path.stem}.log"
-        if path.exists():
-            reason = str(error)
-        elif (folder / log).exists():
-            reason = f"its job failed or is still running; see {log}"
-        else:
-            reason = "its job has not started"
-        return row | {"status": "missing", "message": reason}, {}
-    return {name: info[name] for name in [*columns.RUNS, "baselines"] if name in info} | row, trace
+        path = folder / row["fit_file"]
+        waiting = f"not fitted yet; see {path.stem} in logs/fit/, if its job has begun"
+        return row | {"status": "missing", "message": str(error) if path.exists() else waiting}, {}
+    return info | row, trace
 
 
 def _baselines(rows: list[dict[str, Any]]) -> pd.DataFrame:

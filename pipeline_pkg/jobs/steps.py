@@ -1,4 +1,4 @@
-"""What the workflow's rules run: `python -m pipeline_pkg.jobs.steps STEP JSON THREADS`.
+"""What the rules run: `python -m pipeline_pkg.jobs.steps STEP JSON THREADS LOG PARENT`.
 
 Each step imports only what it needs, since most fits take less time than importing pandas.
 """
@@ -7,77 +7,76 @@ import json
 import os
 import signal
 import sys
+import threading
+import time
+import traceback
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pipeline_pkg.console import print_in_utf8
 from pipeline_pkg.errors import ClusterError, InputError
+from pipeline_pkg.jobs.batch import run_batch
+from pipeline_pkg.jobs.supervision import stop_on_signals
+from pipeline_pkg.planning.layout import Layout, written_at
+from pipeline_pkg.planning.messages import ERROR
+from pipeline_pkg.storage.atomic import explained
 
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+Task = dict[str, Any]
+
+_THREAD_SETTINGS = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
+)  # fmt: skip
+_WATCH_SECONDS = 0.25
 
 
-def download(task: dict[str, Any], threads: int) -> None:
+def download(task: Task, threads: int) -> None:
     from pipeline_pkg.storage import registries
 
     registries.download(Path(task["folder"]), task["categories"], task["url"])
 
 
-def generate(task: dict[str, Any], threads: int) -> None:
-    from pipeline_pkg.jobs import generate
-    from pipeline_pkg.planning import specs
-
-    spec = specs.dataset_from(task["spec"])
-    generate.generate(spec, Path(task["output"]), Path(task["registry_dir"]), threads)
+def batch(rule: str, task: Task, threads: int) -> None:
+    run_batch(rule, Layout(Path(task["results"])), task["batch"], threads)
 
 
-def fit(task: dict[str, Any], threads: int) -> None:
-    from pipeline_pkg.jobs import one_fit
-    from pipeline_pkg.planning import specs
-    from pipeline_pkg.workers.cluster import Cluster
-
-    cluster = Cluster(**task["cluster"])
-    job = one_fit.FitJob(
-        spec=specs.fit_from(task["spec"]),
-        checkpoint_file=Path(task["checkpoint_file"]),
-        checkpoint_seconds=task["checkpoint_seconds"],
-        workers=min(task["workers"], threads) if cluster.kind == "local" else task["workers"],
-        cluster=cluster,
-    )
-    from pipeline_pkg.jobs.memory import peak_mb
-    from pipeline_pkg.jobs.supervision import supervise
-    from pipeline_pkg.storage.datasets import read_dataset
-
-    one = one_fit.SweepFit(job, read_dataset(Path(task["dataset_file"])))
-
-    def work(report: Callable[[float | None], None]) -> None:
-        one.run(report).noting(peak_memory_mb=peak_mb()).save(task["output"])
-
-    if one.solver.is_built_in:
-        work(lambda seconds: None)
-    elif reason := supervise(work, one.stopping.time_limit):
-        one.failure(reason).save(task["output"])
-    job.checkpoint_file.unlink(missing_ok=True)
-
-
-def aggregate(task: dict[str, Any], threads: int) -> None:
-    from pipeline_pkg.jobs.aggregate import aggregate
-
-    aggregate(Path(task["plan_file"]), Path(task["results"]), task["allow_missing"])
-
-
-def main(steps: dict[str, Callable[[dict[str, Any], int], None]]) -> None:
-    step, task, threads = sys.argv[1:]
+def main(steps: dict[str, Callable[[Task, int], None]]) -> None:
+    step, text, threads, log, parent = sys.argv[1:]
+    task, console = json.loads(text), os.dup(sys.stderr.fileno())
     print_in_utf8()
-    os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))  # before BLAS loads and starts a pool
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that workers are stopped
+    # Before BLAS loads and starts a pool.
+    os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"), PYTHONIOENCODING="utf-8:replace")
+    stop_on_signals(signal.SIGINT, signal.SIGTERM)
+    threading.Thread(target=_end_with_run, args=(int(parent), task), daemon=True).start()
     try:
-        steps[step](json.loads(task), int(threads))
+        with explained(Path(task.get("results") or task["folder"])):
+            with Path(log).open("a") as file:
+                for stream in (sys.stdout, sys.stderr):
+                    os.dup2(file.fileno(), stream.fileno())
+            steps[step](task, int(threads))
+        return
     except (InputError, ClusterError, OSError) as error:
-        sys.exit(f"error: {error}")
+        last_line = f"{ERROR}{error}"
     except KeyboardInterrupt:
-        sys.exit("interrupted")
+        last_line = "interrupted"
+    except Exception as error:
+        traceback.print_exc()
+        last_line = f"{ERROR}{type(error).__name__}: {error}; see {log}"
+    for stream_number in (console, sys.stderr.fileno()):
+        with suppress(OSError):
+            os.write(stream_number, f"{last_line}\n".encode(errors="replace"))
+    os._exit(1)  # after a failed write, HDF5 may crash while it tidies up
+
+
+def _end_with_run(parent: int, task: Task) -> None:
+    """Stop when Snakemake is gone, or when a later run has withdrawn the batch."""
+    file = Layout(Path(task["results"])).task(task["batch"]) if "batch" in task else None
+    while os.getppid() == parent and (file is None or written_at(file) is not None):
+        time.sleep(_WATCH_SECONDS)
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 if __name__ == "__main__":
-    main({step.__name__: step for step in (download, generate, fit, aggregate)})
+    main({"download": download} | {rule: partial(batch, rule) for rule in ("generate", "fit")})

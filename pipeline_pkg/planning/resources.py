@@ -1,12 +1,13 @@
 """What a job will need, estimated from N, n and the solver."""
 
 import math
-from typing import NamedTuple
 
 from pipeline_pkg.dpp.factors import PAIRS_AT_ONCE
+from pipeline_pkg.fitting.registry import BUILT_IN
 from pipeline_pkg.models.starts import DENSE_STARTS
 from pipeline_pkg.passes.shards import shard_count, subset_cost
 from pipeline_pkg.planning.specs import FitSpec, Source
+from pipeline_pkg.planning.tasks import Estimate
 from pipeline_pkg.workers.cluster import Cluster
 
 _OPERATIONS_PER_SECOND = 2e10
@@ -22,40 +23,11 @@ _BYTES_AN_ENTRY, _BYTES_A_SUBSET = 32, 100  # the subsets are held in several ar
 _ARRAYS_TO_DRAW = 8
 _SCORING_MB = 100  # at most, for batches of pairs or of baskets
 
-_LAUNCHER_MB = 500  # on a cluster, two Snakemake processes share each job's memory
-_LAUNCHER_SECONDS = 60
+_SECONDS_A_PASS = 3e-4  # of Python around it, however small it is
+_SECONDS_A_FILE = 0.015
 _TIME_MARGIN = 4
-
-
-class SizeClass(NamedTuple):
-    name: str
-    most_seconds: float
-    members: int  # of one cluster job
-
-
-# Submitting and starting a cluster job takes about ten seconds, so shorter work shares one.
-SIZE_CLASSES = (SizeClass("tiny", 3, 20), SizeClass("small", 30, 5))
-
-
-class Estimate(NamedTuple):
-    """What one process is likely to use, and so what to ask of a cluster."""
-
-    threads: int
-    peak_mb: float
-    seconds: float
-    is_shareable: bool
-
-    def memory_mb(self, attempt: int) -> int:
-        return math.ceil(1.25 * self.peak_mb + _LAUNCHER_MB) << (attempt - 1)
-
-    def minutes(self, attempt: int) -> int:
-        first = math.ceil((_TIME_MARGIN * self.seconds + _LAUNCHER_SECONDS) / 60)
-        return first << (attempt - 1)
-
-    @property
-    def size_class(self) -> str | None:
-        fitting = (each.name for each in SIZE_CLASSES if self.seconds <= each.most_seconds)
-        return next(fitting, None) if self.is_shareable else None
+# Nothing is known of the speed of a user's solver.
+_LEAST_OWN_SECONDS, _OWN_MARGIN_SECONDS = 1, 60
 
 
 def pass_cost(source: Source) -> float:
@@ -76,10 +48,14 @@ def estimate_fit(fit: FitSpec, cluster: Cluster) -> Estimate:
     workers = planned_workers(fit, cluster)
     is_remote = workers > 1 and cluster.kind != "local"
     threads = 1 if is_remote else workers
+    seconds, margin = _fit_seconds(fit, workers), cluster.wait_seconds * is_remote
+    if fit.method.reference not in BUILT_IN:
+        seconds, margin = max(seconds, _LEAST_OWN_SECONDS), margin + _OWN_MARGIN_SECONDS
     return Estimate(
         threads=threads,
         peak_mb=_fit_peak_mb(fit, threads) + _DASK_MB * (workers > 1),
-        seconds=_fit_seconds(fit, workers) + cluster.wait_seconds / _TIME_MARGIN * is_remote,
+        seconds=seconds,
+        allowed_seconds=_TIME_MARGIN * seconds + margin,
         is_shareable=workers == 1,
     )
 
@@ -93,10 +69,12 @@ def estimate_dataset(source: Source, workers: int) -> Estimate:
     algebra = _PRODUCTS_A_PASS * truth * source.truth_rank / _OPERATIONS_PER_SECOND
     handling = 5e-6 * n_subsets * (1 if source.is_synthetic else 1 + source.mean_size)
     reading_mb = 0 if source.is_synthetic else _SCORING_MB + 4 * _subsets_mb(source)
+    seconds = seconds / threads + algebra + handling + _SECONDS_A_FILE
     return Estimate(
         threads=threads,
         peak_mb=_PROCESS_MB + _subsets_mb(source) + reading_mb + 8e-6 * _ARRAYS_TO_DRAW * truth,
-        seconds=seconds / threads + algebra + handling,
+        seconds=seconds,
+        allowed_seconds=_TIME_MARGIN * seconds,
         is_shareable=threads == 1,
     )
 
@@ -110,9 +88,12 @@ def _fit_seconds(fit: FitSpec, workers: int) -> float:
     if fit.needs.width:  # each L_Y is first formed from rows of the factor
         on_subsets += 4 * source.n_subsets * source.mean_size**2 * width
     a_pass = on_subsets / workers + _PRODUCTS_A_PASS * source.n_items * width**2
-    solving = min(passes * a_pass / _OPERATIONS_PER_SECOND, params["time_limit"] or math.inf)
+    unlimited = passes * (a_pass / _OPERATIONS_PER_SECOND + _SECONDS_A_PASS)
+    solving = min(unlimited, params["time_limit"] or math.inf)
     start = _PRODUCTS_A_PASS * source.n_items**3 * (fit.init in DENSE_STARTS)
-    return float(solving + (start + 3 * a_pass * workers) / _OPERATIONS_PER_SECOND)
+    return float(
+        solving + (start + 3 * a_pass * workers) / _OPERATIONS_PER_SECOND + _SECONDS_A_FILE
+    )
 
 
 def _fit_peak_mb(fit: FitSpec, threads: int) -> float:

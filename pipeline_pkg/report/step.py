@@ -1,16 +1,35 @@
-"""What the report rule runs: `python -m pipeline_pkg.report.step report JSON THREADS`."""
+"""The steps that follow the fits. Their arguments are those of `pipeline_pkg.jobs.steps`."""
 
 from pathlib import Path
-from typing import Any
 
-from pipeline_pkg.jobs.steps import main
+from pipeline_pkg.jobs.steps import Task, main
+from pipeline_pkg.planning.layout import Layout, plan_digest
+from pipeline_pkg.storage.atomic import write_text
 
 
-def report(task: dict[str, Any], threads: int) -> None:
+def aggregate(task: Task, threads: int, is_partial: bool = False) -> None:
+    from pipeline_pkg.jobs.aggregate import aggregate
+    from pipeline_pkg.report.ending import ending
+
+    layout = Layout(Path(task["results"]))
+    plan = layout.partial_plan if is_partial else layout.plan
+    layout.receipt.unlink(missing_ok=True)
+    is_whole = aggregate(plan, layout.folder, allow_missing=is_partial)
+    write_text(layout.ending, ending(layout.folder))
+    if is_whole:
+        write_text(layout.receipt, plan_digest(plan.read_bytes()))
+
+
+def report(task: Task, threads: int) -> None:
     from pipeline_pkg.report.build import build_report
 
     build_report(Path(task["results"]))
 
 
+def partial(task: Task, threads: int) -> None:
+    aggregate(task, threads, is_partial=True)
+    report(task, threads)
+
+
 if __name__ == "__main__":
-    main({"report": report})
+    main({"aggregate": aggregate, "report": report, "partial": partial})

@@ -1,23 +1,61 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_DRAFT = re.compile(r"\.[0-9a-f]{16}\.part")
+
+
+class NoRoomError(OSError):
+    """A full disk or a spent quota, in one line."""
+
+
+def no_room_in(folder: Path, message: str) -> NoRoomError | None:
+    """From a message, since HDF5 often gives the error's number nowhere else."""
+    for reason in map(os.strerror, _NO_ROOM):
+        if reason in message:
+            return NoRoomError(f"cannot write in {folder}: {reason}; make room, then run again")
+    return None
+
+
+@contextmanager
+def explained(folder: Path) -> Iterator[None]:
+    """Raise `NoRoomError` for whatever a library makes of a write that found no room."""
+    try:
+        yield
+    except NoRoomError:
+        raise
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None:
+            if no_room := no_room_in(folder, str(cause)):
+                raise no_room from None
+            cause = cause.__context__
+        raise
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A hidden file beside `path`, which takes its place if the block ends well."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{os.urandom(8).hex()}.part")
-    try:
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with explained(path.parent):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{os.urandom(8).hex()}.part")
+        try:
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def is_draft(path: Path) -> bool:
+    return _DRAFT.fullmatch(path.name) is not None
 
 
 def write_text(path: Path, text: str) -> None:

@@ -7,7 +7,6 @@ from oracles import wishart
 from threadpoolctl import threadpool_limits
 
 from pipeline_pkg import InputError, Problem, fit, sample
-from pipeline_pkg.jobs import supervision
 from pipeline_pkg.planning.named_distributions import find_family
 
 DATA = sample(wishart(5, 0), 50, seed=0)
@@ -113,10 +112,3 @@ def test_solvers_and_distributions_can_be_installed_through_entry_points(tmp_pat
     monkeypatch.syspath_prepend(tmp_path)
     assert fit(DATA, "doubling", init=START, max_iter=1).kernel == pytest.approx(2 * START)
     assert np.array_equal(find_family("flat").configure({}).draw(3, None, None).matrix, np.eye(3))
-
-
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_hang_that_cannot_be_interrupted_is_killed(monkeypatch):
-    monkeypatch.setattr(supervision, "_GRACE", 0.1)
-    reason = supervision.supervise(lambda report: (report(0.0), time.sleep(600)), time_limit=0.1)
-    assert "had to be killed" in reason

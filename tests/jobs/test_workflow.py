@@ -11,7 +11,7 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
-from sweeps import ROOT, read_runs, run_sweep, snakemake_command
+from sweeps import ROOT, SOLVER, TABLES, TINY, read_runs, run_sweep, snakemake_command, stamps
 
 from pipeline_pkg import load_model, load_results
 from pipeline_pkg.passes import backend
@@ -29,27 +29,6 @@ experiments:
       gradient_ascent.py: {max_iter: 5}
 """
 RESULTS = "my résults"
-SOLVER = """import ctypes, os, pathlib, time
-from dataclasses import dataclass
-
-@dataclass
-class Options:
-    number: int = 0
-
-def start(problem, initial, options):
-    return {{"L": initial.matrix, "steps": 0}}
-def kernel(state):
-    return state["L"]
-def step(problem, state, options):
-    {action}
-    return {{"L": 0.9 * state["L"], "steps": state["steps"] + 1}}
-"""
-TINY = "experiments: {a: {data: {distribution: wishart, n_items: 4, n_subsets: 20}, solvers: %s}}"
-TABLES = "results/runs.csv"
-
-
-def stamps(results):
-    return {path.name: path.stat().st_mtime_ns for path in results.glob("fits/*.h5")}
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +117,7 @@ def test_an_unfinished_sweep_can_be_aggregated_and_then_finished(copy):
     results = copy / RESULTS
     lost = results / read_runs(results)["fit_file"][1]
     lost.unlink()
-    assert "missing: 1 of 6" in run_sweep(copy, CONFIG, "partial").stdout
+    assert "1 of 6" in run_sweep(copy, CONFIG, "partial").stdout
     runs = read_runs(results)
     assert runs["status"][1] == "missing" and lost.stem in runs["message"][1]
     run_sweep(copy, CONFIG, f"{RESULTS}/runs.csv")
@@ -152,22 +131,28 @@ def test_a_bad_config_stops_everything_without_a_traceback(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-def test_a_failing_solver_is_a_row(tmp_path):
-    actions = {
-        "raises": ("raise RuntimeError('no luck')", "failed", "no luck"),
-        "crashes": ("ctypes.string_at(0)", "failed", "SIGSEGV"),
-        "exits": ("os._exit(7)", "failed", "exit code 7"),
-        "hangs": ("time.sleep(600)", "timeout", "overran"),
-    }
-    for name, (action, *_) in actions.items():
-        (tmp_path / f"{name}.py").write_text(SOLVER.format(action=action))
-    solvers = {f"{name}.py": {"time_limit": 0.1} for name in actions} | {"low_rank": {"rank": 1}}
-    run_sweep(tmp_path, TINY % json.dumps(solvers | {"em": {}}))
-    runs = read_runs(tmp_path / "results").set_index("solver")
-    for name, (_, status, reason) in actions.items():
-        assert runs.loc[name, "status"] == status and reason in runs.loc[name, "message"]
-    assert "set rank to at least" in runs.loc["low_rank", "message"]
-    assert runs.loc["em", "status"] == "converged" and np.isnan(runs.loc["raises", "test_ll"])
+def test_a_failing_solver_costs_its_own_row_and_not_its_batch(tmp_path):
+    outcomes = [
+        ("1 / 0", "failed", "ZeroDivisionError"),
+        ("ctypes.string_at(0)", "failed", "SIGSEGV"),
+        ("os._exit(7)", "failed", "exit code 7"),
+        ("time.sleep(600)", "timeout", "overran"),
+        ("os.chdir('/')", "max_iter", "stopped after"),
+        ("1 / 0", "failed", "ZeroDivisionError"),
+        ("None", "max_iter", "stopped after"),
+    ]
+    actions = [action for action, *_ in outcomes]
+    (tmp_path / "odd.py").write_text(SOLVER.format(action=f"eval({actions}[options.number])"))
+    odd = {"number": list(range(len(outcomes))), "time_limit": 0.1, "max_iter": 1, "tol": 0}
+    solvers = {"odd.py": odd, "low_rank": {"rank": 1}, "em": {}}
+    done = run_sweep(tmp_path, TINY % json.dumps(solvers), "--resources", "cpu_slots=1")
+    *own, low_rank, em = read_runs(tmp_path / "results").itertuples()
+    for row, (_, status, reason) in zip(own, outcomes, strict=True):
+        assert row.status == status and reason in row.message
+    assert "set rank to at least" in low_rank.message
+    assert em.status == "converged" and np.isnan(own[0].test_ll)
+    assert len(list(tmp_path.glob("results/logs/fit/*"))) == 2  # the user's solver, and ours
+    assert "5 of 9" in done.stdout and "ZeroDivisionError" in done.stdout
 
 
 def test_a_broken_environment_is_a_failed_job(copy):
@@ -195,7 +180,8 @@ def test_no_more_fits_run_at_once_than_there_are_cores(tmp_path):
     )
     (tmp_path / "counts.py").write_text(SOLVER.format(action=action))
     options = {"number": list(range(min(usable_cores(), 12) + 4)), "max_iter": 1}
-    done = run_sweep(tmp_path, TINY % json.dumps({"counts.py": options}), TABLES, "--verbose")
+    config = TINY % json.dumps({"counts.py": options}) + "\nbatch_seconds: 0"
+    done = run_sweep(tmp_path, config, TABLES, "--verbose")
     assert max(map(int, (tmp_path / "seen").read_text().split())) <= usable_cores()
     # Nor does the scheduler compete with them: it wakes at the start and when a job ends.
     rounds = done.stderr.count("Resources before job selection")

@@ -51,8 +51,8 @@ def small_and_large(tmp_path):
 
 def test_only_a_small_fit_shares_a_job_and_only_a_large_one_shards(small_and_large):
     small, large = small_and_large
-    assert (small.size_class, small.threads) == ("tiny", 1)
-    assert (large.size_class, large.threads) == (None, 8)
+    assert (small.is_shareable, small.threads) == (True, 1)
+    assert (large.is_shareable, large.threads) == (False, 8)
     assert large.minutes(1) > small.minutes(1)
     assert large.memory_mb(1) > small.memory_mb(1)
 

@@ -12,6 +12,7 @@ from pipeline_pkg import load_results
 from pipeline_pkg.dpp.streams import fingerprint
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.jobs import aggregate
+from pipeline_pkg.jobs.records import Records
 from pipeline_pkg.report.settings import experiments_of
 
 AWKWARD = [
@@ -75,16 +76,16 @@ def fit(solver, seed, end=-10.0, seconds=1.0, *, start=-20.0, path=None, trace=(
 
 def write_sweep(folder, fits, config=None):
     folder.mkdir(exist_ok=True)
-    records = {folder / row["fit_file"]: (info, trace) for row, info, trace in fits}
+    records = {row["fit_file"]: (info, trace) for row, info, trace in fits}
 
-    def read_record(path):
+    def read_record(_, path):
         if records[path][0]["status"] == "missing":
             raise InputError("no such file")
         return records[path]
 
     plan = {"config": config or {}, "rows": [row for row, _, _ in fits]}
     (folder / "plan.json").write_text(json.dumps(plan))
-    with mock.patch.object(aggregate, "read_record", read_record):
+    with mock.patch.object(Records, "of", read_record):
         aggregate.aggregate(folder / "plan.json", folder, allow_missing=True)
     return folder
 

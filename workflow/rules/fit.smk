@@ -1,22 +1,32 @@
 rule fit:
+    """A batch of fits. They are not its outputs, so Snakemake never deletes one."""
     input:
-        ancient(SWEEP.fit_input),
+        inputs_of("fit"),
     output:
-        SWEEP.path("fits/{stem}.h5"),
+        touch(SWEEP.marker("fit")),
     log:
-        SWEEP.path("logs/fit/{stem}.log"),
-    group:
-        SWEEP.fit_needs.group
-    conda:
-        ENVIRONMENT
-    threads: SWEEP.fit_needs.threads
+        SWEEP.log("fit"),
+    priority: SWEEP.priority
+    threads: SWEEP.threads
     resources:
-        # A local run has one slot a core, whatever --cores says, so timings are not contended.
         cpu_slots=lambda wildcards, threads: threads,
-        mem_mb=SWEEP.fit_needs.memory_mb,
-        runtime=SWEEP.fit_needs.minutes,
+        mem_mb=SWEEP.memory_mb,
+        runtime=SWEEP.minutes,
     params:
         job=JOB,
-        task=SWEEP.fit_task,
+        task=SWEEP.task,
     shell:
-        "{params.job} fit {params.task:q} {resources.cpu_slots} 2>&1 | tee {log:q}"
+        "{params.job} fit {params.task:q} {resources.cpu_slots} {log:q} $PPID"
+
+
+rule fit_file:
+    """One fit as a target. A batch of one makes it, and `update` keeps the old one until then."""
+    input:
+        inputs_of("fit_file"),
+    output:
+        update(SWEEP.path("fits/{stem}.h5")),
+    log:
+        SWEEP.path("logs/fit_file/{stem}.log"),
+    localrule: True
+    shell:
+        "rm -f -- {input:q} 2> {log:q}"

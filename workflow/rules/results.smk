@@ -1,66 +1,53 @@
 rule plan:
-    output:
-        SWEEP.plan_file,
-    log:
-        SWEEP.path("logs/plan.log"),
+    """Check the config and write the plan down, as every run does before its first job."""
+    input:
+        inputs_of("plan"),
     localrule: True
-    resources:
-        cpu_slots=1,
-    run:
-        SWEEP.write_plan()
 
 
 rule aggregate:
     input:
-        SWEEP.plan_file,
-        SWEEP.fit_files,
+        inputs_of("aggregate"),
     output:
         runs=SWEEP.path("runs.csv"),
         summary=SWEEP.path("summary.csv"),
+        baselines=SWEEP.path("baselines.csv"),
         results=SWEEP.path("results.h5"),
     log:
         SWEEP.path("logs/aggregate.log"),
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
-        job=JOB,
-        task=SWEEP.aggregate_task,
+        job=REPORT,
+        task=SWEEP.task,
     shell:
-        "{params.job} aggregate {params.task:q} 1 2>&1 | tee {log:q}"
+        "{params.job} aggregate {params.task:q} 1 {log:q} $PPID"
 
 
 rule report:
     input:
         rules.aggregate.output.results,
+        inputs_of("report"),
     output:
         SWEEP.path("report.html"),
     log:
         SWEEP.path("logs/report.log"),
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
         job=REPORT,
-        task=SWEEP.report_task,
+        task=SWEEP.task,
     shell:
-        "{params.job} {params.task:q} 1 2>&1 | tee {log:q}"
+        "{params.job} report {params.task:q} 1 {log:q} $PPID"
 
 
 rule partial:
     """Tables and report from the fits that exist so far; the others are listed as missing."""
     input:
-        SWEEP.plan_file,
+        inputs_of("partial"),
     log:
         SWEEP.path("logs/partial.log"),
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
-        job=JOB,
-        task=SWEEP.partial_task,
-        report=REPORT,
-        report_task=SWEEP.report_task,
+        job=REPORT,
+        task=SWEEP.task,
     shell:
-        "({params.job} aggregate {params.task:q} 1 && {params.report} {params.report_task:q} 1)"
-        " 2>&1 | tee {log:q}"
+        "{params.job} partial {params.task:q} 1 {log:q} $PPID"

@@ -1,0 +1,106 @@
+"""Whole sweeps: beside a plain loop over the library, and beside release a0de4a0."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import sweeps
+from benchmarks.measuring import Row, ratio, seconds
+from pipeline_pkg import fit, load_results, sample
+from pipeline_pkg.bundle import ROOT
+from pipeline_pkg.dpp.streams import stream
+from pipeline_pkg.measures.baselines import baselines
+from pipeline_pkg.measures.scores import measure
+from pipeline_pkg.models.distributions import DISTRIBUTIONS
+from pipeline_pkg.planning.config import Config
+from pipeline_pkg.planning.plan import make_plan
+from pipeline_pkg.planning.specs import FitSpec
+from pipeline_pkg.storage.datasets import Dataset
+
+_RELEASE = "a0de4a0"
+
+
+def run() -> Iterator[Row]:
+    yield short_fits(1000)
+    yield default_config()
+
+
+def short_fits(n_fits: int) -> Row:
+    with tempfile.TemporaryDirectory() as name, _one_core():
+        config = sweeps.short_fits(Path(name), n_fits)
+        fits, scores = list(make_plan(Config([config])).fits.values()), list[float]()
+        # Half before and half after, so that a drift in the machine's speed hits both alike.
+        plain = seconds(partial(_plain_loop, fits[: n_fits // 2], scores))
+        ours = sweeps.usage_of(sweeps.snakemake_command(Path(name), f"--configfile={config}"))
+        plain += seconds(partial(_plain_loop, fits[n_fits // 2 :], scores))
+        if not np.allclose(load_results(Path(name, "results")).runs["test_ll"], scores, rtol=1e-9):
+            raise AssertionError("the plain loop and the sweep made different fits")
+    what = f"{n_fits:,} short fits on one core, with the report ({ours.seconds:.0f} s)"
+    return ratio(what, f"a plain loop ({plain:.0f} s)", ours.seconds / plain, most=2)
+
+
+def default_config() -> Row:
+    """Both run the release's default config, on all cores."""
+    what = f"the default config of {_RELEASE}"
+    with tempfile.TemporaryDirectory() as name:
+        release = Path(name, "release")
+        if not _build_release(release):
+            return Row(what, _RELEASE, "skipped: this checkout's history lacks that commit")
+        config = f"--configfile={release / 'config' / 'config.yaml'}"
+        then = sweeps.usage_of(
+            sweeps.snakemake_command(Path(name, "then"), config, snakefile=release / "Snakefile"),
+            os.environ | {"PYTHONPATH": str(release), "PYTHONSAFEPATH": "1"},
+        )
+        now = sweeps.usage_of(sweeps.snakemake_command(Path(name, "now"), config))
+    against = f"{_RELEASE} ({then.seconds:.0f} s)"
+    return ratio(f"{what} ({now.seconds:.0f} s)", against, now.seconds / then.seconds, most=0.5)
+
+
+def _plain_loop(fits: list[FitSpec], scores: list[float]) -> None:
+    """The same draws, starts, fits and scores, with no file, process or import on its clock."""
+    for spec, rivals in groupby(fits, lambda each: each.dataset):
+        source, wishart = spec.source, DISTRIBUTIONS["wishart"]()
+        identity = ("wishart", source.parameters["options"], source.n_items, spec.seed)
+        truth = wishart.draw(source.n_items, stream("truth", *identity), None)
+        train = sample(truth, source.n_subsets, stream("train", *identity))
+        dataset = Dataset(train, sample(truth, source.n_test, stream("test", *identity)), truth)
+        dataset = replace(dataset, scores=baselines(dataset))
+        rng = stream("start", "wishart", source.n_items, spec.seed)
+        start = wishart.draw(source.n_items, rng, None)
+        for each in rivals:
+            result = fit(train, each.method.solver, init=start, seed=spec.seed)
+            scores.append(measure(result.learned, dataset)["test_ll"])
+
+
+def _build_release(folder: Path) -> bool:
+    archive = subprocess.run(["git", "-C", ROOT, "archive", _RELEASE], capture_output=True)
+    if archive.returncode:
+        return False
+    folder.mkdir()
+    call = partial(subprocess.run, check=True, capture_output=True, cwd=folder)
+    call(["tar", "-x"], input=archive.stdout)
+    call([sys.executable, "setup.py", "build_ext", "--inplace"])
+    call([sys.executable, "-m", "compileall", "-q", "pipeline_pkg"])
+    if not list(folder.glob("pipeline_pkg/passes/_core*")):
+        raise AssertionError(f"the C core of {_RELEASE} was not built, so it would be slower")
+    return True
+
+
+@contextmanager
+def _one_core() -> Iterator[None]:
+    """For this process and its children."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
