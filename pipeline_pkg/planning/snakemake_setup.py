@@ -74,6 +74,7 @@ def _invocation(workflow: Any, sweep: Sweep) -> "Invocation":
     """Snakemake settles its executor and flags only after it has read the Snakefile."""
     from pipeline_pkg.passes.machine import usable_cores
     from pipeline_pkg.planning.batches import Capacity
+    from pipeline_pkg.planning.slurm_watch import watch_slurm_jobs
     from pipeline_pkg.planning.submission import Invocation
 
     executor, settings = workflow.executor_plugin, workflow.dag_settings
@@ -91,6 +92,7 @@ def _invocation(workflow: Any, sweep: Sweep) -> "Invocation":
         _stop_idle_scheduling(workflow.scheduling_settings)
         if executor.name == "slurm":
             _check_profile(workflow, sweep)
+            watch_slurm_jobs()
     forced = [str(name) for name in settings.forcerun or ()]
     forced += [str(name) for name in settings.targets if settings.forcetargets]
     return Invocation(executes, capacity, settings.forceall, forced)
