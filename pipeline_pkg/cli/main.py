@@ -10,6 +10,7 @@ from pipeline_pkg.cli.fit_flags import fit
 from pipeline_pkg.cli.inspect import inspect
 from pipeline_pkg.cli.merge import merge
 from pipeline_pkg.cli.redraw import redraw
+from pipeline_pkg.cli.score import score
 from pipeline_pkg.cli.use_model import recommend, sample
 from pipeline_pkg.cli.workflow import init, run
 from pipeline_pkg.console import print_in_utf8
@@ -54,7 +55,7 @@ def dppbench() -> None:
     """
 
 
-for command in (init, run, fit, recommend, sample, inspect, redraw, merge):
+for command in (init, run, fit, score, recommend, sample, inspect, redraw, merge):
     dppbench.add_command(command)
 
 

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline_pkg.dpp.arrays import Ints
+from pipeline_pkg.dpp.baskets.choices import Choices, Column, Columns
+from pipeline_pkg.dpp.baskets.held import held_entries
+from pipeline_pkg.dpp.baskets.messages import HELD
+from pipeline_pkg.dpp.baskets.numbering import number_items
 from pipeline_pkg.dpp.limits import MAX_ITEMS, MAX_SUBSETS, check_count, check_entries
 from pipeline_pkg.errors import InputError
+
+logger = logging.getLogger("pipeline_pkg")
+
+Baskets = Any  # Subsets, or whatever `Subsets.from_baskets` takes
 
 
 class Subsets:
@@ -62,6 +72,46 @@ class Subsets:
         if n_items is None:
             n_items = int(items.max(initial=0)) + 1 if labels is None else len(labels)
         return cls(items, np.cumsum([0, *map(len, rows)]), n_items, labels)
+
+    @classmethod
+    def from_baskets(
+        cls,
+        baskets: Baskets,
+        *,
+        labels: Iterable[object] | None = None,
+        drop_unknown: bool = False,
+        layout: str | None = None,
+        order_column: Columns | None = None,
+        item_column: Column | None = None,
+        item_separator: str | None = None,
+        padding: str | None = None,
+        min_count: int = 1,
+        max_size: int | None = None,
+    ) -> Subsets:
+        """Build from lists of labels, a DataFrame, a 0/1 array or a SciPy sparse matrix.
+
+        The rules and options are those of `read_subsets`. A DataFrame may be long, a matrix, padded
+        rows, or have a column of baskets. In an array or a sparse matrix, column j is item j, and
+        `labels` names the columns.
+        """
+        choices = Choices(
+            layout=layout,
+            order_column=order_column,
+            item_column=item_column,
+            item_separator=item_separator,
+            padding=padding,
+            min_count=min_count,
+            max_size=max_size,
+        )
+        notes: list[str] = []
+        entries = held_entries(baskets, choices, notes)
+        data = number_items(entries, HELD, choices, notes, labels, drop_unknown)
+        for note in dict.fromkeys(notes):
+            logger.warning("%s", note)
+        are_positions = entries.is_unnamed and labels is None and data.labels == entries.labels
+        return cls(
+            data.items, data.offsets, len(data.labels), None if are_positions else data.labels
+        )
 
     @property
     def n_items(self) -> int:
@@ -139,11 +189,15 @@ def by_size(items: Ints, offsets: Ints) -> Iterator[tuple[Ints, Ints]]:
             yield rows, items[offsets[rows, None] + np.arange(sizes[rows[0]])]
 
 
+def as_subsets(data: Baskets) -> Subsets:
+    return data if isinstance(data, Subsets) else Subsets.from_baskets(data)
+
+
 def check_subsets(data: object) -> Subsets:
     if not isinstance(data, Subsets):
         raise InputError(
-            f"data must be Subsets, not {type(data).__name__}; build it with Subsets.from_lists "
-            "or read_subsets"
+            f"data must be Subsets, not {type(data).__name__}; build it with Subsets.from_lists, "
+            "Subsets.from_baskets or read_subsets"
         )
     return data
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.streams import Seed, as_seed, stream
-from pipeline_pkg.dpp.subsets import Subsets, check_subsets
+from pipeline_pkg.dpp.subsets import Baskets, as_subsets
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import find_solver, own_start, start_rank
@@ -28,7 +28,7 @@ from pipeline_pkg.workers.placement import open_workers
 
 
 def fit(
-    data: Subsets,
+    data: Baskets,
     solver: str | Path = "auto",
     *,
     init: str | Model | ArrayLike | None = None,
@@ -43,7 +43,7 @@ def fit(
     callback: Callable[[int, float], bool | None] | None = None,
     **options: object,
 ) -> FitResult:
-    """Learn a model from subsets.
+    """Learn a model from `Subsets`, or from anything that `Subsets.from_baskets` takes.
 
     solver: a built-in or installed name, or the path of a .py file. `options` are its own, such
         as Picard's `step`; docs/solvers.md lists them, with the defaults of `max_iter` and `tol`.
@@ -55,7 +55,7 @@ def fit(
     callback: called with the iteration and its log-likelihood; a true answer ends the fit with
         the best kernel so far.
     """
-    check_subsets(data)
+    data = as_subsets(data)
     found = find_solver(solver)
     stops = {"max_iter": max_iter, "tol": tol, "time_limit": time_limit}
     own, stopping = found.configure(options | stops)

@@ -3,7 +3,10 @@
 from numpy.typing import ArrayLike
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.subsets import Subsets, check_subsets
+from pipeline_pkg.dpp.baskets.entries import Numbered
+from pipeline_pkg.dpp.baskets.messages import counted, listed
+from pipeline_pkg.dpp.baskets.numbering import renumbered, unknown_labels
+from pipeline_pkg.dpp.subsets import Baskets, Subsets, check_subsets
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.kernel import as_kernel, as_model
 from pipeline_pkg.models.protocol import Model
@@ -22,19 +25,41 @@ def subset_statistics(kernel: Model | ArrayLike, data: Subsets) -> tuple[float, 
     return mean, z
 
 
-def log_likelihood(kernel: Model | ArrayLike, data: Subsets) -> float:
+def log_likelihood(kernel: Model | ArrayLike, data: Baskets) -> float:
     """The mean log-probability of a subset, in nats; −inf if any subset has probability zero.
 
-    `kernel` is a model of any family, or a symmetric matrix.
+    `kernel` is a model of any family, or a symmetric matrix. Where it and the data both have
+    labels, as a fit's `learned` and `kernel` do, items are matched by label. The data can then also
+    be anything that `Subsets.from_baskets` takes.
     """
     model = as_model(kernel)
     return model.log_likelihood(_matching(model, data))
 
 
-def _matching(model: Model, data: Subsets) -> Subsets:
-    if model.n_items != check_subsets(data).n_items:
+def _matching(model: Model, data: Baskets) -> Subsets:
+    """The subsets, numbered as the model's items are: by label, where both have labels."""
+    if model.labels is not None and not isinstance(data, Subsets):
+        return Subsets.from_baskets(data, labels=model.labels)
+    subsets = check_subsets(data)
+    if model.labels is not None and subsets.has_labels:
+        return _by_label(subsets, list(model.labels))
+    if model.n_items != subsets.n_items:
         raise InputError(
-            f"the kernel has {model.n_items} items and the data has {data.n_items}; "
+            f"the kernel has {model.n_items} items and the data has {subsets.n_items}; "
             "their sizes must match"
         )
-    return data
+    return subsets
+
+
+def _by_label(data: Subsets, labels: list[str]) -> Subsets:
+    if data.labels == labels:
+        return data
+    own = Numbered(data.items, data.offsets, data.labels)
+    if unknown := unknown_labels(own, labels):
+        raise InputError(
+            f"the data holds {counted(len(unknown), 'item')} that the model lacks: "
+            f"{listed(unknown)}; to leave such items out, read it with labels=model.labels and "
+            "drop_unknown=True"
+        )
+    matched = renumbered(own, labels)
+    return Subsets(matched.items, matched.offsets, len(labels), labels)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 
+from pipeline_pkg.dpp.baskets.messages import FilePath, line_at
 from pipeline_pkg.dpp.limits import MAX_SUBSETS
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.readers.messages import FilePath, line_at
 from pipeline_pkg.readers.separators import find_separator, separator_name
 from pipeline_pkg.readers.table import Row, Table
 
@@ -18,7 +18,10 @@ MAX_LINE_LENGTH = 20_000_000
 
 _BLOCK = 1 << 20
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n')  # Excel's own hint
-_PYTHON = re.compile(r"\s*+[\[({]+'[^'\n]*'[,:\])}]")
+_SAMPLE = 50_000  # characters
+_QUOTED = r'"(?:[^"]|"")*+"'
+_GROUP = r"(?:frozenset|set|c)?(?:\[[^\[\]\n]*+\]|\{[^{}\n]*+\}|\([^()\n]*+\))"
+_BARE_GROUP = re.compile(rf"(?<![^\s,;|])(?:{_QUOTED}|({_GROUP})(?= *+(?:[\n\t,;|\d]|\Z)))")
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
@@ -26,17 +29,35 @@ def text_table(text: str, path: FilePath, separator: str | None) -> Table:
     """The table in `text`. Nothing is split until its rows are asked for."""
     if _MARKUP.match(text):
         raise InputError(f"{path} is a web page or XML, not a table; save the data as CSV")
-    if _PYTHON.match(text):
-        raise InputError(f"{path} holds printed Python lists; write it with json.dump instead")
     length = text.count("\n") + (not text.endswith("\n"))
     if length > MAX_LINES:
         raise InputError(f"{path} has {length:,} lines, and the limit is {MAX_LINES:,}; use fewer")
     if declared := _DECLARED.match(text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
+    text = _with_groups_quoted(text)
     separator = separator or find_separator(text, path)
     form = f"separated by {separator_name(separator)}" if separator in text else "one column"
-    rows = partial(_rows, _without_stray_space(text, separator), path, separator)
+    rows = partial(
+        _rows, _without_bare_na(_without_stray_space(text, separator), separator), path, separator
+    )
     return Table(path, rows, length, form)
+
+
+def _with_groups_quoted(text: str) -> str:
+    """Where most lines hold a basket like {a,b} or ['a', 'b'], its commas separate no cells."""
+    lines = [line for line in text[:_SAMPLE].split("\n") if line.strip()]
+    groups = [next(filter(None, _BARE_GROUP.findall(line)), "") for line in lines]
+    if 2 * sum(map(bool, groups)) <= len(lines) or not re.search("[,;|']|\\d \\d", "".join(groups)):
+        return text
+    return _BARE_GROUP.sub(lambda m: '"' + m[1].replace('"', '""') + '"' if m[1] else m[0], text)
+
+
+def _without_bare_na(text: str, separator: str) -> str:
+    """R quotes an item called NA, and never a missing value."""
+    if '"NA"' not in text:
+        return text
+    edge = rf"[^\n{re.escape(separator)}]"
+    return re.sub(rf"(?<!{edge})(?:({_QUOTED})|NA(?!{edge}))", r"\1", text)
 
 
 def _without_stray_space(text: str, separator: str) -> str:
@@ -46,7 +67,7 @@ def _without_stray_space(text: str, separator: str) -> str:
     space = r"[ \xa0]" if separator == "\t" else r"[ \xa0\t]"
     if '"' not in text or not re.search(f'"{space}|{space}"', text):
         return text
-    cell = rf'(?<![^\n{re.escape(separator)}]){space}*+("(?:[^"]|"")*+"){space}*+'
+    cell = rf"(?<![^\n{re.escape(separator)}]){space}*+({_QUOTED}){space}*+"
     return re.sub(cell, r"\1", text)
 
 

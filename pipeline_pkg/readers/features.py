@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.baskets.messages import FilePath, counted, listed, quoted
+from pipeline_pkg.dpp.baskets.words import is_number
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.readers import keyed
 from pipeline_pkg.readers.delimited import text_table
-from pipeline_pkg.readers.messages import FilePath, counted, listed, quoted
 from pipeline_pkg.readers.table import Row, Table
-from pipeline_pkg.readers.words import is_number
 
 
 def read_features(path: FilePath, labels: Sequence[str]) -> Floats:

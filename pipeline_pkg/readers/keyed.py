@@ -3,13 +3,14 @@
 import re
 from collections.abc import Collection
 
+from pipeline_pkg.dpp.baskets.choices import SEPARATORS
+from pipeline_pkg.dpp.baskets.messages import FilePath, quoted
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.readers.decoding import decode_text
 from pipeline_pkg.readers.files import HDF5_MAGIC, ZIP_MAGIC, read_bytes
-from pipeline_pkg.readers.messages import FilePath, quoted
-from pipeline_pkg.readers.options import SEPARATORS
 from pipeline_pkg.readers.table import Row, Table, width
 from pipeline_pkg.readers.workbook import sheet_table
+from pipeline_pkg.storage.spreadsheets import unguarded
 
 
 def text_or_sheet(path: FilePath) -> str | Table:
@@ -27,7 +28,7 @@ def separator_after_labels(text: str, labels: Collection[str]) -> str:
     def labels_found(sign: str) -> int:
         starts = rf'^ *+(?:"((?:[^"\n]|"")*+)" *|([^\n{sign}]*+))[{sign}]'
         cells = (a.replace('""', '"') or b for a, b in re.findall(starts, text, re.MULTILINE))
-        return sum(cell.strip() in labels for cell in cells)
+        return sum(unguarded(cell.strip()) in labels for cell in cells)
 
     return max(SEPARATORS.values(), key=labels_found)
 
@@ -36,7 +37,7 @@ def rows_by_label(table: Table, labels: Collection[str]) -> dict[str, Row]:
     """The cells after each known label. Other rows, the header among them, are ignored."""
     found: dict[str, Row] = {}
     for line, cells in table.rows():
-        if cells and (label := cells[0].strip()) in labels:
+        if cells and (label := unguarded(cells[0].strip())) in labels:
             if label in found:
                 raise InputError(
                     f"{table.place(line)}: the item {quoted(label)} is already on {table.unit} "

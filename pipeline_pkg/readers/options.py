@@ -2,38 +2,32 @@
 
 import os
 from dataclasses import dataclass
-from numbers import Integral
 
-from pipeline_pkg.dpp.limits import check_count
+from pipeline_pkg.dpp.baskets.choices import Choices, name_or_number, sign
+from pipeline_pkg.dpp.baskets.messages import FilePath
 from pipeline_pkg.errors import InputError, unknown
 from pipeline_pkg.readers.decoding import check_encoding
-from pipeline_pkg.readers.messages import FilePath
 
-LAYOUTS = ("rows", "long", "matrix")
-BLANK_LINES = ("empty", "skip")
+BLANK_LINES = ("empty", "skip", "all")
 PARTS = ("train", "test", "all")
-SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
+COLUMN_OPTIONS = ("layout", "order_column", "item_column", "item_separator", "padding")
+TABLE_OPTIONS = (*COLUMN_OPTIONS, "header")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """The keyword options of `read_subsets`, checked. None means: find out from the file."""
+class ReadOptions(Choices):
+    """The keyword options of `read_subsets` that a config can give, checked."""
 
-    layout: str | None = None
     separator: str | None = None
     header: bool | None = None
-    order_column: str | int | None = None
-    item_column: str | int | None = None
     sheet: str | int | None = None
     encoding: str | None = None
     blank_lines: str = "empty"
     names: FilePath | None = None
-    min_count: int = 1
     part: str | None = None
 
     def __post_init__(self) -> None:
-        if self.layout not in (None, *LAYOUTS):
-            raise unknown("layout", self.layout, LAYOUTS)
+        super().__post_init__()
         if self.blank_lines not in BLANK_LINES:
             raise unknown("blank_lines", self.blank_lines, BLANK_LINES)
         if self.part not in (None, *PARTS):
@@ -42,39 +36,11 @@ class ReadOptions:
             raise InputError(f"header must be true or false, not {self.header!r}")
         if self.encoding is not None:
             check_encoding(self.encoding)
-        if self.item_column is not None and self.layout in ("rows", "matrix"):
-            raise InputError(f"item_column is for long tables; drop it or layout={self.layout!r}")
-        # Stored as plain values, so that equal options compare and serialise alike.
-        plain = {
-            "separator": _character(self.separator),
-            "order_column": _name_or_number("order_column", self.order_column),
-            "item_column": _name_or_number("item_column", self.item_column),
-            "sheet": _name_or_number("sheet", self.sheet),
-            "names": _path_text(self.names),
-            "min_count": check_count("min_count", self.min_count, 0),
-        }
-        for option, value in plain.items():
-            object.__setattr__(self, option, value)
-
-
-def _character(separator: object) -> str | None:
-    if separator is None:
-        return None
-    if isinstance(separator, str):
-        character = {**SEPARATORS, "\\t": "\t"}.get(separator, separator)
-        if len(character) == 1 and character not in '"\r\n\0' and not character.isalnum():
-            return character
-    raise InputError(
-        f"separator must be one sign or one of {', '.join(SEPARATORS)}, not {separator!r}"
-    )
-
-
-def _name_or_number(option: str, value: object) -> str | int | None:
-    if value is None or (isinstance(value, str) and value.strip()):
-        return value
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1:
-        return int(value)
-    raise InputError(f"{option} must be a name or a number counted from 1, not {value!r}")
+        vars(self).update(
+            separator=sign("separator", self.separator),
+            sheet=name_or_number("sheet", self.sheet),
+            names=_path_text(self.names),
+        )
 
 
 def _path_text(names: object) -> str | None:

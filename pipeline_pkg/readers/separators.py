@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from pipeline_pkg.readers.messages import FilePath, ask, line_at
-from pipeline_pkg.readers.options import SEPARATORS
-from pipeline_pkg.readers.words import is_long_header, is_numbered
+from pipeline_pkg.dpp.baskets.choices import SEPARATORS
+from pipeline_pkg.dpp.baskets.messages import FilePath, ask, line_at
+from pipeline_pkg.dpp.baskets.words import is_long_header, is_numbered
 
 _SIGNS = "\t;,|"
 _SAMPLE = 200_000
@@ -32,7 +32,7 @@ def find_separator(text: str, path: FilePath) -> str:
         signs = _likeliest(signs, lines)
     spaced = [line for line in lines if " " in line.strip()]
     if not signs:
-        return " " if spaced else ","
+        return " " if spaced and not _is_one_column(lines, sample) else ","
     if len(signs) == 1 and _spaces_compete(signs[0], lines, spaced):
         signs.append(" ")
     if len(signs) == 1:
@@ -57,6 +57,12 @@ def _sample(text: str) -> str:
 def _mask(quoted: re.Match[str]) -> str:
     """A quoted cell without the signs inside it."""
     return '"' + re.sub(r'[\s,;|"]', "", quoted[0]) + '"'
+
+
+def _is_one_column(lines: Sequence[str], sample: str) -> bool:
+    """Quotes that guard a sign, round whole lines only, show that spaces separate nothing."""
+    are_whole = all(re.fullmatch('"[^"]*"', line.strip()) for line in lines if '"' in line)
+    return are_whole and any(re.search("[,;|]", cell) for cell in _QUOTED.findall(sample))
 
 
 def _is_header(cells: Sequence[str]) -> bool:
@@ -90,9 +96,14 @@ def _likeliest(signs: list[str], lines: Sequence[str]) -> list[str]:
         lambda sign: text.count(sign) > text.count(sign + " "),  # prose puts a space after it
     ):
         signs = list(filter(evidence, signs)) or signs
-    # A spreadsheet pads its rows to one width; "order<tab>item,item" has two columns by design.
+    # A spreadsheet pads its rows to one width, and "order<tab>item,item" has two columns.
     padded = [s for s in signs if len({line.count(s) for line in lines}) == 1]
-    return padded if len(padded) == 1 and lines[0].count(padded[0]) > 1 else signs
+    if len(padded) != 1:
+        return signs
+    keys = {line.partition(padded[0])[0] for line in lines}
+    is_keyed = len(keys) == len(lines) > 2 and not re.search("[,;|\t]", "".join(keys))
+    is_keyed = is_keyed and sum(bool(re.search(r"\d", key)) for key in keys) >= len(keys) - 1
+    return padded if is_keyed or lines[0].count(padded[0]) > 1 else signs
 
 
 def _spaces_compete(sign: str, lines: Sequence[str], spaced: Sequence[str]) -> bool:

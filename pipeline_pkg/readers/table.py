@@ -1,10 +1,11 @@
 """Rows of text cells, whatever kind of file they came from."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import dropwhile
 
-from pipeline_pkg.readers.messages import FilePath
+from pipeline_pkg.dpp.baskets.messages import FilePath
+from pipeline_pkg.errors import InputError
 
 Row = tuple[int, list[str]]  # the line it starts on, and its cells
 
@@ -20,9 +21,16 @@ class Table:
     length: int
     form: str  # for the summary, such as "separated by commas"
     unit: str = "line"
+    flaws: Mapping[tuple[int, int], str] = field(default_factory=dict)  # by line and column
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.unit} {line}"
+
+    def refuse_flaws(self, start: int = 0, is_used: Callable[[int], bool] | None = None) -> None:
+        """A cell without a proper value matters only in a column that is read."""
+        for (line, column), problem in self.flaws.items():
+            if line >= start and (is_used is None or is_used(column)):
+                raise InputError(f"{self.path}, {problem}")
 
     def rows_from(self, line: int) -> Iterator[Row]:
         return dropwhile(lambda row: row[0] < line, self.rows())

@@ -8,8 +8,8 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
+from pipeline_pkg.dpp.baskets.messages import FilePath, ask, listed, quoted
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.readers.messages import FilePath, ask, listed, quoted
 from pipeline_pkg.readers.table import Row, Table, is_blank, width
 
 MAX_WORKBOOK_BYTES = 250_000_000

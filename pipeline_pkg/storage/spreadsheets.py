@@ -9,7 +9,8 @@ from pipeline_pkg.storage.atomic import write_text
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+# Text that only looks guarded is guarded too, so that taking one apostrophe off undoes it.
+_FORMULA = re.compile(r"'*+([\t\r]|\s*[=+\-@])")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -18,6 +19,11 @@ def as_text(value: object) -> object:
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
         return "'" + value
     return value
+
+
+def unguarded(text: str) -> str:
+    """The text that `as_text` made this from."""
+    return text[1:] if text.startswith("'") and as_text(text[1:]) == text else text
 
 
 def csv_text(table: "pd.DataFrame") -> str:

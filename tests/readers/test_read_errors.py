@@ -9,7 +9,9 @@ import pytest
 from saved_forms import as_xlsx, labelled, save
 
 from pipeline_pkg import InputError, read_subsets
-from pipeline_pkg.readers import ReadOptions, delimited, entries, files, layouts, workbook
+from pipeline_pkg.dpp.baskets import entries
+from pipeline_pkg.readers import ReadOptions, delimited, files, workbook
+from pipeline_pkg.readers.layouts import long, rows
 
 PAIRS = "1,5\n1,6\n2,5\n"
 KEYED = "T1,a,b\nT2,a\nT3,b\n"
@@ -28,7 +30,8 @@ WEEKS = as_xlsx([["a"]], [["b", "c"]])
         ("0,1\n1,0\n1,1\n", "layout", {"layout": "matrix"}, ["2"]),
         ("customer,item\nAl,a\nAl,b\nBo,a\n", "layout", {"layout": "long"}, ["a", "b"]),
         (UNUSUAL, "layout", {"order_column": "who", "item_column": "What"}, ["a", "b"]),
-        ('order,items\n1,"a,b"\n2,c\n', "layout", {"layout": "long"}, ["a,b"]),
+        ('order,item\n1,"a, b"\n2,c\n', "layout", {"layout": "long"}, ["a, b"]),
+        ('order,item\n1,"a, b"\n2,c\n', "layout", {"layout": "packed"}, ["a", "b"]),
         (KEYED, "order_column", {"order_column": 1}, ["a", "b"]),
         (KEYED, "order_column", {"layout": "rows"}, ["T1", "a", "b"]),
         (TWO_ITEMS, "item_column", {"item_column": "3"}, ["a", "b"]),
@@ -63,7 +66,7 @@ def test_it_asks_and_the_answer_settles_it(tmp_path, content, asked, answer, fir
         ('a,b\n"c,d\ne\n', "line 2: a quote is not closed"),
         ("order,item\n1,a\n1,b\n,b\n", "line 4: the order is missing"),
         ("order,item\n1,a\n1,b,c\n", "line 3 has 3 cells"),
-        ("a,b,c\n1,0,0\n0,2,0\n1,1,0\n", "line 3: '2' is not 0, 1"),
+        ("a,b,c\n1,0,0\n0,q,0\n1,1,0\n", "line 3: 'q' is not a number"),
         ("a,b,c\n" + "1,0,0\n" * 4 + "1,0", "line 6 has 2 cells"),
         ("a,b,a\n1,0,0\n0,1,1\n", "line 1: column 3 of the matrix repeats"),
         ('[["a"],\n["b",]]', "line 2: this is not valid JSON"),
@@ -71,7 +74,6 @@ def test_it_asks_and_the_answer_settles_it(tmp_path, content, asked, answer, fir
         ('{"1": ["a"], "1": ["b"]}', "repeats the key '1'"),
         ('[["\\ud800"]]', "not valid text"),
         ("[" * 100_000, "nested too deeply"),
-        ("['a', 'b']\n['b']\n", "printed Python lists"),
         ("<!DOCTYPE html>\n<p>Not found", "web page"),
         (bytes(range(256)), "binary data"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old or password-protected Excel"),
@@ -124,7 +126,10 @@ def test_bad_options_are_named(tmp_path, option, value):
 
 def test_options_are_the_keywords_as_plain_values(tmp_path):
     _, *keywords = inspect.signature(read_subsets).parameters.values()
-    assert {k.name: k.default for k in keywords} == dataclasses.asdict(ReadOptions())
+    only_in_python = {"labels": None, "drop_unknown": False}
+    assert {k.name: k.default for k in keywords} == dataclasses.asdict(
+        ReadOptions()
+    ) | only_in_python
     options = ReadOptions(names=tmp_path, separator="tab")
     assert ReadOptions(**json.loads(json.dumps(dataclasses.asdict(options)))) == options
 
@@ -138,8 +143,8 @@ def test_options_are_the_keywords_as_plain_values(tmp_path):
         (workbook, "MAX_CELLS", as_xlsx([["a"] * 20] * 20)),
         (delimited, "MAX_LINES", "a\n" * 101),
         (delimited, "MAX_LINE_LENGTH", "a" * 2**21),
-        (layouts, "MAX_SUBSETS", "a\n" * 101),
-        (layouts, "MAX_SUBSETS", "order,item\n" + "".join(f"{k},a\n" for k in range(101))),
+        (rows, "MAX_SUBSETS", "a\n" * 101),
+        (long, "MAX_SUBSETS", "order,item\n" + "".join(f"{k},a\n" for k in range(101))),
         (entries, "MAX_SUBSETS", "[1]\n" * 101),
         (entries, "MAX_ITEMS", ",".join(map(str, range(101)))),
         (entries, "MAX_ENTRIES", "a,b\nb\n" * 51),

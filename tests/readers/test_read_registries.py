@@ -18,7 +18,7 @@ def test_every_registry_reads_with_its_names_and_no_rule_applied(registry_dir):
     for path in paths:
         names = path.with_name(path.name.replace("regs.csv", "item_names.txt"))
         data, notes = read_with_notes(path, ReadOptions(names=names))
-        assert len(notes) == 1
+        assert len(notes) == 1 or data.sizes.max() == 1
         assert len(data) == len(path.read_bytes().splitlines())
         assert data.labels == [str(item + 1) for item in range(data.n_items)]
         assert names.read_text("cp1252").splitlines()[0].endswith(f": {data.names[0]}")

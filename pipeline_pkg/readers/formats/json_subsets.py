@@ -3,16 +3,23 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from pipeline_pkg.dpp.baskets import words
+from pipeline_pkg.dpp.baskets.entries import gather
+from pipeline_pkg.dpp.baskets.messages import FilePath, ask, line_at, listed, quoted
+from pipeline_pkg.dpp.baskets.sureness import Sure
 from pipeline_pkg.errors import InputError
-from pipeline_pkg.readers import words
-from pipeline_pkg.readers.entries import Entries, gather
-from pipeline_pkg.readers.messages import FilePath, ask, line_at, listed, quoted
-from pipeline_pkg.readers.options import ReadOptions
+from pipeline_pkg.readers.layouts import read_table
+from pipeline_pkg.readers.options import TABLE_OPTIONS, ReadOptions
+from pipeline_pkg.readers.source import Reading, Source
 from pipeline_pkg.readers.table import Row, Table
+
+KIND = "JSON"
+OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "encoding")
 
 _OPENING = re.compile(r'\s*+(\[\s*+([\[\]{"]|-?[0-9.]++\s*+(,|\]\s*+(\[|\Z)))|\{\s*+["}])')
 _SPACE = re.compile(r"\s*")
@@ -21,14 +28,17 @@ _UNWRITABLE = re.compile("[\x00\ud800-\udfff]")
 Numbered = Iterable[tuple[int, Any]]
 
 
-def is_json(text: str, path: FilePath) -> bool:
+def sureness(source: Source) -> Sure:
     """By content, or by name where the content at least starts with a bracket."""
-    named = Path(str(path).lower().removesuffix(".gz")).suffix in (".json", ".jsonl", ".ndjson")
-    return bool(_OPENING.match(text) or (named and re.match(r"\s*+[\[{]", text)))
+    name = Path(str(source.path).lower().removesuffix(".gz"))
+    is_named = name.suffix in (".json", ".jsonl", ".ndjson") and re.match(r"\s*+[\[{]", source.text)
+    is_json = source.options.separator is None and (is_named or _OPENING.match(source.text))
+    return Sure.LIKELY if is_json else Sure.NO
 
 
-def read_json(text: str, path: FilePath, options: ReadOptions) -> tuple[Entries | Table, str]:
-    """Lists of items as entries, or flat records as a table; and which kind of JSON it was."""
+def read(source: Source) -> Reading:
+    """Lists of items, or flat records as a table."""
+    text, path, options = source.text, source.path, source.options
     values = _values(text, path)
     start = list(islice(values, 2))
     records: Numbered = chain(start, values)
@@ -39,13 +49,14 @@ def read_json(text: str, path: FilePath, options: ReadOptions) -> tuple[Entries 
     start = list(islice(records, 1))
     records = chain(start, records)
     if start and isinstance(first := start[0][1], dict) and not _list_keys(first):
-        return _table(records, path, form, unit), form
+        table = _table(records, path, form, unit)
+        return read_table(table, replace(options, header=True), source.notes)
     if options.layout not in (None, "rows"):
         raise ask(path, "JSON lists are read as one subset each", "layout", "drop layout=...")
     key = _items_key(start[0][1], path, options) if start else None
     entries = gather(path, _subsets(records, key, f"{path}, {unit}"))
     _check_labels(entries.labels, path)
-    return entries, form
+    return entries, f"one subset a list, {form}"
 
 
 def _values(text: str, path: FilePath) -> Iterator[tuple[int, Any]]:

@@ -7,13 +7,16 @@ from pipeline_pkg.errors import InputError
 
 FilePath = str | PathLike[str]
 
+HELD = "the data"  # stands for the path, where baskets came from no file
 
-def ask(place: FilePath, problem: str, option: str, cure: str) -> InputError:
+
+def ask(
+    place: FilePath, problem: str, option: str, cure: str, in_configs: bool = True
+) -> InputError:
     """The error that asks for `option`; `cure` spells it as in Python."""
-    flag = option.replace("_", "-")
-    return InputError(
-        f"{place}: {problem}; {cure} (--{flag} on the command line, {option}: in a config)"
-    )
+    key = f", {option}: in a config" if in_configs else ""
+    elsewhere = f" (--{option.replace('_', '-')} on the command line{key})"
+    return InputError(f"{place}: {problem}; {cure}{'' if place is HELD else elsewhere}")
 
 
 def line_at(path: FilePath, text: str, position: int) -> str:

@@ -1,16 +1,26 @@
 """Which row, if any, is the header. Whatever stands above it is a title."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import chain, compress
 
-from pipeline_pkg.readers import words
-from pipeline_pkg.readers.messages import ask, listed
+from pipeline_pkg.dpp.baskets import words
+from pipeline_pkg.dpp.baskets.messages import ask, listed
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.table import Row, Table, filled, width
 
 TITLE_ROWS = 10
 
+_MARKS_OF_NAMES = [
+    re.compile(mark)
+    for mark in (
+        "(?i)item|list|basket|product|goods|order|transact|purchase|shopping|cart|artikel|waren",
+        "[a-z][A-Z]",
+        "_",
+        "^[A-Z]",
+    )
+]
 _ENOUGH_ROWS = 10  # with fewer, items that occur only once are no surprise
 
 
@@ -29,6 +39,8 @@ def find_header(
         titled = len(filled(rows[0])) == 1 and len(rows) > 1 and width(rows[1]) > 1
         return int(titled and (apart > 1 or options.layout == "long" or bool(options.item_column)))
     line, first = head[0]
+    if _is_name_above_padding(table, head):
+        return 0
     wide = max(map(len, rows)) > 1 and any(_spans(cells, rows) for cells in rows[:apart])
     gaps = [at for at in range(1, len(head)) if head[at][0] > head[at - 1][0] + 1]
     if wide or (apart and gaps == [apart]) or _counts_columns(rows):
@@ -46,17 +58,45 @@ def find_header(
     return None
 
 
+def is_lone_name(name: str, below: Sequence[list[str]]) -> bool:
+    """Whether a cell on its own is spelled like a column's name, and unlike the items below it."""
+    items = {cell for row in below for cell in filled(row)}
+    if len(below) < 2 or name in items or words.is_missing(name):
+        return False
+    return words.names_baskets(name) or any(
+        mark.search(name) and not any(map(mark.search, items)) for mark in _MARKS_OF_NAMES
+    )
+
+
+def _is_name_above_padding(table: Table, head: Sequence[Row]) -> bool:
+    (line, first), below = head[0], [cells for _, cells in head[1:]]
+    is_padded = len(first) > 1 and all(len(row) == len(first) for row in below)
+    name = first[0]
+    if width(first) != 1 or not (is_padded or words.names_baskets(name)):
+        return False
+    # A rare item may come again far below.
+    later = (cells for _, cells in table.rows_from(line + 1) if cells != first)
+    return is_lone_name(name, below) and (
+        words.names_baskets(name) or not any(name in map(str.strip, cells) for cells in later)
+    )
+
+
 def _by_words(rows: Sequence[list[str]], options: ReadOptions) -> int | None:
     """The last row near the top that names its columns as the user does, or as most people do."""
-    columns = (options.order_column, options.item_column)
-    given = {c.strip().casefold() for c in columns if isinstance(c, str) and not c.isdigit()}
+    named = [c for c in (*options.order_columns, options.item_column) if isinstance(c, str)]
+    parts = (part.strip() for name in named for part in (name, *name.split(",")))
+    given = {part.casefold() for part in parts if part and not part.isdigit()}
     found = None
     for at, cells in enumerate(rows[:TITLE_ROWS]):
         if found is not None and cells == rows[found]:
             break
         if given & {cell.casefold() for cell in cells}:
             found = at
-        elif words.is_long_header(cells) or words.is_rows_header(cells):
+        elif (
+            words.is_long_header(cells)
+            or words.is_rows_header(cells)
+            or words.is_visits_header(cells)
+        ):
             below = {cell for row in rows[at + 1 :] if row != cells for cell in row}
             above = {cell for row in rows[:at] for cell in filled(row)}
             if _are_names(filled(cells), below) and not (above and above <= below):

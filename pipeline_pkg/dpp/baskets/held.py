@@ -1,0 +1,86 @@
+"""Baskets in whatever a Python program holds them."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pipeline_pkg.dpp.baskets.arrays import array_entries
+from pipeline_pkg.dpp.baskets.choices import Choices
+from pipeline_pkg.dpp.baskets.entries import Entries, gather, labels_in
+from pipeline_pkg.dpp.baskets.messages import HELD, ask
+from pipeline_pkg.errors import InputError
+
+_EXAMPLE = '[["milk", "tea"], ["jam"]]'
+
+
+def held_entries(baskets: Any, choices: Choices, notes: list[str]) -> Entries:
+    if isinstance(baskets, str | bytes | os.PathLike):
+        raise InputError("baskets are needed here, not a path; read a file with read_subsets(path)")
+    if _is_a(baskets, "pandas", "DataFrame", "Series") or hasattr(type(baskets), "to_pandas"):
+        from pipeline_pkg.dpp.baskets.frames import frame_entries
+
+        frame = baskets.to_pandas() if hasattr(type(baskets), "to_pandas") else baskets
+        try:
+            return frame_entries(HELD, frame, choices, notes)[0]
+        except TypeError as error:
+            raise InputError(f"{HELD}: a cell holds something that is no label ({error})") from None
+    for option in ("order_column", "item_column", "item_separator"):
+        if getattr(choices, option) is not None:
+            raise ask(HELD, "this is not a DataFrame", option, f"drop {option}=...")
+    array = _as_array(baskets, choices.layout)
+    if array is not None:
+        entries = array_entries(HELD, array, choices, 0, notes)
+        # Column j stays item j, as it is in the caller's other arrays.
+        return replace(entries, is_catalogue=entries.is_unnamed)
+    if choices.layout not in (None, "rows"):
+        raise ask(HELD, "lists are read as one subset each", "layout", "drop layout=...")
+    if not isinstance(baskets, Iterable):
+        raise InputError(
+            f"baskets must be lists of labels such as {_EXAMPLE}, a DataFrame, an array or a "
+            f"sparse matrix, not {type(baskets).__name__}"
+        )
+    return gather(HELD, _lists(baskets.values() if isinstance(baskets, Mapping) else baskets))
+
+
+def _is_a(value: object, module: str, *classes: str) -> bool:
+    """Without importing a library that the caller has not."""
+    found = sys.modules.get(module)
+    return found is not None and isinstance(value, tuple(getattr(found, c) for c in classes))
+
+
+def _as_array(baskets: Any, layout: str | None) -> Any:
+    if _is_a(baskets, "scipy.sparse", "sparray", "spmatrix"):
+        return baskets
+    if hasattr(baskets, "__array__"):
+        array = np.ma.filled(baskets, 0) if np.ma.isMaskedArray(baskets) else baskets
+        array = np.asarray(array)
+        return None if array.dtype == object and array.ndim == 1 else array
+    if not isinstance(baskets, list | tuple) or layout == "rows" or not baskets:
+        return None
+    if layout == "matrix" or all(_is_row_of_flags(row, baskets[0]) for row in baskets):
+        try:
+            return np.array(baskets, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"{HELD}: a matrix needs rows of numbers, of one length") from None
+    return None
+
+
+def _is_row_of_flags(row: object, first: Any) -> bool:
+    """Three 0s and 1s cannot be a subset, which lists an item once."""
+    if not isinstance(row, list | tuple | np.ndarray) or len(row) != len(first):
+        return False
+    are_flags = all(isinstance(x, int | float | np.number | np.bool_) and x in (0, 1) for x in row)
+    return are_flags and (len(row) > 2 or any(isinstance(x, bool | np.bool_) for x in row))
+
+
+def _lists(baskets: Iterable[object]) -> Iterator[Iterable[str]]:
+    for number, basket in enumerate(baskets, 1):
+        if isinstance(basket, str | bytes) or not isinstance(basket, Iterable):
+            raise InputError(
+                f"basket {number} is {basket!r:.40}, not a list of items; write them as {_EXAMPLE}"
+            )
+        yield labels_in(basket)
