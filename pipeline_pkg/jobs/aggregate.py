@@ -1,4 +1,4 @@
-"""From fit files to runs.csv, summary.csv and results.h5. No kernel is read."""
+"""From fit files to runs.csv, summary.csv and results.h5. Only users' measures read a kernel."""
 
 import json
 from pathlib import Path
@@ -9,6 +9,7 @@ import pandas as pd
 
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.jobs import columns
+from pipeline_pkg.jobs.own_measures import add_own_measures
 from pipeline_pkg.jobs.records import Records
 from pipeline_pkg.jobs.targets import Trace, add_targets
 from pipeline_pkg.planning.layout import Layout
@@ -27,7 +28,8 @@ def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> boo
     records = [_record(known, folder, row, allow_missing) for row in plan["rows"]]
     rows, traces = [row for row, _ in records], [trace for _, trace in records]
     add_targets(rows, traces)
-    runs = pd.DataFrame(rows).reindex(columns=columns.RUNS)
+    own = add_own_measures(folder, plan.get("measures", {}), rows)
+    runs = pd.DataFrame(rows).reindex(columns=[*columns.RUNS, *own])
     texts = [name for name in columns.RUNS if name in columns.TEXT]
     runs[texts] = runs[texts].astype(object).fillna("")
     runs["test_gap"] = runs["true_test_ll"] - runs["test_ll"]
@@ -59,9 +61,10 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     counted.loc[status == "failed", ["iterations", "passes", "seconds", "cpu_seconds"]] = np.nan
     groups = counted.groupby(columns.SUMMARY_KEYS, sort=False)
     parts = dict(groups[["n_seeds", "n_converged", "n_failed", "n_missing"]].sum().items())
-    means, spreads = groups[columns.MEASURES].mean(), groups[columns.MEASURES].std()
-    lows, highs = groups[columns.MEASURES].min(), groups[columns.MEASURES].max()
-    for name in columns.MEASURES:
+    own = [name for name in runs.select_dtypes("number") if name not in columns.RUNS]
+    measured = groups[[*columns.MEASURES, *own]]
+    means, spreads, lows, highs = measured.mean(), measured.std(), measured.min(), measured.max()
+    for name in means:
         mean = means[name].mask(np.isinf(lows[name]), lows[name])
         parts[f"{name}_mean"] = mean.mask(np.isinf(highs[name]), highs[name])
         parts[f"{name}_std"] = spreads[name]
