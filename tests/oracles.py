@@ -44,6 +44,21 @@ def probabilities(kernel):
     return {y: np.linalg.det(kernel[np.ix_(y, y)]) / normaliser for y in subsets}
 
 
+def similarity(v, a, b):
+    return np.eye(len(v)) + v @ v.T + a @ b.T - b @ a.T
+
+
+def mixture_probabilities(log_q, v, a, b, weights=None, empty=None):
+    """Of components that each leave ∅ out; with no `empty`, of one plain DPP."""
+    each = [probabilities(np.exp(column)[:, None] * similarity(v, a, b)) for column in log_q.T]
+    if empty is None:
+        return each[0]
+    scales = [
+        (1 - empty) * w / sum(list(one.values())[1:]) for w, one in zip(weights, each, strict=True)
+    ]
+    return {y: np.dot(scales, [one[y] for one in each]) if y else float(empty) for y in each[0]}
+
+
 def read_one_based(path, n_items=None):
     rows = [line.split(",") if line else [] for line in path.read_text().splitlines()]
     return Subsets.from_lists([[int(item) - 1 for item in row] for row in rows], n_items)

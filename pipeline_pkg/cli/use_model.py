@@ -41,18 +41,32 @@ def recommend(model_file: Path, basket: tuple[str, ...], count: int, diverse: bo
 @click.argument("model_file", metavar="MODEL", type=PATH)
 @click.option("-n", "count", type=click.IntRange(1), default=10, help="How many subsets.")
 @click.option("--seed", type=click.IntRange(0), help="Makes the draw repeatable.")
+@click.option(
+    "--size", type=click.IntRange(0), help="Exactly this many items, given ones included."
+)
+@click.option(
+    "--given", multiple=True, metavar="ITEM", help="An item that all hold; repeat for more."
+)
 @csv_option
 @force_option
 def sample(
-    model_file: Path, count: int, seed: int | None, output: Path | None, force: bool
+    model_file: Path,
+    count: int,
+    seed: int | None,
+    size: int | None,
+    given: tuple[str, ...],
+    output: Path | None,
+    force: bool,
 ) -> None:
     """Draw subsets, one a line. An empty subset is a blank line.
 
     \b
-    Example:
+    Examples:
       dppbench sample baskets.model.h5 -n 1000 --seed 0 -o drawn.csv
+      dppbench sample baskets.model.h5 --size 3 --given milk
     """
     check_writable(output, force, model_file)
     model = pipeline_pkg.load_model(model_file)
-    subsets = pipeline_pkg.sample(model.learned, count, seed).to_lists()
+    held = model.items_of(given)
+    subsets = pipeline_pkg.sample(model.learned, count, seed, size=size, given=held).to_lists()
     write_rows(([model.labels[item] for item in subset] for subset in subsets), output)

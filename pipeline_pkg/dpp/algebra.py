@@ -1,4 +1,6 @@
-"""Factorisations of symmetric matrices."""
+"""Factorisations of symmetric matrices, and sums of their minors."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import lapack
@@ -47,3 +49,15 @@ def mirrored(lower: Floats) -> Floats:
     full: Floats = np.add(lower, lower.T, order="C")
     full.flat[:: len(full) + 1] = lower.diagonal()
     return full
+
+
+def log_elementary(logs: Floats, degree: int) -> Iterator[Floats]:
+    """For k from 0 to `degree`, log e_k of the first 0, 1, … N of e^logs.
+
+    e_k is the elementary symmetric polynomial: the sum of the products of k different values.
+    """
+    sums = np.zeros(len(logs) + 1)
+    yield sums
+    for _ in range(degree):
+        sums = np.concatenate([[-np.inf], np.logaddexp.accumulate(logs + sums[:-1])])
+        yield sums

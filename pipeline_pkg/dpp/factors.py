@@ -8,6 +8,7 @@ from pipeline_pkg.dpp.arrays import Floats, Ints
 from pipeline_pkg.errors import InputError
 
 PAIRS_AT_ONCE = 4096
+_BATCH_ENTRIES = 2**22
 _NOISE = 1e-12  # of an item's own L_ii: less than this left after conditioning counts as zero
 
 
@@ -34,13 +35,26 @@ def next_item_odds(factor: Floats, baskets: Ints) -> Floats:
     """
     lengths = squared_lengths(factor)
     odds = np.tile(lengths, (len(baskets), 1))
-    if baskets.shape[1]:
-        directions = np.linalg.qr(factor[baskets].mT).Q.mT
+    step = max(1, _BATCH_ENTRIES // max(len(factor) * baskets.shape[1], 1))
+    for first in range(0, len(baskets) if baskets.shape[1] else 0, step):
+        directions = np.linalg.qr(factor[baskets[first : first + step]].mT).Q.mT
         along = directions.reshape(-1, factor.shape[1]) @ factor.T
-        along = along.reshape(len(baskets), -1, len(factor))
-        odds -= np.einsum("bki,bki->bi", along, along)
+        along = along.reshape(len(directions), -1, len(factor))
+        odds[first : first + step] -= np.einsum("bki,bki->bi", along, along)
     odds[odds <= _NOISE * lengths] = 0
     return odds
+
+
+def spectrum_given(factor: Floats, basket: Sequence[int]) -> tuple[Floats, Floats]:
+    """The positive eigenvalues and their vectors, of the kernel of the items that join `basket`."""
+    rest = factor @ np.linalg.qr(factor[list(basket)].T, mode="complete").Q[:, len(basket) :]
+    rest[squared_lengths(rest) <= _NOISE * squared_lengths(factor)] = 0
+    if not rest.any():
+        return np.zeros(1), np.eye(len(factor), 1)
+    vectors, singular, _ = np.linalg.svd(rest, full_matrices=False)
+    kept = singular > _NOISE * singular[0]
+    vectors[~rest.any(axis=1)] = 0
+    return singular[kept] ** 2, vectors[:, kept]
 
 
 def check_possible(factor: Floats, basket: Sequence[int]) -> None:

@@ -6,14 +6,39 @@ propose an item in proportion to the squared length of its row, and accept it wi
 that length which is orthogonal to the rows already drawn. A subset costs O(k³), whatever N is.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline_pkg.dpp.algebra import log_elementary
 from pipeline_pkg.dpp.arrays import Floats, Ints
 
 Masks = NDArray[np.bool_]
+Picker = Callable[[Floats], Masks]  # from a uniform number an eigenvector, to those that are kept
 
 _DRAW_NOISE = 1e-20  # as in passes/core/paths.h: rounding never lets an item in twice
+
+
+def any_size(values: Floats) -> Picker:
+    return lambda uniform: uniform < values / (1 + values)
+
+
+def one_size(values: Floats, size: int) -> Picker:
+    """Keep exactly `size`, in proportion to their product (Kulesza and Taskar 2011)."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(values)
+    table = np.array(list(log_elementary(logs, size))).T
+
+    def pick(uniform: Floats) -> Masks:
+        masks, left = np.zeros(uniform.shape, dtype=bool), np.full(len(uniform), size)
+        for last in reversed(range(len(values))):
+            dropped = np.exp(table[last, left] - table[last + 1, left])
+            masks[:, last] = uniform[:, last] >= dropped
+            left -= masks[:, last]
+        return masks
+
+    return pick
 
 
 def cumulative_squares(vectors: Floats) -> Floats:

@@ -12,8 +12,9 @@ from pipeline_pkg.dpp.limits import check_count
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.fitting.trace import Status, Trace, as_arrays, totals
+from pipeline_pkg.models.labelled_arrays import labelled_array
 from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.models.recommending import greedy_map, likeliest_next
+from pipeline_pkg.models.recommending import greedy_map, likeliest_next, numbers_of
 from pipeline_pkg.passes import backend
 from pipeline_pkg.storage.fits import Fit, read_fit, write_fit
 
@@ -53,12 +54,12 @@ class FitResult(Fit):
     @property
     def kernel(self) -> Floats:
         """The symmetric L as an array, formed only when asked for."""
-        return self.learned.matrix
+        return labelled_array(self.learned.matrix, self.learned.labels)
 
     @property
     def factor(self) -> Floats:
         """B with L = BBᵀ."""
-        return self.learned.factor
+        return labelled_array(self.learned.factor, self.learned.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file for `load_model` and the command. One that is there is replaced."""
@@ -83,18 +84,7 @@ class FitResult(Fit):
 
     def items_of(self, basket: Iterable[str]) -> list[int]:
         """The numbers of the items with these labels or names."""
-        from difflib import get_close_matches
-
-        numbers = {name: item for item, name in enumerate(self.names or ())}
-        numbers |= {label: item for item, label in enumerate(self.labels)}
-        wanted = [str(label) for label in basket]
-        for label in wanted:
-            if label not in numbers:
-                close = get_close_matches(label, self.labels[:50_000])
-                hint = "did you mean" if close else "its items include"
-                examples = ", ".join(close or self.labels[:5])
-                raise InputError(f"the model has no item {label!r}; {hint}: {examples}")
-        return sorted({numbers[label] for label in wanted})
+        return numbers_of(basket, self.labels, self.names)
 
 
 def load_model(path: str | os.PathLike[str]) -> FitResult:

@@ -26,7 +26,7 @@ def prediction(score_items: Callable[[Ints], Floats], test: Subsets) -> dict[str
     baskets, outcomes = test.take(usable), []
     for _, rows in by_size(baskets.items, baskets.offsets):
         rows = rng.permuted(rows, axis=1)
-        step = max(1, _BATCH_ENTRIES // (test.n_items * rows.shape[1]))
+        step = max(1, _BATCH_ENTRIES // test.n_items)
         for first in range(0, len(rows), step):
             hidden, shown = rows[first : first + step, :1], rows[first : first + step, 1:]
             scores = score_items(shown)

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.mixture import Mixture
 from pipeline_pkg.models.protocol import Model
 
-FAMILIES: tuple[type[Model], ...] = (Kernel,)
+FAMILIES: tuple[type[Model], ...] = (Kernel, Mixture)
 
 
 def restored(arrays: Mapping[str, Floats]) -> Model:

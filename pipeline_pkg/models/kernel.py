@@ -13,7 +13,7 @@ from pipeline_pkg.dpp import factors
 from pipeline_pkg.dpp.algebra import cholesky, log_det, shifted_cholesky, spectral_factor
 from pipeline_pkg.dpp.arrays import EPSILON, Floats, Ints
 from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS, check_dense, check_factor
-from pipeline_pkg.dpp.sampling import cumulative_squares
+from pipeline_pkg.dpp.sampling import any_size, cumulative_squares, one_size
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.labelled_arrays import labels_of
@@ -163,10 +163,19 @@ class Kernel(Model):
             "off_diagonal": max(1 - float(diagonal / total), 0) if total else 0.0,
         }
 
-    def sampler(self) -> Sampler:
+    def sampler(self, given: Sequence[int] = (), size: int | None = None) -> Sampler:
         values, vectors = self.spectrum
-        vectors = np.ascontiguousarray(vectors)
-        return partial(draw_chunk, values / (1 + values), vectors, cumulative_squares(vectors))
+        if given:
+            self.check_possible(given)
+            values, vectors = factors.spectrum_given(self.factor, given)
+        vectors, most = np.ascontiguousarray(vectors), np.count_nonzero(values)
+        if size is not None and size > most:
+            raise InputError(
+                f"the model gives subsets of {len(given) + size} items probability zero; its "
+                f"rank allows at most {len(given) + most}"
+            )
+        pick = any_size(values) if size is None else one_size(values, size)
+        return partial(draw_chunk, pick, vectors, cumulative_squares(vectors))
 
     def arrays(self) -> dict[str, Floats]:
         return {"factor" if self.is_factor else "matrix": self.array}

@@ -73,8 +73,8 @@ class Model(ABC):
         return {}
 
     @abstractmethod
-    def sampler(self) -> Sampler:
-        """What draws its subsets, exactly."""
+    def sampler(self, given: Sequence[int] = (), size: int | None = None) -> Sampler:
+        """What draws, exactly, the items that join `given`: `size` of them, if that is set."""
 
     @abstractmethod
     def arrays(self) -> dict[str, Floats]:

@@ -1,10 +1,28 @@
 """Items to add to a basket, under any model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
+from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.protocol import Model
+
+
+def numbers_of(
+    basket: Iterable[object], labels: Sequence[str], names: Sequence[str] | None = None
+) -> list[int]:
+    """The numbers of the items with these labels or names."""
+    numbers = {name: item for item, name in enumerate(names or ())}
+    numbers |= {label: item for item, label in enumerate(labels)}
+    wanted = [str(label) for label in basket]
+    for label in wanted:
+        if label not in numbers:
+            close = get_close_matches(label, labels[:50_000])
+            hint = "did you mean" if close else "its items include"
+            examples = ", ".join(close or labels[:5])
+            raise InputError(f"the model has no item {label!r}; {hint}: {examples}")
+    return sorted({numbers[label] for label in wanted})
 
 
 def likeliest_next(model: Model, basket: Sequence[int], count: int) -> list[tuple[int, float]]:

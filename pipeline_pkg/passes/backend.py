@@ -11,8 +11,8 @@ import numpy as np
 from pipeline_pkg.dpp import sampling
 from pipeline_pkg.dpp.arrays import Floats, Ints
 from pipeline_pkg.errors import unknown
-from pipeline_pkg.passes import twin
-from pipeline_pkg.passes.packing import Packed, Request
+from pipeline_pkg.passes import mixing_twin, twin
+from pipeline_pkg.passes.packing import Columns, Packed, Request
 
 TWIN = "numpy"
 # LAPACK on one subset at a time overtakes a batch near 700 items (AVX2) or 1,150 (AVX-512).
@@ -46,6 +46,8 @@ def active() -> str:
 def accumulate(request: Request, subsets: Packed, total: Floats | None) -> float:
     """The weighted sum of log det L_Y; adds Z's lower triangle, or ZB, to `total` if given."""
     backend = active()
+    if request.columns:
+        return _mix(backend, request.kernel, request.columns, subsets, total)
     if backend == TWIN:
         return twin.accumulate(request, subsets, total)
     log_dets = 0.0
@@ -65,6 +67,32 @@ def accumulate(request: Request, subsets: Packed, total: Floats | None) -> float
             subsets.weights,
             _NO_TOTAL if total is None else total,
             _scratch(_core.scratch_size(subsets.largest + request.border, width)),
+        )
+    )
+
+
+def _mix(
+    backend: str, table: Floats, columns: Columns, subsets: Packed, total: Floats | None
+) -> float:
+    if backend == TWIN:
+        return mixing_twin.accumulate(table, columns, subsets, total)
+    size = _core.mix_scratch_size(
+        subsets.largest, columns.components, columns.rank, columns.is_dense
+    )
+    return float(
+        _core.mix(
+            C_PATHS.index(backend),
+            np.ascontiguousarray(table, dtype=np.float64),
+            table.shape[1],
+            columns.components,
+            columns.repel,
+            columns.attract,
+            columns.is_dense,
+            subsets.items,
+            subsets.offsets,
+            subsets.weights,
+            _NO_TOTAL if total is None else total,
+            _scratch(size),
         )
     )
 

@@ -10,7 +10,23 @@ import numpy as np
 from pipeline_pkg.dpp.arrays import Floats, Ints
 from pipeline_pkg.dpp.subsets import Subsets, by_size
 
+MAX_LANES = 8  # as in core/paths.h
+
 Group = tuple[Ints, Floats]  # distinct subsets of one size as rows, and how often each occurs
+
+
+@dataclass(frozen=True)
+class Columns:
+    """How a mixture's table is laid out; see mixing.py."""
+
+    components: int  # a multiple of MAX_LANES
+    repel: int
+    attract: int
+    is_dense: bool
+
+    @property
+    def rank(self) -> int:
+        return self.repel + 2 * self.attract
 
 
 class Request(NamedTuple):
@@ -20,6 +36,7 @@ class Request(NamedTuple):
     is_factor: bool
     wants_total: bool
     border: int = 0  # so many last rows join every subset; see complements.py
+    columns: Columns | None = None  # if given, `kernel` is a mixture's table
 
 
 @dataclass(frozen=True, eq=False)

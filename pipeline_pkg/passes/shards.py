@@ -15,15 +15,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.similarity import Mapper
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.passes import backend
-from pipeline_pkg.passes.packing import Group, Packed, complemented, merge_duplicates
+from pipeline_pkg.passes.packing import MAX_LANES, Group, Packed, complemented, merge_duplicates
 from pipeline_pkg.passes.packing import Request as Request
 
 MAX_SHARDS = 256
 _SHARD_COST = 3e8  # about 10 ms: much less, and scheduling a shard rivals computing it
 _COST_PER_SUMMED_ENTRY = 2000  # keeps the adding of partial sums to a few per cent of a pass
-_LANES = 8
+_MIXING_COLUMNS = 10  # fewer than its table has, or no large catalogue would be sharded
 
 Node = TypeVar("Node")
 
@@ -63,27 +64,41 @@ def run_here(shards: Sequence[Packed], request: Request) -> Partial:
     return sum_tree(0, len(shards), lambda index: evaluate(shards[index], request), add)
 
 
+def spread_of(runner: Runner) -> Mapper:
+    """How the driver's own work on the items is run: on the runner's threads, if it has any."""
+    return getattr(runner, "spread", map)
+
+
 def subset_cost(size: Floats | float) -> Floats | float:
     """Operations for one subset: cubic, plus moving its entries and a fixed part."""
     return size**3 + 20 * size**2 + 500
 
 
-def shard_count(cost: float, n_items: int) -> int:
+def mixing_cost(size: Floats | float) -> Floats | float:
+    """The same for a mixture of the usual shape, where a large subset costs m² an item."""
+    capped = np.minimum(size, 40)
+    cost: Floats | float = size * (2 * capped**2 + 60 * capped + 900) + 2000
+    return cost
+
+
+def shard_count(cost: float, n_items: int, is_mixing: bool = False) -> int:
     """A power of two, so that shards divide evenly among the usual numbers of workers."""
-    summed_entries = n_items * min(n_items, 250)  # large catalogues are fitted as thin factors
+    # Large catalogues are fitted as thin factors.
+    summed_entries = n_items * (_MIXING_COLUMNS if is_mixing else min(n_items, 250))
     most = cost / max(_SHARD_COST, _COST_PER_SUMMED_ENTRY * summed_entries)
     return min(MAX_SHARDS, 1 << int(np.log2(max(most, 1))))
 
 
-def cut(groups: list[Group], n_items: int) -> list[Packed]:
+def cut(groups: list[Group], n_items: int, is_mixing: bool = False) -> list[Packed]:
     """Shards of nearly equal cost."""
     packed = Packed.of(groups)
-    costs = np.cumsum(subset_cost(np.diff(packed.offsets).astype(np.float64)))
+    cost = mixing_cost if is_mixing else subset_cost
+    costs = np.cumsum(cost(np.diff(packed.offsets).astype(np.float64)))
     if not len(costs):
         return [packed]
-    count = shard_count(costs[-1], n_items)
+    count = shard_count(costs[-1], n_items, is_mixing)
     inner = np.searchsorted(costs, costs[-1] * np.arange(1, count) / count)
-    bounds = sorted({0, len(costs), *((inner + _LANES // 2) // _LANES * _LANES).tolist()})
+    bounds = sorted({0, len(costs), *((inner + MAX_LANES // 2) // MAX_LANES * MAX_LANES).tolist()})
     bounds = [bound for bound in bounds if bound <= len(costs)]
     return [packed.between(first, last) for first, last in pairwise(bounds)]
 
@@ -107,8 +122,29 @@ class Layout:
         self.largest = int(data.sizes.max())
 
     @cached_property
+    def n_filled(self) -> int:
+        """The subsets that are not empty."""
+        return int(sum(weights.sum() for _, weights in self.groups))
+
+    @cached_property
+    def counts(self) -> Floats:
+        return sum(
+            (_item_counts(each, self.n_items) for each in self.groups), np.zeros(self.n_items)
+        )
+
+    @cached_property
     def direct(self) -> list[Packed]:
         return cut(self.groups, self.n_items)
+
+    @cached_property
+    def mixing(self) -> list[Packed]:
+        return cut(self.groups, self.n_items, is_mixing=True)
+
+    @cached_property
+    def size_powers(self) -> tuple[int, int]:
+        """Σ|Y|² and Σ|Y|³ over the distinct subsets."""
+        shapes = [rows.shape for rows, _ in self.groups]
+        return sum(n * size**2 for n, size in shapes), sum(n * size**3 for n, size in shapes)
 
     @cached_property
     def complements(self) -> Complements | None:

@@ -3,18 +3,19 @@
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats, Ints
+from pipeline_pkg.dpp.sampling import Picker
 from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.passes import backend
 
 
 def draw_chunk(
-    chances: Floats, vectors: Floats, cumulative: Floats, seed: int, first: int, count: int
+    pick: Picker, vectors: Floats, cumulative: Floats, seed: int, first: int, count: int
 ) -> tuple[Ints, Ints]:
     n_items = len(vectors)
-    masks = stream("eigenvectors", seed, first).random((count, len(chances))) < chances
+    masks = pick(stream("eigenvectors", seed, first).random((count, vectors.shape[1])))
     sizes = masks.sum(axis=1)
     # The complement of a subset follows the other eigenvectors, and is cheaper past half.
-    flipped = (2 * sizes > n_items) & (len(chances) == n_items)
+    flipped = (2 * sizes > n_items) & (vectors.shape[1] == n_items)
     masks ^= flipped[:, None]
     items = backend.draw(vectors, cumulative, masks, stream("items", seed, first))
     owners = np.repeat(np.arange(count), masks.sum(axis=1))

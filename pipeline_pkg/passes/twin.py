@@ -19,7 +19,7 @@ _LARGEST_BATCHED = 12  # past this, a Python call a subset costs less than a gen
 
 def accumulate(request: Request, subsets: Packed, total: Floats | None) -> float:
     """The weighted sum of log det L_Y; adds Z's lower triangle, or ZB, to `total` if given."""
-    kernel, is_factor, _, border = request
+    kernel, is_factor, border = request.kernel, request.is_factor, request.border
     log_dets, width = 0.0, kernel.shape[1]
     for positions, rows in by_size(subsets.items, subsets.offsets):
         if border:

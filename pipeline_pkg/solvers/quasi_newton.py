@@ -15,13 +15,16 @@ _SUFFICIENT_RISE = 1e-4
 _MAX_TRIALS = 25
 
 
-def ascend(objective: Objective, state: State, memory: int) -> State:
-    """One iteration. If no step ascends even without history, the state comes back as it is."""
+def ascend(objective: Objective, state: State, memory: int, is_scaled: bool = False) -> State:
+    """One iteration. If no step ascends even without history, the state comes back as it is.
+
+    `is_scaled` says that "factor" is no B, but parameters whose curvature is near 1.
+    """
     pairs = [(state[f"s{age}"], state[f"y{age}"]) for age in range(memory) if f"s{age}" in state]
-    new = _line_search(objective, state, _direction(state, pairs))
+    new = _line_search(objective, state, _direction(state, pairs, is_scaled))
     if new is None and pairs:
         pairs = []
-        new = _line_search(objective, state, _direction(state, pairs))
+        new = _line_search(objective, state, _direction(state, pairs, is_scaled))
     if new is None:
         return state
     move, change = new["factor"] - state["factor"], state["gradient"] - new["gradient"]
@@ -32,9 +35,11 @@ def ascend(objective: Objective, state: State, memory: int) -> State:
     return new
 
 
-def _direction(state: State, pairs: list[tuple[Floats, Floats]]) -> Floats:
+def _direction(state: State, pairs: list[tuple[Floats, Floats]], is_scaled: bool) -> Floats:
     """The two-loop recursion; `pairs` holds moves and gradient changes, newest first."""
     gradient: Floats = state["gradient"]
+    if not pairs and is_scaled:
+        return gradient / 2
     if not pairs:  # as long as Picard's step along the gradient, which suits any scale of L
         reach = np.linalg.norm(state["factor"].T @ gradient) / (np.linalg.norm(gradient) or 1)
         return gradient * float(reach**2 / 4)

@@ -8,7 +8,7 @@ import oracles
 import pytest
 from model_cases import CASES
 
-from pipeline_pkg import Subsets, log_likelihood, sample
+from pipeline_pkg import InputError, Subsets, log_likelihood, sample
 from pipeline_pkg.models.families import FAMILIES, restored
 
 
@@ -69,6 +69,36 @@ def test_samples(case):
     model, chances = case
     seen = Counter(map(tuple, sample(model, 20_000, seed=0).to_lists()))
     assert oracles.chi_square(seen, chances) > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("given", "size"), [((), 1), ((), 3), ((0,), None), ((1, 4), None), ((2,), 3), ((0, 3), 2)]
+)
+def test_samples_of_one_size_or_given_items(case, given, size):
+    model, chances = case
+    allowed = {
+        y: chance
+        for y, chance in chances.items()
+        if set(given) <= set(y) and size in (None, len(y)) and chance > 1e-13
+    }
+    if allowed:
+        seen = Counter(map(tuple, sample(model, 3000, 1, size=size, given=given).to_lists()))
+        assert oracles.chi_square(seen, allowed) > 1e-4
+    else:
+        with pytest.raises(InputError):
+            sample(model, 1, size=size, given=given)
+
+
+def test_the_smallest_and_largest_sizes_come_or_are_refused(case):
+    model, chances = case
+    whole = tuple(range(model.n_items))
+    assert sample(model, 2, 0, size=0).to_lists() == [[], []]
+    for request in ({"size": len(whole)}, {"given": whole}):
+        if chances[whole] > 1e-13:
+            assert sample(model, 2, 0, **request).to_lists() == [list(whole)] * 2
+        else:
+            with pytest.raises(InputError, match="probability zero"):
+                sample(model, 2, 0, **request)
 
 
 def test_its_arrays_give_it_back(case):

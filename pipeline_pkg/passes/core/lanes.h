@@ -24,6 +24,12 @@ typedef int64_t bits __attribute__((vector_size(8 * LANES), may_alias));
 /* Lane l's determinant is mantissa[l] * 2^exponent[l]: a plain product would overflow. */
 typedef struct { vec mantissa; bits exponent, singular; } PATH(determinant);
 
+INLINE void PATH(times)(PATH(determinant) *det, vec pivot) {
+    bits product = (bits)(det->mantissa * pivot);
+    det->exponent += (product >> 52) - 1023;
+    det->mantissa = (vec)((product & 0xFFFFFFFFFFFFF) | (bits)((vec){0} + 1));
+}
+
 INLINE vec PATH(with_sign)(vec x, const vec *sign, long i) {
     if (sign) x *= sign[i];
     return x;
@@ -104,9 +110,7 @@ INLINE void PATH(factorise)(vec *a, long I, long rows, const vec *sign, PATH(det
         vec noise = tile[AT(c, c)] * (PIVOT_NOISE * (double)(I * T + c + 1));
         det->singular |= ~((bits)(pivot > noise) & (bits)(pivot > (sign ? BORDER_PIVOT : TINY_PIVOT)));
         pivot = SELECT(det->singular, one, pivot);
-        bits product = (bits)(det->mantissa * pivot);
-        det->exponent += (product >> 52) - 1023;
-        det->mantissa = (vec)((product & 0xFFFFFFFFFFFFF) | (bits)one);
+        PATH(times)(det, pivot);
         for (int l = 0; l < LANES; l++) scale[l] = sqrt(pivot[l]);
         tile[AT(c, c)] = scale = one / scale;
         EACH(r) if (r > c) tile[AT(r, c)] = s[r][c] *= SIGNED(scale, I * T + c);
@@ -216,6 +220,3 @@ static TARGET double PATH(pass)(const Pass *job) {
     vec *sign = (vec *)job->signs;
     return sign ? PATH(batches)(job, sign) : PATH(batches)(job, NULL); /* two compiled copies */
 }
-
-#undef vec
-#undef bits

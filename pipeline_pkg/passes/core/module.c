@@ -17,19 +17,22 @@ static long scratch_for(long largest, long width) {
 }
 
 /* The size of the first subset, or -1 unless sizes never rise and every item is in range. */
-static long checked_largest(const Pass *job, long n_offsets, long n_entries, long n_items) {
-    if (n_offsets != job->count + 1 || job->offsets[0] < 0) return -1;
+static long checked_largest(Py_buffer item_buffer, Py_buffer offset_buffer, long count, long n_items) {
+    const int32_t *items = item_buffer.buf;
+    const int64_t *offsets = offset_buffer.buf;
+    long n_entries = COUNT(item_buffer, int32_t);
+    if (COUNT(offset_buffer, int64_t) != count + 1 || offsets[0] < 0) return -1;
     int64_t limit = n_items;
-    for (long s = 0; s < job->count; s++) {
-        int64_t begin = job->offsets[s], end = job->offsets[s + 1];
+    for (long s = 0; s < count; s++) {
+        int64_t begin = offsets[s], end = offsets[s + 1];
         if (end < begin || end > n_entries || end - begin > limit) return -1;
         limit = end - begin;
     }
     uint32_t top = 0;
-    for (int64_t i = job->offsets[0]; i < job->offsets[job->count]; i++)
-        top = (uint32_t)job->items[i] > top ? (uint32_t)job->items[i] : top;
+    for (int64_t i = offsets[0]; i < offsets[count]; i++)
+        top = (uint32_t)items[i] > top ? (uint32_t)items[i] : top;
     if (top >= n_items) return -1;
-    return job->count ? job->offsets[1] - job->offsets[0] : 0;
+    return count ? offsets[1] - offsets[0] : 0;
 }
 
 static PyObject *accumulate(PyObject *self, PyObject *args) {
@@ -47,7 +50,7 @@ static PyObject *accumulate(PyObject *self, PyObject *args) {
     int valid;
 
     Py_BEGIN_ALLOW_THREADS
-    long largest = checked_largest(&job, COUNT(offsets, int64_t), COUNT(items, int32_t), n_items);
+    long largest = checked_largest(items, offsets, job.count, n_items);
     valid = path >= 0 && path < usable_paths() && largest >= 0 &&
             (job.is_factor || n_items == job.width) && (!total.len || total.len == kernel.len) &&
             job.border >= 0 && job.border <= (job.is_factor ? 0 : n_items) &&
@@ -66,6 +69,47 @@ static PyObject *accumulate(PyObject *self, PyObject *args) {
     Py_END_ALLOW_THREADS
 
     Py_buffer *held[] = {&kernel, &items, &offsets, &weights, &total, &scratch};
+    for (int i = 0; i < 6; i++) PyBuffer_Release(held[i]);
+    if (!valid) return PyErr_Format(PyExc_ValueError, "the C core was given inconsistent arrays");
+    return PyFloat_FromDouble(sum);
+}
+
+/* For the mixture's pass: alignment, a row of zeros, and a batch, a large subset or the logits. */
+static long mixing_scratch_for(long largest, long components, long m, int is_dense) {
+    long k = is_dense || largest < m + PAST_THE_RANK ? largest : m + PAST_THE_RANK;
+    return 8 + m + 2 * MAX_LANES * k * (k + m) + 3 * m * m + components;
+}
+
+static PyObject *mix(PyObject *self, PyObject *args) {
+    Py_buffer table, items, offsets, weights, total, scratch;
+    Mixing job;
+    int path, valid;
+    if (!PyArg_ParseTuple(args, "iy*llllpy*y*y*w*w*", &path, &table, &job.width, &job.components,
+                          &job.repel, &job.attract, &job.is_dense, &items, &offsets, &weights,
+                          &total, &scratch))
+        return NULL;
+    job.table = table.buf, job.items = items.buf, job.offsets = offsets.buf;
+    job.weights = weights.buf, job.count = COUNT(weights, double);
+    job.total = total.len ? total.buf : NULL;
+    job.n_items = job.width > 0 ? COUNT(table, double) / job.width - 1 : 0;
+    long m = job.repel + 2 * job.attract;
+    double sum = 0;
+
+    Py_BEGIN_ALLOW_THREADS
+    long largest = checked_largest(items, offsets, job.count, job.n_items);
+    valid = path >= 0 && path < usable_paths() && largest >= 0 && job.repel >= 0 &&
+            job.attract >= 0 && job.components >= 0 && job.components % MAX_LANES == 0 &&
+            job.width == job.components + (job.is_dense ? job.n_items : m) &&
+            (!total.len || total.len == table.len) &&
+            COUNT(scratch, double) >= mixing_scratch_for(largest, job.components, m, job.is_dense);
+    if (valid) {
+        job.zeros = memset(scratch.buf, 0, sizeof(double) * (size_t)m);
+        job.scratch = aligned((double *)scratch.buf + m);
+        sum = PATHS[path].mixing(&job);
+    }
+    Py_END_ALLOW_THREADS
+
+    Py_buffer *held[] = {&table, &items, &offsets, &weights, &total, &scratch};
     for (int i = 0; i < 6; i++) PyBuffer_Release(held[i]);
     if (!valid) return PyErr_Format(PyExc_ValueError, "the C core was given inconsistent arrays");
     return PyFloat_FromDouble(sum);
@@ -121,6 +165,13 @@ static PyObject *scratch_size(PyObject *self, PyObject *args) {
     return PyLong_FromLong(scratch_for(largest, width));
 }
 
+static PyObject *mix_scratch_size(PyObject *self, PyObject *args) {
+    long largest, components, m;
+    int is_dense;
+    if (!PyArg_ParseTuple(args, "lllp", &largest, &components, &m, &is_dense)) return NULL;
+    return PyLong_FromLong(mixing_scratch_for(largest, components, m, is_dense));
+}
+
 static PyObject *paths(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(usable_paths());
     for (int i = 0; names && i < usable_paths(); i++)
@@ -130,8 +181,10 @@ static PyObject *paths(PyObject *self, PyObject *unused) {
 
 static PyMethodDef METHODS[] = {
     {"accumulate", accumulate, METH_VARARGS, "Sum log det L_Y, adding inverses to a total."},
+    {"mix", mix, METH_VARARGS, "Sum a mixture's terms, adding their gradient to a total."},
     {"draw", draw, METH_VARARGS, "Draw from projection DPPs."},
     {"scratch_size", scratch_size, METH_VARARGS, "Doubles of scratch that accumulate needs."},
+    {"mix_scratch_size", mix_scratch_size, METH_VARARGS, "Doubles of scratch that mix needs."},
     {"paths", paths, METH_NOARGS, "The paths that this processor can run, slowest first."},
     {NULL, NULL, 0, NULL},
 };

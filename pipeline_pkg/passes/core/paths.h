@@ -13,6 +13,7 @@
 #define LOG_2 0.6931471805599453
 #define MAX_LANES 8
 #define MAX_TILE 4
+#define PAST_THE_RANK 16 /* a subset of so many more items than m is cheaper as an m x m matrix */
 #define ROLLED _Pragma("GCC unroll 1") /* unrolled, these loops spill their sums */
 #define UNIFORM(job) ((job)->random->next_double((job)->random->state))
 
@@ -28,6 +29,17 @@ typedef struct {
     int32_t *bordered;
     const double *zeros;
 } Pass;
+
+typedef struct {
+    const double *table; /* (N + 1) x width: `components` columns, then X, or S if `is_dense` */
+    long n_items, width, count, components, repel, attract;
+    int is_dense;
+    const int32_t *items;
+    const int64_t *offsets;
+    const double *weights;
+    double *total, *scratch; /* the first is shaped like the table, or NULL */
+    const double *zeros;
+} Mixing;
 
 typedef struct { /* NumPy's bitgen_t */
     void *state;
@@ -67,12 +79,13 @@ typedef struct {
 static const struct {
     const char *name;
     double (*pass)(const Pass *);
+    double (*mixing)(const Mixing *);
     void (*draw)(const Draw *, long);
 } PATHS[] = {
-    {"c-portable", pass_portable, draw_portable},
+    {"c-portable", pass_portable, mixing_portable, draw_portable},
 #if defined(__x86_64__)
-    {"c-avx2", pass_avx2, draw_avx2},
-    {"c-avx512", pass_avx512, draw_avx512},
+    {"c-avx2", pass_avx2, mixing_avx2, draw_avx2},
+    {"c-avx512", pass_avx512, mixing_avx512, draw_avx512},
 #endif
 };
 

@@ -1,0 +1,204 @@
+/* The mixture's pass; passes/mixing.py explains the table, and mixing_twin.py is the twin.
+ *
+ * A subset adds the log of a sum over components, which runs along vectors, and log det S_Y, for
+ * which LANES subsets share a vector. S_Y's symmetric part is at least I, so it needs no pivoting.
+ */
+#define RUN(row) ((PATH(run) *)(row))
+
+/* e^x for x <= 0, as 2^n e^r with |r| <= log(2) / 2. The floor keeps subnormal numbers out. */
+INLINE vec PATH(exponential)(vec x) {
+    typedef uint64_t word __attribute__((vector_size(8 * LANES)));
+    x = SELECT((bits)(x > -100.0), x, (vec){0} - 100);
+    vec rounded = x * (1 / LOG_2) + 0x1.8p52, n = rounded - 0x1.8p52;
+    vec r = x - n * 0x1.62e42fee00000p-1 - n * 0x1.a39ef35793c76p-33, series = {0};
+    double term = 1 / 479001600.0; /* 1 / 12! */
+    _Pragma("GCC unroll 13") for (int i = 12; i >= 0; term *= i--) series = series * r + term;
+    return series * (vec)(((word)rounded + 1023) << 52);
+}
+
+/* log sum_c v_c prod_i q_ci. The weighted posterior goes to its items' rows and to the last. */
+INLINE double PATH(mix)(const Mixing *job, const int32_t *item, long k, double weight) {
+    long runs = job->components / LANES, width = job->width, last = job->n_items * width;
+    vec *logit = (vec *)job->scratch, top = (vec){0} - INFINITY, sum = {0};
+    for (long c = 0; c < runs; c += 2) {
+        long next = c + 1 < runs ? c + 1 : c;
+        vec one = RUN(job->table + last)[c], other = RUN(job->table + last)[next];
+        for (long i = 0; i < k; i++) {
+            const double *row = job->table + item[i] * width;
+            one += RUN(row)[c], other += RUN(row)[next];
+        }
+        logit[c] = one, logit[next] = other;
+        one = SELECT((bits)(one > other), one, other);
+        top = SELECT((bits)(one > top), one, top);
+    }
+    double highest = top[0], whole = 0;
+    for (int l = 1; l < LANES; l++) highest = top[l] > highest ? top[l] : highest;
+    for (long c = 0; c < runs; c++) sum += logit[c] = PATH(exponential)(logit[c] - highest);
+    for (int l = 0; l < LANES; l++) whole += sum[l];
+    double *total = job->total, share = weight / whole;
+    for (long i = 0; total && i <= k; i++) {
+        double *row = total + (i < k ? item[i] * width : last);
+        for (long c = 0; c < runs; c++) RUN(row)[c] += logit[c] * share;
+    }
+    return highest + log(whole);
+}
+
+/* out[i][j] = sum over p < n of a[i][p] * b[j * across + p * down]. Edge tiles repeat a row. */
+static TARGET void PATH(product)(vec *out, long out_width, long rows, long columns, long n,
+                                 const vec *a, long a_width, const vec *b, long across, long down) {
+    for (long i = 0; i < rows; i += 2)
+        for (long j = 0; j < columns; j += 4) {
+            long row[2] = {i, i + 1 < rows ? i + 1 : i}, column[4];
+            vec s[2][4] = {{{0}}};
+            for (int c = 0; c < 4; c++) column[c] = j + c < columns ? j + c : j;
+            for (long p = 0; p < n; p++)
+                for (int c = 0; c < 4; c++)
+                    for (int r = 0; r < 2; r++)
+                        s[r][c] += a[row[r] * a_width + p] * b[column[c] * across + p * down];
+            for (int c = 0; c < 4; c++)
+                for (int r = 0; r < 2; r++) out[row[r] * out_width + column[c]] = s[r][c];
+        }
+}
+
+/* log det of the k x k matrices s. If `inverts`, Gauss-Jordan leaves their inverses in place. */
+INLINE void PATH(eliminate)(vec *s, long k, int inverts, vec *logs) {
+    vec one = (vec){0} + 1;
+    PATH(determinant) det = {one, {0}, {0}};
+    for (long p = 0; p < k; p++) {
+        vec *lead = s + p * k, pivot = lead[p];
+        det.singular |= ~((bits)(pivot > 0.5) & (bits)(pivot < 1e300)); /* all digits are lost */
+        pivot = SELECT(det.singular, one, pivot);
+        PATH(times)(&det, pivot);
+        vec scale = one / pivot;
+        long from = inverts ? 0 : p + 1;
+        lead[p] = one;
+        for (long j = from; j < k; j++) lead[j] *= scale;
+        for (long i = from; i < k; i++) {
+            if (i == p) continue;
+            vec *row = s + i * k, multiple = row[p];
+            row[p] = (vec){0};
+            _Pragma("GCC unroll 2") for (long j = from; j < k; j++) row[j] -= multiple * lead[j];
+        }
+    }
+    PATH(logarithm)(&det, logs);
+    *logs = SELECT(det.singular, (vec){0} - INFINITY, *logs);
+}
+
+/* The weighted log det S_Y of the subsets from `first`, one a lane, and their gradient. */
+INLINE double PATH(batch)(const Mixing *job, long first) {
+    long r = job->repel, a = job->attract, m = r + 2 * a, width = job->width, size[LANES];
+    const double *table = job->table + job->components;
+    const int32_t *item[LANES];
+    vec weight, logs;
+    for (int l = 0; l < LANES; l++) {
+        int used = first + l < job->count;
+        const int64_t *bounds = job->offsets + (used ? first + l : first);
+        item[l] = job->items + bounds[0], size[l] = used ? bounds[1] - bounds[0] : 0;
+        weight[l] = used ? job->weights[first + l] : 0;
+    }
+    long k = size[0];
+    vec *s = (vec *)job->scratch, *skew = s + k * k, *x = skew + k * k, *slope = x + k * m;
+    if (job->is_dense) {
+        for (long i = 0; size[LANES - 1] < k && i < k * k; i++) s[i] = (vec){0} + (i % (k + 1) ? 0. : 1.);
+        for (int l = 0; l < LANES; l++)
+            for (long i = 0; i < size[l]; i++) {
+                const double *row = table + item[l][i] * width;
+                for (long j = 0; j < size[l]; j++) s[i * k + j][l] = row[item[l][j]];
+            }
+    } else {
+        for (long i = 0; i < k; i++) {
+            const double *row[LANES];
+            for (int l = 0; l < LANES; l++) row[l] = i < size[l] ? table + item[l][i] * width : job->zeros;
+            for (long p = 0; p < m; p++) {
+                vec entry;
+                for (int l = 0; l < LANES; l++) entry[l] = row[l][p];
+                x[i * m + p] = entry;
+            }
+        }
+        PATH(product)(s, k, k, k, r, x, m, x, m, 1);
+        if (a) PATH(product)(skew, k, k, k, a, x + r, m, x + r + a, m, 1);
+        for (long i = 0; i < k; i++) {
+            for (long j = 0; a && j < k; j++) s[i * k + j] += skew[i * k + j] - skew[j * k + i];
+            s[i * k + i] += 1;
+        }
+    }
+    PATH(eliminate)(s, k, job->total != NULL, &logs);
+    double sum = 0;
+    for (int l = 0; l < LANES; l++) sum += weight[l] * logs[l];
+    if (!job->total) return sum;
+
+    if (!job->is_dense) { /* with Z = S_Y^-1: (Z + Z^T) V, then (Z^T - Z) B, then (Z - Z^T) A */
+        for (long i = 0; i < k; i++)
+            for (long j = 0; j <= i; j++) {
+                vec below = s[i * k + j], above = s[j * k + i];
+                s[i * k + j] = s[j * k + i] = below + above;
+                skew[i * k + j] = above - below, skew[j * k + i] = below - above;
+            }
+        PATH(product)(slope, m, k, r, k, s, k, x, 1, m);
+        PATH(product)(slope + r, m, k, a, k, skew, k, x + r + a, 1, m);
+        for (long i = 0; a && i < k * k; i++) skew[i] = -skew[i];
+        PATH(product)(slope + r + a, m, k, a, k, skew, k, x + r, 1, m);
+    }
+    for (int l = 0; l < LANES; l++)
+        for (long i = 0; i < size[l]; i++) {
+            double *restrict row = job->total + job->components + item[l][i] * width, w = weight[l];
+            if (job->is_dense) for (long j = 0; j < size[l]; j++) row[item[l][j]] += w * s[j * k + i][l];
+            else for (long p = 0; p < m; p++) row[p] += w * slope[i * m + p][l];
+        }
+    return sum;
+}
+
+/* The same for one large subset, as log det T with T = I + J X_Y^T X_Y. T does need pivoting. */
+static TARGET double PATH(large)(const Mixing *job, const int32_t *item, long k, double weight) {
+    long r = job->repel, a = job->attract, m = r + 2 * a, wide = 2 * m;
+    const double *table = job->table + job->components;
+    double *t = job->scratch, *form = t + m * wide, sum = 0;
+    memset(t, 0, sizeof(double) * (size_t)(m * wide));
+    for (long p = 0; p < m; p++) { /* the rows of [T | J] */
+        long partner = p < r ? p : p < r + a ? p + a : p - a;
+        double *row = t + p * wide, sign = p < r + a ? 1 : -1;
+        row[p] = 1, row[m + partner] = sign;
+        for (long i = 0; i < k; i++) {
+            const double *x = table + item[i] * job->width;
+            PATH(axpy)(row, sign * x[partner], x, m);
+        }
+    }
+    for (long p = 0; p < m; p++) {
+        double *lead = t + p * wide, *best = lead;
+        for (long i = p + 1; i < m; i++) best = fabs(t[i * wide + p]) > fabs(best[p]) ? t + i * wide : best;
+        double pivot = best[p];
+        if (!(fabs(pivot) > 0 && fabs(pivot) < 1e300)) return -INFINITY;
+        sum += log(fabs(pivot));
+        for (long j = p; j < wide; j++) {
+            double entry = best[j];
+            best[j] = lead[j], lead[j] = entry / pivot;
+        }
+        for (long i = job->total ? 0 : p + 1; i < m; i++)
+            if (i != p) PATH(axpy)(t + i * wide + p, -t[i * wide + p], lead + p, wide - p);
+    }
+    if (!job->total) return weight * sum;
+    for (long p = 0; p < m; p++)
+        for (long j = 0; j < m; j++) form[p * m + j] = weight * (t[p * wide + m + j] + t[j * wide + m + p]);
+    for (long i = 0; i < k; i++)
+        for (long p = 0, at = item[i] * job->width; p < m; p++)
+            job->total[job->components + at + p] += PATH(dot)(form + p * m, table + at, m);
+    return weight * sum;
+}
+
+static TARGET double PATH(mixing)(const Mixing *job) {
+    long m = job->repel + 2 * job->attract;
+    double sum = 0;
+    for (long first = 0, last; first < job->count; first = last) {
+        const int64_t *bounds = job->offsets + first;
+        int is_large = !job->is_dense && bounds[1] - bounds[0] > m + PAST_THE_RANK;
+        last = is_large ? first + 1 : first + LANES < job->count ? first + LANES : job->count;
+        for (long at = first; job->components && at < last; at++) {
+            long begin = job->offsets[at], k = job->offsets[at + 1] - begin;
+            sum += job->weights[at] * PATH(mix)(job, job->items + begin, k, job->weights[at]);
+        }
+        if (!m) continue;
+        if (is_large) sum += PATH(large)(job, job->items + bounds[0], bounds[1] - bounds[0], job->weights[first]);
+        else sum += PATH(batch)(job, first);
+    }
+    return sum;
+}

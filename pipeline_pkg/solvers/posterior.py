@@ -1,0 +1,152 @@
+"""The penalised likelihood of models/mixture.py, which `mixture`, `ndpp` and `auto` maximise.
+
+With log q_ci = b_i + s_c + d_ci it is n·φ − strength·(½‖d‖² + ridge·‖X‖²), plus some made-up
+sightings of every item as a prior on b. Parameters are scaled by the root of their curvature,
+with which L-BFGS needs tens of iterations and not hundreds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_softmax
+
+from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.similarity import Similarity
+from pipeline_pkg.models.mixture import Mixture, log_scales
+from pipeline_pkg.passes.mixing import run_mixing
+from pipeline_pkg.passes.shards import layout_of, spread_of
+from pipeline_pkg.solvers.problem import Problem, State
+
+_LEVEL_RIDGE = 0.05  # on s and on the weights' logits: it only keeps them finite
+_FARTHEST = 300  # log q of a trial step
+_SIGHTINGS = 2.0 ** np.arange(-4, 8, 0.5)
+K = dict(d=0.5, x=0.1, xc=0.1, s=0.0, dr=0.5)
+
+
+@dataclass(frozen=True)
+class Family:
+    components: int
+    rank: int
+    skew_rank: int
+    is_mixture: bool  # or else one plain DPP, in which ∅ keeps its own probability
+    ridge: float
+
+    @property
+    def columns(self) -> int:
+        return self.rank + 2 * self.skew_rank
+
+
+class Posterior:
+    def __init__(self, problem: Problem, family: Family, strength: float, sightings: float) -> None:
+        self.problem, self.family, self.strength = problem, family, strength
+        self.layout, self.sightings = layout_of(problem.data), sightings
+        counts, count = self.layout.counts, family.components
+        self.shares = (counts + sightings) / (counts.sum() + sightings * len(counts))
+        n_subsets, n_filled = self.layout.n_subsets, self.layout.n_filled
+        self.empty = (n_subsets - n_filled + 0.5) / (n_subsets + 1) if family.is_mixture else None
+        curvatures = (
+            counts + sightings,
+            np.full(count, counts.sum() / count + 1),
+            np.full(count, n_filled / count + 1),
+            counts[:, None] / count + 2 * K["dr"] * strength + 0.1,
+            K["xc"] * counts[:, None] + 2 * family.ridge * strength,
+        )
+        self.steps = [curvature**-0.5 for curvature in curvatures]
+        own = (len(counts), count if count > 1 else 0)
+        self.shapes = [(len(counts),), (count,), (count,), own, (len(counts), family.columns)]
+        self.bounds = np.cumsum([0, *(np.prod(shape) for shape in self.shapes)]).tolist()
+
+    def first_guess(self, rng: np.random.Generator) -> Floats:
+        """Independent items, and noise, since zero is a saddle. Not scaled."""
+        values = np.zeros(self.bounds[-1])
+        b, s, _, d, x = self._parts(values)
+        chances = self.shares * max(self.layout.counts.sum(), 0.5) / self.layout.n_subsets
+        chances = np.minimum(chances, 1 - 0.5 / (self.layout.n_subsets + 1))
+        b[:] = np.log(chances / (1 - chances) / np.sum(chances / (1 - chances)))
+        s[:] = np.log(np.sum(chances / (1 - chances))) + K["s"] * np.linspace(-1, 1, len(s)) * (
+            len(s) > 1
+        )
+        d[:], x[:] = rng.normal(0, K["d"], d.shape), rng.normal(0, K["x"], x.shape)
+        return values
+
+    def rescaled(self, values: Floats, power: int) -> Floats:
+        """Parameters from scaled ones for a `power` of 1, and the reverse for −1."""
+        result = np.empty_like(values)
+        for own, part, step in zip(
+            self._parts(result), self._parts(values), self.steps, strict=True
+        ):
+            np.multiply(part, step**power, out=own)
+        return result
+
+    def at(self, scaled: Floats) -> State:
+        """One pass. The state holds the model as well as what L-BFGS needs."""
+        b, s, logits, d, x = self._parts(self.rescaled(scaled, 1))
+        log_q, log_weights = b[:, None] + s, log_softmax(logits)
+        if d.size:
+            log_q += d
+        if not -_FARTHEST < log_q.min() <= log_q.max() < _FARTHEST:
+            return {"value": -np.inf}
+        runner, layout = self.problem._counted_runner(), self.layout
+        similarity = Similarity.of(x, self.family.skew_rank)
+        known = similarity.normalisers(log_q, spread_of(runner))
+        if not (known.log > 0).all():
+            return {"value": -np.inf}
+        log_v = log_scales(log_weights, known.log, self.empty)
+        sums = run_mixing(log_q, log_v, similarity, layout, runner, wants_total=True)
+        if self.empty is None:
+            log_empty, pulls = -known.log[0], np.array([layout.n_subsets], dtype=float)
+        else:
+            log_empty, pulls = np.log(self.empty), sums.log_v / -np.expm1(-known.log)
+        likelihood = sums.value + (layout.n_subsets - layout.n_filled) * log_empty
+        in_log_q, in_rows = similarity.slopes(known, -pulls, spread_of(runner))
+        in_log_q += sums.log_q
+
+        ridge, popularity = self.strength * self.family.ridge, np.exp(b)
+        own = self.strength * K["dr"]
+        prior = self.sightings * (
+            b.sum() - len(b) * popularity.sum() + len(b) * (1 + np.log(len(b)))
+        )
+        prior -= own * np.vdot(d, d) + ridge * np.vdot(x, x)
+        prior -= _LEVEL_RIDGE * (s @ s + logits @ logits)
+        slopes = (
+            in_log_q.sum(axis=1) + self.sightings * (1 - len(b) * popularity),
+            in_log_q.sum(axis=0) - 2 * _LEVEL_RIDGE * s,
+            sums.log_v - layout.n_filled * np.exp(log_weights) - 2 * _LEVEL_RIDGE * logits,
+            in_log_q[:, : d.shape[1]] - 2 * own * d,
+            in_rows + sums.rows - 2 * ridge * x,
+        )
+        gradient = np.empty_like(scaled)
+        for part, slope, step in zip(self._parts(gradient), slopes, self.steps, strict=True):
+            np.multiply(slope, step, out=part)
+        return {
+            "value": likelihood + prior,
+            "factor": scaled,
+            "gradient": gradient,
+            "fitted_score": likelihood / layout.n_subsets,
+            "log_q": log_q,
+            "rows": x,
+            "attract": self.family.skew_rank,
+            "weights": np.exp(log_weights),
+            "empty": self.empty or 0,
+            "log_z": known.log,
+        }
+
+    def _parts(self, values: Floats) -> list[Floats]:
+        """Views of b, s, the weights' logits, d and X."""
+        places = zip(self.bounds, self.bounds[1:], self.shapes, strict=False)
+        return [values[first:last].reshape(shape) for first, last, shape in places]
+
+
+def model_of(state: State) -> Mixture:
+    parts = {name: state[name] for name in ("log_q", "rows", "attract", "weights")}
+    return Mixture(**parts, empty=state["empty"] or None).knowing(state["log_z"])
+
+
+def likeliest_sightings(counts: Floats) -> float:
+    """What to add to every item's count, so as best to predict each sighting from the others."""
+    values, repeats = np.unique(counts[counts > 0], return_counts=True)
+    if counts.sum() < 2:
+        return 0.5
+    added = _SIGHTINGS[:, None]
+    chances = (values - 1 + added) / (counts.sum() - 1 + added * len(counts))
+    return float(_SIGHTINGS[np.argmax(np.log(chances) @ (values * repeats))])
