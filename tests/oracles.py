@@ -3,7 +3,7 @@
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from pipeline_pkg import Subsets
 
@@ -57,6 +57,29 @@ def mixture_probabilities(log_q, v, a, b, weights=None, empty=None):
         (1 - empty) * w / sum(list(one.values())[1:]) for w, one in zip(weights, each, strict=True)
     ]
     return {y: np.dot(scales, [one[y] for one in each]) if y else float(empty) for y in each[0]}
+
+
+def mixture_phi(data, log_q, v, a, b, weights=None, empty=None):
+    """The same model's mean log-likelihood, by determinants of each component's N×N kernel."""
+    kernels = [np.exp(column)[:, None] * similarity(v, a, b) for column in log_q.T]
+    log_z = np.array([np.linalg.slogdet(np.eye(len(v)) + kernel)[1] for kernel in kernels])
+    total = 0.0
+    for subset in data.to_lists():
+        logs = np.array([np.linalg.slogdet(each[np.ix_(subset, subset)])[1] for each in kernels])
+        if empty is None:
+            total += logs[0] - log_z[0]
+        elif subset:
+            shares = (1 - empty) * weights / -np.expm1(-log_z)
+            total += special.logsumexp(logs - log_z, b=shares)
+        else:
+            total += np.log(empty)
+    return total / len(data)
+
+
+def phi_of(result, data):
+    """Of a fit of any family."""
+    arrays = result.learned.arrays()
+    return mixture_phi(data, *arrays.values()) if "log_q" in arrays else phi(result.kernel, data)
 
 
 def read_one_based(path, n_items=None):

@@ -32,13 +32,19 @@ except InputError as error:
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        ("fit(Subsets.from_lists([[0]], 100_000))", "80.0 GB"),
+        ("fit(Subsets.from_lists([[0]], 100_000), 'em')", "80.0 GB"),
+        ("fit(Subsets.from_lists([[0]], 10**6), 'mixture', components=64)", "leave them out"),
+        ("fit(Subsets.from_lists([[0]], 10**6), 'ndpp', rank=64)", "leave them out"),
+        ("fit(Subsets.from_lists([[0]], 10**6), rank=100)", "leave them out"),
+        ("fit(Subsets.from_lists([[0]], 9), 'mixture', components=10**9)", "from 1 to 256"),
+        ("fit(Subsets.from_lists([[0]], 9), 'ndpp', skew_rank=10**9)", "from 0 to 64"),
+        ("sample(np.eye(500), 10**7, size=400)", "use fewer subsets"),
         ("fit(Subsets.from_lists([[0]], 10**6), 'low_rank', rank=500)", "lower the rank"),
         ("Subsets.from_lists([[0]], 10**10)", "the limit is 1,000,000"),
         ("sample(np.eye(3), 10**10)", "the limit is 20,000,000"),
         ("sample(1e3 * np.eye(500), 10**7)", "use fewer subsets"),
-        ("Kernel.from_factor(np.ones((50_000, 2))).matrix", "low_rank"),
-        ("plan(dict(distribution='wishart', n_items=10**5))", "low_rank"),
+        ("Kernel.from_factor(np.ones((50_000, 2))).matrix", "too many for a full kernel"),
+        ("plan(dict(distribution='wishart', n_items=10**5))", "too many for a full kernel"),
         ("plan(dict(distribution='wishart', n_items=9), seeds=10**12)", "the limit is 100,000"),
     ],
 )

@@ -29,6 +29,8 @@ BUILT_IN = [
     "low_rank",
     "independent",
     "picard_features",
+    "ndpp",
+    "mixture",
 ]
 
 _EVERY_FIT = (

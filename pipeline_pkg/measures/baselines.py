@@ -22,7 +22,8 @@ from pipeline_pkg.storage.datasets import Dataset
 Scorer = Callable[[Ints], Floats]  # from baskets as rows, to a score for every item
 
 MAX_EASE_ITEMS = 3_000
-_SMOOTHINGS = (0.5, 0.125, 2.0, 8.0, 32.0)  # the first of each list serves where data is too scarce
+# The first of each list serves where the data is too scarce to choose.
+_SMOOTHINGS = (0.5, 0.125, 2.0, 8.0, 32.0, 128.0)
 _RIDGES = (250.0, 2.0, 10.0, 50.0, 1250.0, 6250.0)
 _VALIDATION, _FEWEST_TO_VALIDATE = 0.2, 10
 

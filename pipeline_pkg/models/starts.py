@@ -9,9 +9,10 @@ from pipeline_pkg.dpp.subsets import Subsets, by_size
 from pipeline_pkg.errors import InputError, unknown
 from pipeline_pkg.models.distributions import Basic, Features, LowRank, Wishart
 from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.mixture import Mixture
 from pipeline_pkg.models.protocol import Model
 
-STARTS = ("wishart", "basic", "moments", "low_rank", "features")
+STARTS = ("wishart", "basic", "moments", "low_rank", "features", "uniform")
 DENSE_STARTS = STARTS[:3]
 DEFAULT_RANK = 50
 
@@ -32,6 +33,8 @@ def named_start(
             return moments(data)
         return (Wishart() if name == "wishart" else Basic()).draw(n_items, rng, None)
     mean_size = max(len(data.items), 1) / len(data)
+    if name == "uniform":  # independent items, all equally likely
+        return Mixture.diagonal(np.full(n_items, mean_size / max(n_items - mean_size, 0.5)))
     if name == "low_rank":
         check_factor(n_items, rank)
         return LowRank(min(mean_size, 0.9 * rank), rank).draw(n_items, rng, None)

@@ -1,111 +1,71 @@
-"""Penalised likelihood, with the penalty chosen on a validation part of the training data.
+"""The default: a symmetric kernel, penalised as strongly as a validation part says.
 
-L-BFGS maximises φ(L) − c·Σ K_ij⁴ over i ≠ j. A pair's covariance is −K_ij², so this is a
-ridge on the covariances: a large c gives independent items, and c = 0 maximum likelihood. c falls
-in stages, each starting where the last ended, until the validation score has peaked. The best
-stage is then refitted on all the training data.
-
-L = BBᵀ + I/(2n), so that no held-out subset is impossible, even with items never seen.
+It is a full N×N kernel (penalty_search.py) where that pays, and else diagonal plus low-rank
+(strength_search.py). Neither gives any subset probability zero.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
-import numpy as np
-
-from pipeline_pkg.dpp.algebra import inverse, shifted_cholesky
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS
 from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
-from pipeline_pkg.solvers import quasi_newton
-from pipeline_pkg.solvers.needs import Needs, Shape
+from pipeline_pkg.passes.shards import subset_cost
+from pipeline_pkg.solvers import penalty_search, strength_search
+from pipeline_pkg.solvers.needs import SMALL_CATALOGUE, Needs, Shape
+from pipeline_pkg.solvers.posterior import Family
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
 TRACE = ("penalty",)
 
-_PENALTIES = [256 / 4**stage for stage in range(9)]
-_PATIENCE = 2
-_STAGE_ITERATIONS, _REFIT_ITERATIONS = 60, 300
-_STAGE_GAIN, _REFIT_GAIN = 0.05, 0.005  # nats over all the subsets: less ends a stage
-_LEAST_ITERATIONS = 10  # a stage starts near a saddle, where the first gains are small
-_CLEARLY_BETTER = 0.5  # nats over the validation part, which a weaker penalty must win by
-_MEMORY = 10
-_FEWEST_TO_VALIDATE = 10
-_REFIT = -1
+_LOW_RANK = Family(components=1, rank=16, skew_rank=0, is_mixture=False, ridge=2.5)
+_PRODUCTS_A_PASS = 10  # of N×N matrices, for a full kernel
 
 
 @dataclass(frozen=True)
 class Options:
     validation: float = 0.2
+    rank: int | None = None  # beside the diagonal; N or more asks for a full kernel
 
     def __post_init__(self) -> None:
         require(0 < self.validation < 1, "validation", self.validation, "between 0 and 1")
+        require(self.rank is None or self.rank >= 0, "rank", self.rank, "at least 0")
 
 
 def needs(shape: Shape, options: Options) -> Needs:
-    return Needs(ends_by_itself=True, arrays=quasi_newton.arrays_held(_MEMORY))
+    if _full_kernel_pays(shape, options):
+        return penalty_search.NEEDS
+    return strength_search.needs(_family(shape.n_items, options))
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
-    stage = 0 if len(problem.data) >= _FEWEST_TO_VALIDATE else _REFIT
-    search = {"best_score": -np.inf, "best_stage": 0, "floor": 0.5 / len(problem.data)}
-    return search | {"factor": initial.factor, "penalty": _PENALTIES[0], "stage": stage, "age": 0}
+    # A plan only estimates the subsets' sizes. If it made no kernel to start from, it stands.
+    has_start = isinstance(initial, Kernel) or problem.n_items <= SMALL_CATALOGUE or options.rank
+    if has_start and _full_kernel_pays(Shape.of(problem.data), options):
+        return penalty_search.start(problem, initial)
+    return strength_search.start(problem)
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    is_refit = state["stage"] == _REFIT
-    fitted, held = (problem, None) if is_refit else problem.split(options.validation)
-    objective = partial(_at, fitted, state["penalty"], state["floor"])
-    factor = state["best_factor" if is_refit and "best_factor" in state else "factor"]
-    before = state if state["age"] else objective(factor)
-    new = _search(state) | quasi_newton.ascend(objective, before, _MEMORY)
-    new["age"] += 1
-    is_young = new["age"] < _LEAST_ITERATIONS
-    gain = np.inf if is_young else (new["value"] - before["value"]) * len(fitted.data)
-    if held is None:
-        is_done = gain < _REFIT_GAIN or new["age"] >= _REFIT_ITERATIONS
-        return new | {"log_likelihood": new["fitted_score"], "finished": is_done}
-    score = held.log_likelihood(kernel(new))
-    share = len(held.data) / len(problem.data)
-    new["log_likelihood"] = share * score + (1 - share) * new["fitted_score"]
-    is_done = gain < _STAGE_GAIN or new["age"] >= _STAGE_ITERATIONS
-    return _next_stage(new, score * len(held.data)) if is_done else new
+    if "floor" in state:
+        return penalty_search.step(problem, state, options.validation)
+    family = _family(problem.n_items, options)
+    return strength_search.step(problem, state, family, options.validation)
 
 
-def kernel(state: State) -> Kernel:
-    factor = state["factor"]
-    return Kernel(factor @ factor.T + state["floor"] * np.eye(len(factor)))
+def kernel(state: State) -> Model:
+    return penalty_search.kernel(state) if "floor" in state else strength_search.kernel(state)
 
 
-def _search(state: State) -> State:
-    """The part of the state that is not L-BFGS's own."""
-    names = ("penalty", "floor", "stage", "age", "best_score", "best_stage", "best_factor")
-    return {name: state[name] for name in names if name in state}
+def _full_kernel_pays(shape: Shape, options: Options) -> bool:
+    """On a large catalogue, only if the subsets themselves cost more than the N×N algebra."""
+    n_items = shape.n_items
+    if options.rank is not None:
+        return options.rank >= n_items
+    is_cheap = _PRODUCTS_A_PASS * n_items**3 <= shape.n_subsets * subset_cost(shape.mean_size)
+    return n_items <= SMALL_CATALOGUE or (n_items <= MAX_DENSE_ITEMS and bool(is_cheap))
 
 
-def _next_stage(state: State, score: float) -> State:
-    stage = state["stage"]
-    is_worse = score < state["best_score"]
-    if score > state["best_score"] + _CLEARLY_BETTER:
-        state |= {"best_score": score, "best_stage": stage, "best_factor": state["factor"]}
-    gives_up = is_worse and stage - state["best_stage"] >= _PATIENCE
-    if stage + 1 < len(_PENALTIES) and not gives_up:
-        return state | {"stage": stage + 1, "penalty": _PENALTIES[stage + 1], "age": 0}
-    return state | {"stage": _REFIT, "penalty": _PENALTIES[state["best_stage"]], "age": 0}
-
-
-def _at(problem: Problem, penalty: float, floor: float, factor: Floats) -> State:
-    current = kernel({"factor": factor, "floor": floor})
-    score, z = problem.statistics(current)
-    resolvent = inverse(shifted_cholesky(current.matrix))  # I − K
-    pairs = resolvent - np.diag(resolvent.diagonal())
-    cubes = pairs * pairs * pairs
-    pulled = resolvent @ factor
-    return {
-        "fitted_score": score,
-        "value": score - penalty * np.vdot(cubes, pairs),
-        "factor": factor,
-        "gradient": 2 * (z @ factor - pulled + 4 * penalty * resolvent @ (cubes @ pulled)),
-    }
+def _family(n_items: int, options: Options) -> Family:
+    return _LOW_RANK.sized(n_items, rank=options.rank)

@@ -4,20 +4,27 @@ An item in no subset, or in all, counts as half a subset short of that, since L 
 be infinite or call some held-out subsets impossible.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.models.mixture import Mixture
+from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, SMALL_CATALOGUE, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 
 def needs(shape: Shape, options: object) -> Needs:
-    return Needs(passes=3, ends_by_itself=True, arrays=PLAIN_ARRAYS)
+    small = Needs(passes=3, ends_by_itself=True, arrays=PLAIN_ARRAYS)
+    if shape.n_items <= SMALL_CATALOGUE:
+        return small
+    return replace(small, width=1, start="uniform", large_start="uniform", is_mixing=True)
 
 
-def start(problem: Problem, initial: Kernel, options: object) -> State:
+def start(problem: Problem, initial: Model, options: object) -> State:
     return {}
 
 
@@ -26,8 +33,9 @@ def step(problem: Problem, state: State, options: object) -> State:
     return {"log_likelihood": score(odds, problem.data), "odds": odds, "finished": True}
 
 
-def kernel(state: State) -> Kernel:
-    return Kernel(np.diag(state["odds"]))
+def kernel(state: State) -> Model:
+    odds = state["odds"]
+    return Kernel(np.diag(odds)) if len(odds) <= SMALL_CATALOGUE else Mixture.diagonal(odds)
 
 
 def item_odds(data: Subsets) -> Floats:

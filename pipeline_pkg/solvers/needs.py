@@ -42,11 +42,15 @@ class Needs:
     passes: int = 1000  # in a usual fit
     ends_by_itself: bool = False  # even with tol=0
     arrays: int = 60  # of N×width, held at once
+    is_mixing: bool = False  # whether its pass is the mixture's
 
     def shard_count(self, data: Subsets) -> int:
         """No more workers than this can share its passes."""
-        return len(layout_of(data).direct)
+        layout = layout_of(data)
+        return len(layout.mixing if self.is_mixing else layout.direct)
 
 
+# Up to this many items, an N×N kernel costs little.
+SMALL_CATALOGUE = 500
 # Of a solver that keeps no history.
 PLAIN_ARRAYS = 20

@@ -5,22 +5,29 @@ sightings of every item as a prior on b. Parameters are scaled by the root of th
 with which L-BFGS needs tens of iterations and not hundreds.
 """
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
 
 from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.dpp.limits import check_mixture
 from pipeline_pkg.dpp.similarity import Similarity
 from pipeline_pkg.models.mixture import Mixture, log_scales
 from pipeline_pkg.passes.mixing import run_mixing
 from pipeline_pkg.passes.shards import layout_of, spread_of
 from pipeline_pkg.solvers.problem import Problem, State
 
+_SIZES = ("components", "rank", "skew_rank")
+_USUAL_ENTRIES = 6_000_000  # a fit then takes under 2 GB
 _LEVEL_RIDGE = 0.05  # on s and on the weights' logits: it only keeps them finite
 _FARTHEST = 300  # log q of a trial step
 _SIGHTINGS = 2.0 ** np.arange(-4, 8, 0.5)
-K = dict(d=0.5, x=0.1, xc=0.1, s=0.0, dr=0.5)
+_NOISE_IN_D, _NOISE_IN_X = 0.3, 0.2
+_CURVATURE_IN_X = 0.1  # of a sighting, roughly
 
 
 @dataclass(frozen=True)
@@ -35,12 +42,30 @@ class Family:
     def columns(self) -> int:
         return self.rank + 2 * self.skew_rank
 
+    @property
+    def width(self) -> int:
+        """Parameters an item."""
+        return self.components + self.columns
+
+    def sized(self, n_items: int, **asked: int | None) -> Family:
+        """With the numbers that were asked for. The others shrink until the catalogue fits."""
+        chosen: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
+        free = {name: getattr(self, name) for name in _SIZES if name not in chosen}
+        while True:
+            family = replace(self, **chosen, **free)
+            halved = {name: -(-value // 2) for name, value in free.items()}
+            if n_items * family.width <= _USUAL_ENTRIES or halved == free:
+                check_mixture(n_items, family.components, family.rank, family.skew_rank)
+                return family
+            free = halved
+
 
 class Posterior:
-    def __init__(self, problem: Problem, family: Family, strength: float, sightings: float) -> None:
+    def __init__(self, problem: Problem, family: Family, strength: float) -> None:
         self.problem, self.family, self.strength = problem, family, strength
-        self.layout, self.sightings = layout_of(problem.data), sightings
+        self.layout = layout_of(problem.data)
         counts, count = self.layout.counts, family.components
+        self.sightings = sightings = _likeliest_sightings(counts)
         self.shares = (counts + sightings) / (counts.sum() + sightings * len(counts))
         n_subsets, n_filled = self.layout.n_subsets, self.layout.n_filled
         self.empty = (n_subsets - n_filled + 0.5) / (n_subsets + 1) if family.is_mixture else None
@@ -48,8 +73,8 @@ class Posterior:
             counts + sightings,
             np.full(count, counts.sum() / count + 1),
             np.full(count, n_filled / count + 1),
-            counts[:, None] / count + 2 * K["dr"] * strength + 0.1,
-            K["xc"] * counts[:, None] + 2 * family.ridge * strength,
+            counts[:, None] / count + strength + 0.1,
+            _CURVATURE_IN_X * counts[:, None] + 2 * family.ridge * strength,
         )
         self.steps = [curvature**-0.5 for curvature in curvatures]
         own = (len(counts), count if count > 1 else 0)
@@ -62,11 +87,11 @@ class Posterior:
         b, s, _, d, x = self._parts(values)
         chances = self.shares * max(self.layout.counts.sum(), 0.5) / self.layout.n_subsets
         chances = np.minimum(chances, 1 - 0.5 / (self.layout.n_subsets + 1))
-        b[:] = np.log(chances / (1 - chances) / np.sum(chances / (1 - chances)))
-        s[:] = np.log(np.sum(chances / (1 - chances))) + K["s"] * np.linspace(-1, 1, len(s)) * (
-            len(s) > 1
-        )
-        d[:], x[:] = rng.normal(0, K["d"], d.shape), rng.normal(0, K["x"], x.shape)
+        odds = chances / (1 - chances)
+        b[:], s[:] = np.log(odds / odds.sum()), np.log(odds.sum())
+        if len(s) > 1:  # some components for small subsets, and some for large ones
+            s += np.linspace(-1, 1, len(s))
+        d[:], x[:] = rng.normal(0, _NOISE_IN_D, d.shape), rng.normal(0, _NOISE_IN_X, x.shape)
         return values
 
     def rescaled(self, values: Floats, power: int) -> Floats:
@@ -102,17 +127,16 @@ class Posterior:
         in_log_q += sums.log_q
 
         ridge, popularity = self.strength * self.family.ridge, np.exp(b)
-        own = self.strength * K["dr"]
         prior = self.sightings * (
             b.sum() - len(b) * popularity.sum() + len(b) * (1 + np.log(len(b)))
         )
-        prior -= own * np.vdot(d, d) + ridge * np.vdot(x, x)
+        prior -= self.strength / 2 * np.vdot(d, d) + ridge * np.vdot(x, x)
         prior -= _LEVEL_RIDGE * (s @ s + logits @ logits)
         slopes = (
             in_log_q.sum(axis=1) + self.sightings * (1 - len(b) * popularity),
             in_log_q.sum(axis=0) - 2 * _LEVEL_RIDGE * s,
             sums.log_v - layout.n_filled * np.exp(log_weights) - 2 * _LEVEL_RIDGE * logits,
-            in_log_q[:, : d.shape[1]] - 2 * own * d,
+            in_log_q[:, : d.shape[1]] - self.strength * d,
             in_rows + sums.rows - 2 * ridge * x,
         )
         gradient = np.empty_like(scaled)
@@ -142,7 +166,7 @@ def model_of(state: State) -> Mixture:
     return Mixture(**parts, empty=state["empty"] or None).knowing(state["log_z"])
 
 
-def likeliest_sightings(counts: Floats) -> float:
+def _likeliest_sightings(counts: Floats) -> float:
     """What to add to every item's count, so as best to predict each sighting from the others."""
     values, repeats = np.unique(counts[counts > 0], return_counts=True)
     if counts.sum() < 2:

@@ -42,6 +42,34 @@ def check_path(path):
     for n_items in (1, 2, 9, 41):
         ours, twins = on_both(sample, wishart(n_items, 1), 60, 1)
         assert ours.to_lists() == twins.to_lists()
+    check_mixing(on_both)
+
+
+def check_mixing(on_both):
+    import numpy as np
+    from oracles import random_subsets
+
+    from pipeline_pkg.dpp.similarity import Similarity
+    from pipeline_pkg.passes.mixing import _suits_matrix, run_mixing
+    from pipeline_pkg.passes.shards import layout_of, run_here
+
+    rng, forms = np.random.default_rng(0), set()
+    few, many = [[1], [0, 2, 2, 2], [*range(12)], [3, 19, 20, 21, 38, 41]], [[*range(1, 7)] * 25]
+    shapes = [(1, 3, 0, 1), (1, 0, 2, 1), (3, 0, 0, 1), (9, 1, 1, 1), (32, 4, 8, 1), (2, 2, 3, 30)]
+    for count, repel, attract, skew in shapes:
+        rows = rng.normal(0, 0.5, (41, repel + 2 * attract))
+        rows[:, repel:] *= skew
+        similarity = Similarity.of(rows, attract)
+        log_q, log_v = rng.normal(0, 3, (41, count)), rng.normal(0, 40, count)
+        for sizes in few + many:
+            layout = layout_of(random_subsets(41, sizes, len(sizes)))
+            forms.add(_suits_matrix(layout, similarity.rank))
+            ours, twins = on_both(run_mixing, log_q, log_v, similarity, layout, run_here, True)
+            for own, twin in zip(ours, twins, strict=True):
+                np.testing.assert_allclose(own, twin, rtol=1e-10, atol=1e-10 * skew)
+            alone, _ = on_both(run_mixing, log_q, log_v, similarity, layout, run_here)
+            np.testing.assert_allclose(alone.value, ours.value, rtol=1e-13)
+    assert forms == {False, True}
 
 
 if __name__ == "__main__":

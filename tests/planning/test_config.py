@@ -117,7 +117,7 @@ def test_a_shared_fit_is_planned_once_with_a_row_in_each_experiment(plan):
 
 def test_a_large_catalogue_is_refused_with_the_ways_out(plan, tmp_path):
     (tmp_path / "shop.csv").write_text("".join(f"a{n},b{n},c\nc\n" for n in range(5000)))
-    with pytest.raises(InputError, match=r"10,001 items .* 0.8 GB .*low_rank.*min_count"):
+    with pytest.raises(InputError, match=r"10,001 items .* 0.8 GB .*auto or mixture.*min_count"):
         plan(CONFIG.replace(DATA, "file: shop.csv"))
     assert plan(CONFIG.replace(DATA, "file: shop.csv, min_count: 2")).rows[0]["n_items"] == 1
 

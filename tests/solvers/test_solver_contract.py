@@ -6,24 +6,33 @@ import pytest
 from oracles import basic, random_subsets, wishart
 from sweeps import ROOT
 
-from pipeline_pkg import Kernel, Subsets, fit, sample
+from pipeline_pkg import InputError, Kernel, Subsets, fit, sample
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver
 from pipeline_pkg.fitting.trace import Checkpoint
 from pipeline_pkg.passes import shards
 from pipeline_pkg.passes.machine import one_blas_thread
+from pipeline_pkg.solvers import auto
 from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
 
 DATA = sample(wishart(12, 0), 400, seed=0)
 START = wishart(12, 1)
 FEATURES = np.random.default_rng(2).standard_normal((12, 12))
+NOT_SYMMETRIC = ("mixture", "ndpp")
 
 
 @pytest.fixture(
-    params=[*BUILT_IN, str(ROOT / "examples" / "gradient_ascent.py")], ids=lambda s: s[-18:]
+    params=[*BUILT_IN, "auto, large", str(ROOT / "examples" / "gradient_ascent.py")],
+    ids=lambda s: s[-18:],
 )
-def solver(request):
-    return request.param
+def solver(request, monkeypatch):
+    if request.param == "auto, large":
+        monkeypatch.setattr(auto, "_full_kernel_pays", lambda *_: False)
+    return request.param.removesuffix(", large")
+
+
+def bits(result):
+    return {name: array.tobytes() for name, array in result.learned.arrays().items()}
 
 
 def run(solver, data=DATA, **settings):
@@ -38,9 +47,13 @@ def test_it_improves_on_its_start_and_reports_truly(solver):
     assert result.status in ("converged", "max_iter") and result.message
     assert np.array_equal(start, START)
     assert trace["log_likelihood"][0] == pytest.approx(oracles.phi(START, DATA), abs=1e-9)
-    assert trace["log_likelihood"][-1] == pytest.approx(oracles.phi(result.kernel, DATA), abs=1e-9)
+    assert trace["log_likelihood"][-1] == pytest.approx(oracles.phi_of(result, DATA), abs=1e-9)
     assert trace["log_likelihood"][-1] > trace["log_likelihood"][0] + 0.1
-    assert result.factor @ result.factor.T == pytest.approx(result.kernel)
+    if solver in NOT_SYMMETRIC:
+        with pytest.raises(InputError, match=r"no symmetric kernel.*`learned`"):
+            _ = result.kernel
+    else:
+        assert result.factor @ result.factor.T == pytest.approx(result.kernel)
     assert len({len(column) for column in trace.values()}) == 1
     for name in ("seconds", "passes"):
         assert trace[name][0] == 0 and (np.diff(trace[name]) >= 0).all()
@@ -60,7 +73,7 @@ def test_a_time_limit_stops_it(solver):
 
 def test_the_seed_fixes_the_result(solver):
     first, again = (run(solver, init="wishart", seed=3) for _ in range(2))
-    assert np.array_equal(first.kernel, again.kernel)
+    assert bits(first) == bits(again)
     other = run(solver, init="wishart", seed=4)
     assert other.trace["log_likelihood"][0] != first.trace["log_likelihood"][0]
 
@@ -81,7 +94,7 @@ def test_it_resumes_from_a_checkpoint_file_to_the_same_bits(solver, stop_at, tmp
 
     unbroken = loop(observer=save)
     resumed = loop(resume=Checkpoint(*read_checkpoint(path)))
-    assert np.array_equal(resumed.kernel, unbroken.kernel)
+    assert bits(resumed) == bits(unbroken)
     for name in ("log_likelihood", "passes"):
         assert np.array_equal(resumed.trace[name], unbroken.trace[name])
     kept = slice(stop_at + 1)
@@ -92,9 +105,9 @@ def test_workers_change_no_bit(solver, monkeypatch):
     monkeypatch.setattr(shards, "_SHARD_COST", 2e4)
     monkeypatch.setattr(shards, "_COST_PER_SUMMED_ENTRY", 0)
     data = Subsets.from_lists(DATA.to_lists(), 12)
-    assert len(shards.layout_of(data).direct) >= 8
-    kernels = [run(solver, data, max_iter=4, workers=count).kernel for count in (1, 2, 3)]
-    assert np.array_equal(kernels[0], kernels[1]) and np.array_equal(kernels[0], kernels[2])
+    assert len(shards.layout_of(data).direct) >= 8 and len(shards.layout_of(data).mixing) >= 8
+    one, two, three = (bits(run(solver, data, max_iter=4, workers=count)) for count in (1, 2, 3))
+    assert one == two == three
 
 
 @pytest.mark.parametrize(
@@ -128,5 +141,5 @@ def test_awkward_input_is_ordinary(solver, data, init):
     result = run(solver, data, init=init)
     assert result.status != "failed", result.message
     assert result.trace["log_likelihood"][-1] == pytest.approx(
-        oracles.phi(result.kernel, data), abs=1e-6
+        oracles.phi_of(result, data), abs=1e-6
     )
