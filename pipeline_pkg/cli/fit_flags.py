@@ -16,7 +16,7 @@ from pipeline_pkg.cli.reading_flags import reading_flags
 @click.option("--solver", default="auto", help="A solver's name, or the path of your own .py file.")
 @click.option("--option", multiple=True, metavar="NAME=VALUE", help="An option of the solver.")
 @click.option("--rank", type=int, help="Short for --option rank=N, for low_rank.")
-@click.option("--init", help="The start: wishart, basic, moments, low_rank or features.")
+@click.option("--init", help="The start: a name, such as wishart or moments, or a kernel's file.")
 @click.option("--max-iter", type=int, help="Stop after this many iterations.")
 @click.option("--tol", type=float, help="Stop when the relative gain is this small.")
 @click.option("--time-limit", type=float, help="Stop after this many seconds.")

@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.streams import Seed, as_seed, stream
-from pipeline_pkg.dpp.subsets import Baskets, as_subsets
+from pipeline_pkg.dpp.subsets import Baskets, Subsets, as_subsets
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import find_solver, own_start, start_rank
 from pipeline_pkg.fitting.result import FitResult
 from pipeline_pkg.fitting.trace import Checkpoint
-from pipeline_pkg.models.kernel import as_model
+from pipeline_pkg.models.kernel import Kernel, as_model
 from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.models.starts import named_start
 from pipeline_pkg.options import as_dict
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.machine import one_blas_thread
+from pipeline_pkg.readers.kernels import as_start, names_a_file, read_kernel
 from pipeline_pkg.solvers.needs import Shape
 from pipeline_pkg.workers.cluster import Cluster
 from pipeline_pkg.workers.placement import open_workers
@@ -31,7 +32,7 @@ def fit(
     data: Baskets,
     solver: str | Path = "auto",
     *,
-    init: str | Model | ArrayLike | None = None,
+    init: str | Path | Model | ArrayLike | None = None,
     max_iter: int | None = None,
     tol: float | None = None,
     time_limit: float | None = None,
@@ -47,7 +48,7 @@ def fit(
 
     solver: a built-in or installed name, or the path of a .py file. `options` are its own, such
         as Picard's `step`; docs/solvers.md lists them, with the defaults of `max_iter` and `tol`.
-    init: a kernel, or "wishart" (the usual default), "basic", "moments", "low_rank", "features".
+    init: a kernel, a kernel's file, or a name from docs/configuration.md, such as "moments".
     tol: stop when the relative gain is this small; 0 runs to `max_iter`.
     time_limit: seconds on the solver's clock.
     features: a d×N array, for "picard_features".
@@ -71,11 +72,14 @@ def fit(
 
     with one_blas_thread():
         init = own_start(shape, needs) if init is None else init
-        if isinstance(init, str):
+        if isinstance(init, Path) or (isinstance(init, str) and names_a_file(init)):
+            start: Model = as_start(read_kernel(init), data.labels, init)
+            init = Path(init).name
+        elif isinstance(init, str):
             rng = stream("start", init, whole_seed)
             start = named_start(init, data, rng, known, start_rank(own, data))
         else:
-            start = as_model(init)
+            start = _in_order(as_model(init), data)
         if start.n_items != data.n_items:
             raise InputError(f"init has {start.n_items} items and the data has {data.n_items}")
         with open_workers(needs.shard_count(data), workers, cluster, client) as started:
@@ -85,6 +89,12 @@ def fit(
     named = init if isinstance(init, str) else "given"
     storable = whole_seed if whole_seed < 2**63 else str(whole_seed)
     return result.noting(solver=found.name, params=params, init=named, seed=storable)
+
+
+def _in_order(start: Model, data: Subsets) -> Model:
+    """An earlier fit may have numbered the same items otherwise."""
+    has_them = data.has_labels and set(data.labels) <= set(start.labels or ())
+    return as_start(start, data.labels, "init") if has_them and isinstance(start, Kernel) else start
 
 
 def _checked_features(features: ArrayLike, n_items: int) -> Floats:

@@ -4,6 +4,7 @@ import copy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 from pipeline_pkg.dpp.streams import stream
@@ -18,7 +19,9 @@ from pipeline_pkg.models.likelihood import log_likelihood
 from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.models.starts import named_start
 from pipeline_pkg.passes import backend
-from pipeline_pkg.planning.specs import FitSpec
+from pipeline_pkg.planning.checksums import check_unchanged, file_checksum
+from pipeline_pkg.planning.specs import FitSpec, StartFile
+from pipeline_pkg.readers.kernels import as_start, read_kernel
 from pipeline_pkg.solvers.needs import Shape
 from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
 from pipeline_pkg.storage.datasets import Dataset
@@ -38,12 +41,21 @@ class FitJob:
 
 def shared_start(spec: FitSpec, dataset: Dataset, rank: int) -> Model:
     """L₀: the same for every solver, and on a stream that the truth does not use."""
+    if spec.start_file is not None:
+        start = _start_in(spec.start_file)
+        return as_start(start, dataset.train.labels, spec.start_file.path)
     source = spec.dataset.source
     rng = stream("start", spec.init, source.n_items, spec.dataset.seed)
     if spec.init == source.distribution:
         own = DISTRIBUTIONS[spec.init](**source.parameters["options"])
         return own.draw(source.n_items, rng, dataset.features)
     return named_start(spec.init, dataset.train, rng, dataset.features, rank)
+
+
+@lru_cache(maxsize=1)
+def _start_in(file: StartFile) -> Model:
+    check_unchanged(file.path, file_checksum(file.path), file.checksum)
+    return read_kernel(file.path)
 
 
 class SweepFit:

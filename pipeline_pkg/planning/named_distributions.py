@@ -1,7 +1,8 @@
-"""Kernel distributions by name: the built-in ones, users' files, and entry points."""
+"""Kernel distributions by name: the built-in ones, users' code, and models in files."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.distributions import DISTRIBUTIONS, Distribution
 from pipeline_pkg.models.families import checked_model
 from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import build_options
+from pipeline_pkg.options import NoOptions, build_options
+from pipeline_pkg.planning.checksums import file_checksum
 from pipeline_pkg.plugins import Plugin, describe, load_plugin
+from pipeline_pkg.readers.kernels import names_a_file, read_kernel
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,34 @@ class Family:
 
     name: str
     options: type
-    plugin: Plugin | None
+    checksum: str | None = None  # of the user's files
+    plugin: Plugin | None = None
+    model: Model | None = None  # if a file holds the one kernel
 
     def configure(self, values: Mapping[str, object]) -> Distribution:
+        if self.model is not None:
+            return _Given(self.model)
         options: Any = build_options(self.options, values)
         return options if self.plugin is None else _Users(self.plugin, options)
+
+
+@dataclass(frozen=True)
+class _Given(Distribution):
+    model: Model
+    is_own_start = False
+
+    def width(self, n_items: int) -> int:
+        return sum(array.shape[1] for array in self.model.arrays().values() if array.ndim == 2)
+
+    def check(self, n_items: int) -> None:
+        if n_items != self.model.n_items:
+            raise InputError(f"its kernel has {self.model.n_items:,} items; drop n_items")
+
+    def typical_size(self, n_items: int) -> float:
+        return float(self.model.item_marginals().sum())
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Model:
+        return self.model
 
 
 @dataclass(frozen=True)
@@ -61,9 +87,12 @@ class _Users(Distribution):
 
 def find_family(reference: str) -> Family:
     if reference in DISTRIBUTIONS:
-        return Family(reference, DISTRIBUTIONS[reference], None)
+        return Family(reference, DISTRIBUTIONS[reference])
+    if names_a_file(reference):
+        checksum = file_checksum(reference)
+        return Family(Path(reference).name, NoOptions, checksum, model=read_kernel(reference))
     form = {"kernel": ("n_items", "rng", "options")}
     plugin = load_plugin("distribution", reference, list(DISTRIBUTIONS), form)
     if plugin.name in (*DISTRIBUTIONS, "registry", "file"):
         raise InputError(f"{reference}: the name {plugin.name!r} is taken; rename the file")
-    return Family(plugin.name, plugin.options, plugin)
+    return Family(plugin.name, plugin.options, plugin.digest, plugin)

@@ -8,17 +8,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pipeline_pkg.dpp.limits import check_dense
 from pipeline_pkg.errors import InputError, unknown
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver, shared_start
 from pipeline_pkg.measures.own import column_name, find_measure
-from pipeline_pkg.models.starts import DENSE_STARTS, STARTS
 from pipeline_pkg.options import build_options
 from pipeline_pkg.planning import grid
 from pipeline_pkg.planning.config import Config
 from pipeline_pkg.planning.methods import listed, measures_of, methods_of
-from pipeline_pkg.planning.sources import Sources
+from pipeline_pkg.planning.sources import Labelled, Sources
 from pipeline_pkg.planning.specs import DatasetSpec, FitSpec, Method, Source
+from pipeline_pkg.planning.starts import Starts
 from pipeline_pkg.solvers.needs import Needs
 from pipeline_pkg.storage import registries
 from pipeline_pkg.storage.registry_catalogue import URL
@@ -37,7 +36,7 @@ class Plan:
     registry_dir: Path
     registry_url: str
     downloads: list[str] = field(default_factory=list)  # categories that are not at hand
-    notes: dict[str, list[str]] = field(default_factory=dict)  # how users' files were read
+    notes: list[str] = field(default_factory=list)  # how users' files were read
     datasets: dict[str, DatasetSpec] = field(default_factory=dict)  # by file stem
     fits: dict[str, FitSpec] = field(default_factory=dict)  # by file stem
     rows: list[dict[str, Any]] = field(default_factory=list)  # what runs.csv says before any fit
@@ -65,7 +64,7 @@ def make_plan(config: Config) -> Plan:
     for name in values["experiments"]:
         with config.at("experiments", name):
             planner.add(name)
-    plan.notes = planner.sources.notes
+    plan.notes = list(planner.sources.notes)
     _find_registries(config, plan)
     return plan
 
@@ -73,6 +72,7 @@ def make_plan(config: Config) -> Plan:
 class _Planner:
     def __init__(self, config: Config, plan: Plan) -> None:
         self.config, self.plan, self.sources = config, plan, Sources()
+        self._starts = Starts()
         self._solver, self._measure = cache(find_solver), cache(find_measure)
         self._meanings: dict[tuple[str, str, str | None], object] = {}
 
@@ -83,28 +83,28 @@ class _Planner:
         if measures := self._measures(name, experiment):
             self.plan.measures[name] = measures
         seen = set()
-        for source in self._sources(name, experiment):
+        for source, labels in self._sources(name, experiment):
             with _about(source):
                 needs = [self._needs(source, method) for method, _, _ in entrants]
             default = source.start or shared_start(source.shape, needs)
             datasets = [DatasetSpec(source, int(seed)) for seed in _seeds(experiment)]
-            for init in _inits(experiment) or [default]:
+            for reference in _inits(experiment) or [default]:
                 with self.config.at("experiments", name, "init"):
-                    if init not in (*STARTS, default):
-                        raise unknown("init", init, STARTS)
-                with _about(source):
-                    _check_start(source, init)
+                    self._starts.check_name(reference, default)
+                    with _about(source):
+                        init, file = self._starts.checked(reference, source, labels)
+                    self._claim("start", init, file and file.checksum, within=name)
                 for dataset, ((method, count, label), own) in product(
                     datasets, zip(entrants, needs, strict=True)
                 ):
-                    fit = FitSpec(dataset, method, init, count, own)
+                    fit = FitSpec(dataset, method, init, count, own, file)
                     if (stem := fit.stem) not in seen:
                         seen.add(stem)
                         self.plan.fits[stem] = self.plan.fits.get(stem, fit)
                         self.plan.datasets[fit.dataset.stem] = fit.dataset
                         self.plan.rows.append(_row(name, fit, label))
 
-    def _sources(self, name: str, experiment: dict[str, Any]) -> Iterator[Source]:
+    def _sources(self, name: str, experiment: dict[str, Any]) -> Iterator[Labelled]:
         keys = ("experiments", name, "data")
         for data in grid.alternatives(experiment["data"]):
             with self.config.at(*keys):
@@ -114,7 +114,7 @@ class _Planner:
                         if key not in valid:
                             raise unknown("key", key, valid)
                 sources = list(self.sources.expand(data))
-                for source in sources:
+                for source, _ in sources:
                     self._claim("data file", source.name, source.checksums, within=name)
             yield from sources
 
@@ -164,16 +164,6 @@ class _Planner:
         """Tables tell things apart by name, so two different things must not share one."""
         if self._meanings.setdefault((what, name, within), meaning) != meaning:
             raise InputError(f"two different {what}s are both called {name!r}; rename one")
-
-
-def _check_start(source: Source, init: str) -> None:
-    if init in DENSE_STARTS:
-        check_dense(source.n_items)
-    if init == "features" and not source.n_features:
-        raise InputError(
-            "it has no features; add `features: FILE` to real data, or use the distribution "
-            "`features`"
-        )
 
 
 @contextmanager

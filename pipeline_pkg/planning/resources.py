@@ -4,7 +4,6 @@ import math
 
 from pipeline_pkg.dpp.factors import PAIRS_AT_ONCE
 from pipeline_pkg.fitting.registry import BUILT_IN
-from pipeline_pkg.models.starts import DENSE_STARTS
 from pipeline_pkg.passes.shards import shard_count, subset_cost
 from pipeline_pkg.planning.specs import FitSpec, Source
 from pipeline_pkg.planning.tasks import Estimate
@@ -90,7 +89,7 @@ def _fit_seconds(fit: FitSpec, workers: int) -> float:
     a_pass = on_subsets / workers + _PRODUCTS_A_PASS * source.n_items * width**2
     unlimited = passes * (a_pass / _OPERATIONS_PER_SECOND + _SECONDS_A_PASS)
     solving = min(unlimited, params["time_limit"] or math.inf)
-    start = _PRODUCTS_A_PASS * source.n_items**3 * (fit.init in DENSE_STARTS)
+    start = _PRODUCTS_A_PASS * source.n_items * fit.start_width**2
     return float(
         solving + (start + 3 * a_pass * workers) / _OPERATIONS_PER_SECOND + _SECONDS_A_FILE
     )
@@ -100,8 +99,7 @@ def _fit_peak_mb(fit: FitSpec, threads: int) -> float:
     source, width = fit.dataset.source, _width(fit)
     partial_sums = threads * math.log2(2 * shard_count(pass_cost(source), source.n_items))
     columns = (fit.needs.arrays + partial_sums) * width
-    start = source.n_items if fit.init in DENSE_STARTS else 0
-    columns += _ARRAYS_TO_DRAW * max(source.truth_rank, start) * bool(fit.needs.width)
+    columns += _ARRAYS_TO_DRAW * max(source.truth_rank, fit.start_width) * bool(fit.needs.width)
     pairs_mb = 8e-6 * 2 * PAIRS_AT_ONCE * max(width, source.truth_rank)
     scoring_mb = pairs_mb if source.is_synthetic else _SCORING_MB
     return _PROCESS_MB + _subsets_mb(source) + scoring_mb + 8e-6 * source.n_items * columns

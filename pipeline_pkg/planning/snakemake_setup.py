@@ -65,8 +65,8 @@ def _plan(workflow: Any, config: dict[str, Any], module: str | None) -> Sweep:
         named = os.environ.get(CONFIG_VARIABLE)
         paths = workflow.overwrite_configfiles or (named.split(os.pathsep) if named else [])
         plan = make_plan(Config([Path(path) for path in paths], workflow.config_settings.config))
-    for path, notes in plan.notes.items():
-        messages.note(f"{path}: " + "\n  ".join(notes))
+    for note in plan.notes:
+        messages.note(note)
     return Submission(plan, partial(_invocation, workflow))
 
 

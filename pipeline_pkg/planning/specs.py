@@ -8,6 +8,7 @@ from typing import Any
 
 from pipeline_pkg.code_digests import code_digest
 from pipeline_pkg.dpp.streams import fingerprint
+from pipeline_pkg.models.starts import DENSE_STARTS
 from pipeline_pkg.solvers.needs import Needs, Shape
 from pipeline_pkg.version import CORE_VERSION
 
@@ -16,7 +17,8 @@ _DRAWING = (
     "pipeline_pkg.workers.sampler",
     "pipeline_pkg.measures.baselines",
 )
-_READING = ("pipeline_pkg.readers", "pipeline_pkg.measures.baselines")
+_READING = ("pipeline_pkg.readers", "pipeline_pkg.readers.pairs", "pipeline_pkg.measures.baselines")
+_KERNEL_FILES = "pipeline_pkg.readers.kernels"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class DatasetSpec:
     def stem(self) -> str:
         """The file's name. It ends in the key, so a result is redone exactly when that changes."""
         source = self.source
-        code = code_digest(*(_DRAWING if source.is_synthetic else _READING))
+        modules = _DRAWING if source.is_synthetic else _READING
+        code = code_digest(*modules, *[_KERNEL_FILES] * ("kernel" in source.checksums))
         key = fingerprint(
             CORE_VERSION, code, source.distribution, source.parameters, source.checksums, self.seed
         )
@@ -83,17 +86,33 @@ class Method:
 
 
 @dataclass(frozen=True)
+class StartFile:
+    path: str
+    checksum: str
+    width: int  # the columns of its array
+
+
+@dataclass(frozen=True)
 class FitSpec:
     dataset: DatasetSpec
     method: Method
     init: str
     workers: int  # as asked for; a small fit uses fewer
     needs: Needs
+    start_file: StartFile | None = None
+
+    @property
+    def start_width(self) -> int:
+        """The columns of a start that may be wider than what the solver works on."""
+        if self.start_file:
+            return self.start_file.width
+        return self.dataset.source.n_items * (self.init in DENSE_STARTS)
 
     @cached_property
     def stem(self) -> str:
         method, dataset = self.method, self.dataset.stem
-        key = fingerprint(f"{dataset} {method.key} {self.init} {self.workers}")
+        start = self.start_file.checksum + code_digest(_KERNEL_FILES) if self.start_file else ""
+        key = fingerprint(f"{dataset} {method.key} {self.init}{start} {self.workers}")
         solver = slug(f"{method.solver}-{method.changed}")
         return f"{dataset.rpartition('-')[0]}--{solver}--{slug(self.init)}-{key[:12]}"
 
@@ -117,6 +136,8 @@ def dataset_from(values: dict[str, Any]) -> DatasetSpec:
 def fit_from(values: dict[str, Any]) -> FitSpec:
     dataset, method = dataset_from(values["dataset"]), Method(**values["method"])
     values = values | {"dataset": dataset, "method": method, "needs": Needs(**values["needs"])}
+    if values["start_file"]:
+        values["start_file"] = StartFile(**values["start_file"])
     return FitSpec(**values)
 
 

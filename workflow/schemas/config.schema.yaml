@@ -39,6 +39,13 @@ $defs:
     minimum: 1
     minItems: 1
     items: {$ref: "#/$defs/counts"}
+  sizes:
+    description: a whole number of at least 1, `all`, or a list of them
+    type: [integer, string, array]
+    minimum: 1
+    pattern: '^all\Z'
+    minItems: 1
+    items: {$ref: "#/$defs/sizes"}
   names:
     description: a name, or a list of names
     type: [string, array]
@@ -95,8 +102,9 @@ $defs:
       registry: {$ref: "#/$defs/names"}
       file: {$ref: "#/$defs/names"}
       test_file: {$ref: "#/$defs/names"}
+      unseen: {$ref: "#/$defs/names"}
       features: {$ref: "#/$defs/names"}
       n_items: {$ref: "#/$defs/counts"}
-      n_subsets: {$ref: "#/$defs/counts"}
+      n_subsets: {$ref: "#/$defs/sizes"}
       n_test: {$ref: "#/$defs/counts"}
       train_fraction: {$ref: "#/$defs/fractions"}
