@@ -1,14 +1,17 @@
 """Distributions of kernels. Each is a dataclass of its options that can draw a kernel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.limits import check_dense, check_factor
+from pipeline_pkg.dpp.limits import check_dense, check_factor, check_mixture
+from pipeline_pkg.dpp.similarity import Similarity
 from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.models.mixture import Mixture
 from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.options import require
 
@@ -155,24 +158,71 @@ class Features(_OfMeanSize):
         return with_mean_size(Kernel(factor, is_factor=True), self.mean_size)
 
 
+@dataclass(frozen=True)
+class Attracting(_OfMeanSize):
+    """S = I + ABᵀ − BAᵀ with A and B normal, and log-normal qualities for each component.
+
+    One component is a plain nonsymmetric DPP. Several are equally likely.
+    """
+
+    components: int = 1
+    skew_rank: int = 3
+    attraction: float = 2.0  # the standard deviation of an entry of S
+    is_own_start = False  # no symmetric solver could start from a draw
+
+    def width(self, n_items: int) -> int:
+        return self.components + 2 * self.skew_rank
+
+    def check(self, n_items: int) -> None:
+        check_mixture(n_items, self.components, 0, self.skew_rank)
+        require(0 <= self.attraction <= 100, "attraction", self.attraction, "from 0 to 100")
+        self._check_room(n_items, "n_items")
+
+    def draw(self, n_items: int, rng: np.random.Generator, features: Floats | None) -> Mixture:
+        spread = (self.attraction**2 / max(2 * self.skew_rank, 1)) ** 0.25
+        rows = rng.normal(0, spread, (n_items, 2 * self.skew_rank))
+        log_q = rng.standard_normal((n_items, self.components))
+        similarity = Similarity.of(rows, self.skew_rank)
+
+        def size(shift: float) -> float:
+            marginals = similarity.marginals(similarity.normalisers(log_q + shift))
+            return float(marginals.sum()) / self.components
+
+        log_q += _where_it_reaches(size, self.mean_size)
+        filled = -np.expm1(-(log_z := similarity.normalisers(log_q).log))
+        empty = None if self.components == 1 else max(float(np.exp(-log_z).mean()), 1e-300)
+        return Mixture(log_q, rows, self.skew_rank, filled / filled.sum(), empty)
+
+
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "basic": Basic,
     "wishart": Wishart,
     "clustered": Clustered,
     "low_rank": LowRank,
     "features": Features,
+    "attracting": Attracting,
 }
 
 
 def with_mean_size(kernel: Kernel, mean_size: float) -> Kernel:
-    """cL, with c chosen by bisection so that subsets have this size on average."""
-    values = kernel.spectrum[0]
+    """cL, with c such that subsets have this size on average."""
+
+    def size(log_c: float) -> float:
+        scaled = kernel.spectrum[0] * math.exp(log_c)
+        return float((scaled / (1 + scaled)).sum())
+
+    log_c = _where_it_reaches(size, mean_size)
+    scale = math.exp(log_c / 2 if kernel.is_factor else log_c)
+    return Kernel(kernel.array * scale, kernel.is_factor)
+
+
+def _where_it_reaches(rising: Callable[[float], float], value: float) -> float:
+    """By bisection."""
     low, high = -60.0, 60.0
     for _ in range(60):
         middle = (low + high) / 2
-        scaled = values * math.exp(middle)
-        low, high = (middle, high) if (scaled / (1 + scaled)).sum() < mean_size else (low, middle)
-    return Kernel(kernel.array * math.exp(low / 2 if kernel.is_factor else low), kernel.is_factor)
+        low, high = (middle, high) if rising(middle) < value else (low, middle)
+    return low
 
 
 def _wishart_share(scale: float) -> float:

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import softmax
@@ -20,12 +21,17 @@ from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS, check_mixture
 from pipeline_pkg.dpp.similarity import Normalisers, Similarity
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.models.mixture_draws import MixtureDraws
 from pipeline_pkg.models.protocol import Model, Sampler
 from pipeline_pkg.passes.mixing import run_mixing
 from pipeline_pkg.passes.shards import Runner, layout_of, run_here
 
 _BATCH_ENTRIES = 2**21
+_OF_A_KERNEL = (
+    *("array", "is_factor", "is_thin", "passes_on_factor", "dense"),
+    *("cholesky", "rank", "spectrum", "log_normaliser"),
+)
 _USE_THE_MODEL = "use the model itself, `learned`, with log_likelihood, sample and recommend"
 
 
@@ -69,6 +75,14 @@ class Mixture(Model):
     def factor(self) -> Floats:
         roots = self._symmetric_roots()
         return roots[:, None] * np.linalg.cholesky(self.similarity.matrix())
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            """`auto` and `independent` promise all that a `Kernel` has, even on many items."""
+            if name in _OF_A_KERNEL and self.empty is None and not self.attract:
+                return getattr(Kernel(self.matrix), name)
+            raise AttributeError(f"a Mixture has no attribute {name!r}")
 
     def describe(self) -> str:
         ranks = f"rank {self.similarity.repel}, skew rank {self.attract}"

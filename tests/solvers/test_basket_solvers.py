@@ -101,6 +101,10 @@ def test_a_large_symmetric_fit_still_has_a_kernel_and_a_factor(tmp_path):
     model = load_model(tmp_path / "model.h5")
     assert oracles.phi(model.kernel, data) == pytest.approx(log_likelihood(model.learned, data))
     np.testing.assert_allclose(model.factor @ model.factor.T, model.kernel, atol=1e-12)
+    assert model.learned.rank == 520 and not model.learned.is_factor
+    assert model.learned.log_normaliser() == pytest.approx(
+        np.log1p(model.learned.spectrum[0]).sum()
+    )
     assert fit(data, "picard", init=model.learned, max_iter=1).status == "max_iter"
 
 
