@@ -59,7 +59,7 @@ def _results(path: Path) -> Contents:
         "fits": ", ".join(f"{count} {status}" for status, count in counts.items()),
         "means over seeds": "\n" + results.summary[shown].to_string(index=False, max_rows=200),
     }
-    names = ("runs", "summary", "traces")
+    names = ("runs", "summary", "traces", "baselines")
     return facts, {name: partial(_column_rows, getattr(results, name)) for name in names}
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 from tqdm import tqdm
 
+from pipeline_pkg.cli.comparison import comparison
 from pipeline_pkg.cli.output import say
 from pipeline_pkg.cli.read_file import read_and_show
 from pipeline_pkg.dpp.streams import stream
@@ -52,6 +53,8 @@ def fit_and_save(file: Path, output: Path, flags: dict[str, Any]) -> int:
     if test is not None:
         click.echo(f"held-out log-likelihood: {info['test_ll']:.4f} ({len(test):,} subsets)")
         click.echo(f"independent floor:       {info['independent_test_ll']:.4f} (held out)")
+    if test is not None and not was_interrupted:
+        click.echo("\n".join(comparison(result, train, test)))
     say(f"saved {output}")
     return 130 if was_interrupted else 0
 

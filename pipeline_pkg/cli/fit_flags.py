@@ -15,7 +15,7 @@ from pipeline_pkg.cli.reading_flags import reading_flags
 @force_option
 @click.option("--solver", default="auto", help="A solver's name, or the path of your own .py file.")
 @click.option("--option", multiple=True, metavar="NAME=VALUE", help="An option of the solver.")
-@click.option("--rank", type=int, help="Short for --option rank=N, for low_rank.")
+@click.option("--rank", type=int, help="Short for --option rank=N.")
 @click.option("--init", help="The start: a name, such as wishart or moments, or a kernel's file.")
 @click.option("--max-iter", type=int, help="Stop after this many iterations.")
 @click.option("--tol", type=float, help="Stop when the relative gain is this small.")
@@ -31,15 +31,15 @@ from pipeline_pkg.cli.reading_flags import reading_flags
 @click.option("--features", type=PATH, help="The items' features, for picard_features.")
 @reading_flags
 def fit(file: Path, output: Path | None, force: bool, **flags: Any) -> int:
-    """Fit a kernel to a file of subsets and save the model.
+    """Fit a model to a file of subsets and save it.
 
-    It prints the held-out score beside that of independent items. Ctrl-C saves the best kernel
-    so far.
+    It prints the held-out scores beside those of simple baselines. Ctrl-C saves the best model so
+    far. The default solver learns a symmetric kernel; for shopping baskets, take mixture.
 
     \b
     Examples:
       dppbench fit baskets.csv
-      dppbench fit orders.xlsx --solver low_rank --rank 40 -o shop.h5
+      dppbench fit orders.xlsx --solver mixture -o shop.h5
       dppbench fit baskets.csv --solver picard --option step=1.3
     """
     output = output or Path(Path(file.name.removesuffix(".gz")).stem + ".model.h5")

@@ -16,8 +16,8 @@ from pipeline_pkg.errors import unknown
     metavar="[TABLE]",
     is_flag=False,
     flag_value="",
-    help="Export a table, by default the first. Results: runs, summary, traces. A fit: trace, "
-    "kernel, factor. A dataset: train, test.",
+    help="Export a table, by default the first. Results: runs, summary, traces, baselines. "
+    "A fit: trace, and kernel and factor, or log_q, V, A and B. A dataset: train, test.",
 )
 @csv_option
 @force_option

@@ -77,6 +77,6 @@ def main() -> None:
         click.echo(f"error: {error}", err=True)
         code = 1
     except MemoryError:
-        click.echo("error: out of memory; try --solver low_rank or --min-count", err=True)
+        click.echo("error: out of memory; try --min-count, or fewer subsets", err=True)
         code = 1
     sys.exit(code)
