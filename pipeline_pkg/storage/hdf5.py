@@ -15,7 +15,7 @@ from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.storage.atomic import replacing
 from pipeline_pkg.storage.provenance import provenance
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STAMP = ("format", "kind", "format_version")
 
 Facts = dict[str, Any]  # text and numbers, stored as attributes

@@ -12,8 +12,8 @@ from pipeline_pkg.storage.checkpoints import read_checkpoint
 from pipeline_pkg.storage.datasets import read_dataset
 from pipeline_pkg.storage.spreadsheets import csv_text
 
-# Written by the release that introduced format version 1. Never regenerate these files.
-VERSION_1 = Path(__file__).parents[1] / "format_version_1"
+# Each was written by the release that introduced its format version. Never regenerate them.
+VERSION_1, VERSION_2 = (Path(__file__).parents[1] / f"format_version_{n}" for n in (1, 2))
 
 
 def test_version_1_files_open_whole():
@@ -31,14 +31,47 @@ def test_version_1_files_open_whole():
         assert list(trace["log_likelihood"]) == list(model.trace["log_likelihood"])
 
 
-@pytest.mark.parametrize("name", ["dataset.h5", "factor_fit.h5", "results.h5"])
-def test_files_hold_plain_arrays(name):
-    with h5py.File(VERSION_1 / name) as file:
+def test_version_2_files_open_whole():
+    results, dataset = load_results(VERSION_2), read_dataset(VERSION_2 / "dataset.h5")
+    assert list(results.runs["solver"]) == ["mixture", "ndpp", "auto"]
+    assert list(results.baselines["baseline"]) == ["sized_independent"]
+    truth = oracles.mixture_phi(dataset.test, *dataset.truth.arrays().values())
+    for run, row in results.runs.iterrows():
+        model = load_model(VERSION_2 / f"{row.solver}_fit.h5")
+        assert oracles.phi_of(model, dataset.test) == pytest.approx(row.test_ll)
+        assert truth == pytest.approx(row.true_test_ll)
+        trace = results.traces[results.traces["run"] == run]
+        assert list(trace["log_likelihood"]) == list(model.trace["log_likelihood"])
+
+
+@pytest.mark.parametrize(
+    ("array", "values", "message"),
+    [
+        ("weights", [0.5, 0.6], "sum to 1"),
+        ("A", [[1.0]], "do not match"),
+        ("log_q", [[float("nan")] * 2] * 5, "finite"),
+    ],
+)
+def test_an_edited_mixture_is_checked(tmp_path, array, values, message):
+    path = Path(shutil.copy(VERSION_2 / "mixture_fit.h5", tmp_path))
+    with h5py.File(path, "r+") as file:
+        del file["kernel"][array]
+        file["kernel"][array] = values
+    with pytest.raises(InputError, match=f"mixture_fit.h5: .*{message}"):
+        load_model(path)
+
+
+@pytest.mark.parametrize(
+    ("version", "path"),
+    [(n, path) for n, kept in ((1, VERSION_1), (2, VERSION_2)) for path in sorted(kept.iterdir())],
+)
+def test_files_hold_plain_arrays(version, path):
+    with h5py.File(path) as file:
         nodes = []
         file.visititems(lambda _, node: nodes.append(node))
         types = [node.dtype for node in nodes if isinstance(node, h5py.Dataset)]
         assert types and all(t.kind in "fib" or h5py.check_string_dtype(t) for t in types)
-        assert file.attrs["format_version"] == 1 and file["provenance"].attrs["cpu_model"]
+        assert file.attrs["format_version"] == version and file["provenance"].attrs["cpu_model"]
 
 
 def spoil(path, how):
