@@ -4,7 +4,7 @@ from typing import Any
 
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.fitting.result import FitResult
-from pipeline_pkg.measures.baselines import baseline_rows
+from pipeline_pkg.measures.baselines import TITLES, baseline_rows
 from pipeline_pkg.measures.prediction import prediction
 
 Rows = dict[str, dict[str, Any]]  # scores by column, for the fit first and then each baseline
@@ -21,7 +21,7 @@ def comparison(result: FitResult, train: Subsets, test: Subsets) -> list[str]:
     """Lines to print: a table, and which baselines score higher."""
     own = {"test_ll": result.info["test_ll"], **prediction(result.learned.next_item_odds, test)}
     rows = {f"{result.info['solver']} (this fit)": own}
-    rows |= {row["baseline"].replace("_", " "): row for row in baseline_rows(train, test)}
+    rows |= {TITLES[row["baseline"]]: row for row in baseline_rows(train, test)}
     winners = _winners(rows)
     lines = [f"a baseline wins: {name}, on {' and '.join(on)}" for name, on in winners.items()]
     if winners and result.info["solver"] != _FOR_BASKETS:

@@ -21,6 +21,11 @@ from pipeline_pkg.storage.datasets import Dataset
 
 Scorer = Callable[[Ints], Floats]  # from baskets as rows, to a score for every item
 
+TITLES = {
+    "sized_independent": "sized independent",
+    "co_occurrence": "co-occurrence",
+    "ease": "EASE",
+}
 MAX_EASE_ITEMS = 3_000
 # The first of each list serves where the data is too scarce to choose.
 _SMOOTHINGS = (0.5, 0.125, 2.0, 8.0, 32.0, 128.0)

@@ -10,14 +10,10 @@ import pandas as pd
 
 from pipeline_pkg.dpp.arrays import Floats, Ints
 from pipeline_pkg.jobs.columns import MEASURES, PREDICTION, RUNS, TARGETS
+from pipeline_pkg.measures.baselines import TITLES
 from pipeline_pkg.storage.results import Results
 
 _COSTS = ("iterations", "passes", "seconds", "cpu_seconds")
-_SPELLED = {
-    "sized_independent": "sized independent",
-    "co_occurrence": "co-occurrence",
-    "ease": "EASE",
-}
 
 
 class Fits:
@@ -106,7 +102,7 @@ class Setting:
         if score not in ("test_ll", *PREDICTION):
             return {}
         found = {
-            _SPELLED.get(name, name): np.array(
+            TITLES.get(name, name): np.array(
                 [rows[seed][score] if seed in rows else np.nan for seed in self.seeds.tolist()]
             )
             for name, rows in self.fits.baselines.get((self.experiment, self.dataset), {}).items()

@@ -38,7 +38,7 @@ def mixture(baskets):
 
 def test_the_default_fit_says_that_counting_wins_and_points_to_the_mixture(baskets, tmp_path):
     printed = output(fit, baskets, "-o", tmp_path / "auto.h5")
-    assert re.search(r"co occurrence +\d+\.\d +1\.000", printed)
+    assert re.search(r"co-occurrence +\d+\.\d +1\.000", printed)
     assert re.search("a baseline wins: .*precision at 5", printed)
     assert "--solver mixture" in printed
 
