@@ -29,9 +29,7 @@ def text_table(text: str, path: FilePath, separator: str | None) -> Table:
     """The table in `text`. Nothing is split until its rows are asked for."""
     if _MARKUP.match(text):
         raise InputError(f"{path} is a web page or XML, not a table; save the data as CSV")
-    length = text.count("\n") + (not text.endswith("\n"))
-    if length > MAX_LINES:
-        raise InputError(f"{path} has {length:,} lines, and the limit is {MAX_LINES:,}; use fewer")
+    length = _count_lines(text, path)
     if declared := _DECLARED.match(text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     text = _with_groups_quoted(text)
@@ -41,6 +39,19 @@ def text_table(text: str, path: FilePath, separator: str | None) -> Table:
         _rows, _without_bare_na(_without_stray_space(text, separator), separator), path, separator
     )
     return Table(path, rows, length, form)
+
+
+def numbered_lines(text: str, path: FilePath) -> Iterator[tuple[int, str]]:
+    """Trimmed, and within the limits."""
+    _count_lines(text, path)
+    return enumerate(map(str.strip, _lines(text, path)), 1)
+
+
+def _count_lines(text: str, path: FilePath) -> int:
+    length = text.count("\n") + (not text.endswith("\n"))
+    if length > MAX_LINES:
+        raise InputError(f"{path} has {length:,} lines, and the limit is {MAX_LINES:,}; use fewer")
+    return length
 
 
 def _with_groups_quoted(text: str) -> str:
@@ -72,7 +83,7 @@ def _without_stray_space(text: str, separator: str) -> str:
 
 
 def _rows(text: str, path: FilePath, separator: str) -> Iterator[Row]:
-    lines: Iterator[str] = chain.from_iterable(map(io.StringIO, _blocks(text, path)))
+    lines = _lines(text, path)
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
@@ -86,6 +97,10 @@ def _rows(text: str, path: FilePath, separator: str) -> Iterator[Row]:
             f"{path}, line {line}: a quote is not closed where its cell ends, or the cell is too "
             'long; put quotes round the whole cell, and write a quote inside it as ""'
         ) from None
+
+
+def _lines(text: str, path: FilePath) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, _blocks(text, path)))
 
 
 def _blocks(text: str, path: FilePath) -> Iterator[str]:

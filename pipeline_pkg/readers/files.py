@@ -3,7 +3,10 @@
 import gzip
 import io
 import os
+import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline_pkg.dpp.baskets.messages import FilePath
@@ -17,9 +20,9 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _BLOCK = 1 << 22
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"PAR1\x15": "a Parquet file",
     b"%PDF-": "a PDF file",
-    b"\x93NUMPY": "a NumPy file",
+    b"\x80\x04\x95": "a pickle, which could run code and is never loaded",
+    b"\x80\x05\x95": "a pickle, which could run code and is never loaded",
     b"\xfd7zXZ": "packed with xz",
     b"BZh91AY": "packed with bzip2",
     b"\x28\xb5\x2f\xfd": "packed with Zstandard",
@@ -36,7 +39,7 @@ def read_bytes(path: FilePath) -> bytes:
         with Path(path).open("rb") as file:
             if file.peek(len(HDF5_MAGIC)).startswith(HDF5_MAGIC):
                 return HDF5_MAGIC
-            _check_size(path, os.fstat(file.fileno()).st_size)
+            check_bytes(path, os.fstat(file.fileno()).st_size)
             raw = _read_within_limit(file, path)
     except InputError:
         raise
@@ -58,7 +61,7 @@ def _gunzip(packed: bytes, path: FilePath) -> bytes:
         with gzip.open(io.BytesIO(packed)) as file:
             # Measured first, so that a bomb is refused before it takes any memory.
             while file.read(_BLOCK):
-                _check_size(path, file.tell())
+                check_bytes(path, file.tell())
             file.seek(0)
             raw = file.read()
     except (OSError, EOFError, zlib.error):
@@ -72,13 +75,25 @@ def _read_within_limit(file: io.BufferedIOBase, path: FilePath) -> bytes:
     """A pipe does not tell its size beforehand."""
     content = io.BytesIO()
     while block := file.read(_BLOCK):
-        _check_size(path, content.tell() + len(block))
+        check_bytes(path, content.tell() + len(block))
         content.write(block)
     return content.getvalue()
 
 
-def _check_size(path: FilePath, size: int) -> None:
+def check_bytes(path: FilePath, size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(
             f"{path} holds more than the limit of {MAX_BYTES:,} bytes, unpacked; use a part of it"
         )
+
+
+@contextmanager
+def through_library(path: FilePath, kind: str) -> Iterator[None]:
+    """Libraries let through whatever their parsers raise, and warn of parts that are not read."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, ImportError, MemoryError):
+        raise
+    except Exception:
+        raise InputError(f"{path}: the {kind} is cut short or damaged; save it again") from None

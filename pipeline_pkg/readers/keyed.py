@@ -36,8 +36,11 @@ def separator_after_labels(text: str, labels: Collection[str]) -> str:
 def rows_by_label(table: Table, labels: Collection[str]) -> dict[str, Row]:
     """The cells after each known label. Other rows, the header among them, are ignored."""
     found: dict[str, Row] = {}
+    flaws = {line: problem for (line, _), problem in reversed(list(table.flaws.items()))}
     for line, cells in table.rows():
         if cells and (label := unguarded(cells[0].strip())) in labels:
+            if line in flaws:
+                raise InputError(f"{table.path}, {flaws[line]}")
             if label in found:
                 raise InputError(
                     f"{table.place(line)}: the item {quoted(label)} is already on {table.unit} "

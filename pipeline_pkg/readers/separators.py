@@ -26,6 +26,8 @@ def find_separator(text: str, path: FilePath) -> str:
     for sign in _SIGNS:
         if any(_is_header(line.split(sign)) for line in lines[:_TITLE_LINES]):
             return sign
+    if _has_decimal_commas(lines):
+        return ";"
     lines = _below_title(lines)
     signs = _signs_in(lines)
     if len(signs) > 1:
@@ -66,8 +68,14 @@ def _is_one_column(lines: Sequence[str], sample: str) -> bool:
 
 
 def _is_header(cells: Sequence[str]) -> bool:
-    numbered = sum(map(is_numbered, cells)) > 1 and not re.search("[,;|]", "".join(cells))
+    numbered = sum(map(is_numbered, cells)) > 1 and not re.search("[,;|\t]", "".join(cells))
     return numbered or is_long_header(cells)
+
+
+def _has_decimal_commas(lines: Sequence[str]) -> bool:
+    """A header with semicolons alone, and as many of them on every line below."""
+    counts = {line.count(";") for line in lines}
+    return len(counts) == 1 and min(counts) > 1 and not re.search("[,|\t]", lines[0])
 
 
 def _below_title(lines: list[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """A sheet of an xlsx workbook as a table."""
 
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -10,30 +10,30 @@ from typing import Any
 
 from pipeline_pkg.dpp.baskets.messages import FilePath, ask, listed, quoted
 from pipeline_pkg.errors import InputError
+from pipeline_pkg.readers.files import through_library
+from pipeline_pkg.readers.sheet_markup import fill_merged, flawed_cells
 from pipeline_pkg.readers.table import Row, Table, is_blank, width
 
 MAX_WORKBOOK_BYTES = 250_000_000
 MAX_CELLS = 50_000_000
 
 _EXCEL_ROWS = 1 << 20
+_UNCALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def sheet_table(raw: bytes, path: FilePath, sheet: str | int | None, can_ask: bool = True) -> Table:
     """The chosen sheet, or the only visible one that holds anything."""
     import openpyxl
 
-    try:
-        _check_archive(raw, path)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            with closing(book):
-                chosen = _choose(book.worksheets, path, sheet, can_ask)
-                rows = list(_cells(chosen, path))
-    except InputError:
-        raise
-    except Exception:  # openpyxl lets through whatever its zip and XML parsers raise
-        raise InputError(f"{path}: the workbook is cut short or damaged; save it again") from None
+    with through_library(path, "workbook"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        is_uncalculated = _UNCALCULATED.search(archive.read(_main_member(archive, path)))
+        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        with closing(book):
+            chosen = _choose(book.worksheets, path, sheet, can_ask)
+            rows = list(_cells(chosen, path))
+        markup = archive.read(chosen._worksheet_path)
+        fill_merged(rows, markup)
+        flawed = list(flawed_cells(markup, bool(is_uncalculated)))
     n_columns = max(map(len, rows), default=0)
     _check_cells(len(rows) * n_columns, path)
     margin = min((row.index(next(filter(None, row))) for row in rows if row), default=0)
@@ -42,19 +42,21 @@ def sheet_table(raw: bytes, path: FilePath, sheet: str | int | None, can_ask: bo
         for line, row in enumerate(rows, 1):
             yield line, (row + [""] * (n_columns - len(row)))[margin:]
 
-    return Table(path, padded, len(rows), f"xlsx, sheet {quoted(chosen.title)}", "row")
+    flaws = {(line, column - 1 - margin): problem for line, column, problem in flawed}
+    return Table(path, padded, len(rows), f"xlsx, sheet {quoted(chosen.title)}", "row", flaws)
 
 
-def _check_archive(raw: bytes, path: FilePath) -> None:
+def _main_member(archive: zipfile.ZipFile, path: FilePath) -> str:
     # zipfile never unpacks more than a member declares, so the declared sizes can be trusted.
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        members = archive.infolist()
-    if not any(member.filename.endswith("workbook.xml") for member in members):
+    members = archive.infolist()
+    main = [member.filename for member in members if member.filename.endswith("workbook.xml")]
+    if not main:
         raise InputError(f"{path} is a zip file but not xlsx; unpack it, or save it as xlsx or CSV")
     if sum(member.file_size for member in members) > MAX_WORKBOOK_BYTES:
         raise InputError(
             f"{path} unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes; save it as CSV"
         )
+    return main[0]
 
 
 def _choose(sheets: list[Any], path: FilePath, wanted: str | int | None, can_ask: bool) -> Any:

@@ -71,6 +71,6 @@ def _unclear(place: FilePath, role: str, candidates: Names) -> InputError:
         who, when = (list(filter(fits, candidates)) for fits in (words.names_who, words.names_time))
         others = [name for name in candidates if not words.names_item(name)]
         pair = [who[0], when[0]] if who and when else others[:2]
-        example = f", as in order_column=[{listed(pair)}]" if len(pair) == 2 else ""
+        example = f", as in order_column={','.join(pair)!r}" if len(pair) == 2 else ""
         cure += f"; if an order is several columns together, give them all{example}"
     return ask(place, problem, f"{role}_column", cure)

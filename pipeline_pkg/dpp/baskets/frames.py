@@ -39,11 +39,16 @@ def frame_entries(
     path: FilePath, data: Any, choices: Choices, notes: list[str]
 ) -> tuple[Entries, str]:
     """The entries of a DataFrame or a Series, and the form that it had."""
-    frame = _Frame(path, _with_orders_as_columns(pd.DataFrame(data), choices), choices, notes)
-    layout = choices.chosen_layout or frame.layout()
-    if layout not in _FORMS:
-        raise ask(path, f"this cannot be read as {layout!r}", "layout", "drop layout=...")
-    return getattr(frame, layout)(), _FORMS[layout]
+    try:
+        frame = _Frame(path, _with_orders_as_columns(pd.DataFrame(data), choices), choices, notes)
+        layout = choices.chosen_layout or frame.layout()
+        if layout not in _FORMS:
+            raise ask(path, f"this cannot be read as {layout!r}", "layout", "drop layout=...")
+        return getattr(frame, layout)(), _FORMS[layout]
+    except TypeError as error:
+        raise InputError(f"{path}: a cell holds something that is no label ({error})") from None
+    except InputError as error:
+        raise error if str(path) in str(error) else InputError(f"{path}: {error}") from None
 
 
 def _with_orders_as_columns(frame: Any, choices: Choices) -> Any:

@@ -24,10 +24,7 @@ def held_entries(baskets: Any, choices: Choices, notes: list[str]) -> Entries:
         from pipeline_pkg.dpp.baskets.frames import frame_entries
 
         frame = baskets.to_pandas() if hasattr(type(baskets), "to_pandas") else baskets
-        try:
-            return frame_entries(HELD, frame, choices, notes)[0]
-        except TypeError as error:
-            raise InputError(f"{HELD}: a cell holds something that is no label ({error})") from None
+        return frame_entries(HELD, frame, choices, notes)[0]
     for option in ("order_column", "item_column", "item_separator"):
         if getattr(choices, option) is not None:
             raise ask(HELD, "this is not a DataFrame", option, f"drop {option}=...")

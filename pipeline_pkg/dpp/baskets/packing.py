@@ -21,6 +21,7 @@ _BRACKETS = re.compile(
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _SCALAR = re.compile(r"np\.\w+\((.*)\)")
 _DECIMALS = re.compile(r"\D{0,3}(\d+([.,]\d{3})*([.,]\d\d?)?)\D{0,3}")
+_COMMA_OF_A_NAME = re.compile(r", |(?<![^\s])\d+,\d+ ?[^\d\s,]")  # milk, whole; 1,5l
 _NOTHING = ("nan", "None", "null", "NULL")
 _MISSING_CELLS = ("nan", "NaN", "NULL")
 _SIGNS = ";|\t\n,"
@@ -70,7 +71,9 @@ def packing_of(cells: Sequence[str], name: str, is_expected: bool, sign: str | N
         # R prints a basket of one item without its c(...).
         is_usual = 2 * len(inner) > len(cells) or any(cell.startswith("c(") for cell in cells)
         if is_usual and (found or quoted):
-            return Packing(Sure.CERTAIN, found or ",", bracketed=True)
+            # Names such as (1,2) have one shape, and baskets seldom do.
+            are_names = not quoted and len({text.count(found or ",") for text in bare}) == 1
+            return Packing(Sure.LIKELY if are_names else Sure.CERTAIN, found or ",", bracketed=True)
     if sign:
         return Packing(Sure.LIKELY if any(sign in cell for cell in cells) else Sure.NO, sign)
     if not (is_expected or words.names_baskets(name)) and all(map(_DECIMALS.fullmatch, cells)):
@@ -123,14 +126,15 @@ def _by_sign(cells: Sequence[str], sign: str, is_expected: bool, is_plural: bool
         if not is_plural:
             return Packing(Sure.NO)
         return Packing(Sure.LIKELY if is_varied and moving >= 0.5 else Sure.NO, sign)
-    is_tight = not any(sign + " " in cell for cell in cells) or sign != ","
+    is_tight = sign != "," or not any(map(_COMMA_OF_A_NAME.search, cells))
     is_mixed = (
         moving >= 0.1 if is_expected or is_plural else moving >= 0.3 and len(firsts & laters) > 1
     )
-    if (is_varied and is_mixed) or (is_tight and (is_plural or (is_expected and is_common))):
+    is_ragged = is_common and len(set(map(len, several))) > 2
+    is_listing = is_plural or is_ragged or (is_expected and is_common)
+    if (is_varied and is_mixed) or (is_tight and is_listing) or (is_ragged and is_plural):
         return Packing(Sure.LIKELY, sign)
-    is_ragged = is_expected and is_common and len(set(map(len, several))) > 2
-    return Packing(Sure(is_ragged + (is_ragged and is_plural)), sign)
+    return Packing(Sure.POSSIBLE if is_ragged and is_expected else Sure.NO, sign)
 
 
 @cache

@@ -26,7 +26,7 @@ def padding_of(rows: Sequence[list[str]], given: str | None) -> str | None:
         is_inner = any(text in unpadded(row, text) for row in filled)
         if repeats and not (is_inner and words.is_number(text)):
             return text
-        if is_usual and not is_inner and len(set(map(len, filled))) == 1:
+        if is_usual and not is_inner and {len(row) for row in filled} == {max(len(filled[0]), 2)}:
             return text
     return None
 

@@ -4,7 +4,17 @@ from typing import Protocol
 
 from pipeline_pkg.dpp.baskets.messages import ask
 from pipeline_pkg.dpp.baskets.sureness import Sure
-from pipeline_pkg.readers.formats import dataset, json_subsets, separated_text, xlsx
+from pipeline_pkg.readers.formats import (
+    arff,
+    dataset,
+    json_subsets,
+    matlab,
+    numpy_arrays,
+    parquet,
+    separated_text,
+    spmf,
+    xlsx,
+)
 from pipeline_pkg.readers.source import Reading, Source
 
 
@@ -18,7 +28,17 @@ class Format(Protocol):
 
 
 # The binary ones come first, since the others decode the file to look at it.
-FORMATS: list[Format] = [dataset, xlsx, json_subsets, separated_text]
+FORMATS: list[Format] = [
+    dataset,
+    numpy_arrays,
+    xlsx,
+    parquet,
+    matlab,
+    arff,
+    spmf,
+    json_subsets,
+    separated_text,
+]
 
 
 def read_source(source: Source) -> Reading:

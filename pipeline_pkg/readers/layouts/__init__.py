@@ -42,7 +42,7 @@ def read_table(table: Table, options: ReadOptions, notes: list[str]) -> Reading:
         raise InputError(
             f"{table.place(plan.start - 1)}: there is a header but no subsets below it"
         )
-    table.refuse_flaws(plan.start, plan.uses)
+    table.refuse_flaws(plan.start if plan.header else 0, plan.uses)
     above = [row for row in sample.head if row[0] < plan.start]
     # Where the header is used, its reading shows in the result.
     for line, cells in above[: -1 if plan.header and plan.is_header_used else None]:

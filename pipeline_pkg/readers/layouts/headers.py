@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, compress
 
 from pipeline_pkg.dpp.baskets import words
@@ -15,7 +15,9 @@ TITLE_ROWS = 10
 _MARKS_OF_NAMES = [
     re.compile(mark)
     for mark in (
-        "(?i)item|list|basket|product|goods|order|transact|purchase|shopping|cart|artikel|waren",
+        r"(?i)\b(item|list|basket|produ[ck]t|goods|order|transaction|purchase|cart|artikel|waren)"
+        r"(e?s|e|n|korb|list|line|name|set|data)?s?\b",
+        "(?i)^(things|entries|contents?|data|names?|values?|einkauf|einkäufe|achats|compras)$",
         "[a-z][A-Z]",
         "_",
         "^[A-Z]",
@@ -99,20 +101,24 @@ def _by_words(rows: Sequence[list[str]], options: ReadOptions) -> int | None:
         ):
             below = {cell for row in rows[at + 1 :] if row != cells for cell in row}
             above = {cell for row in rows[:at] for cell in filled(row)}
-            if _are_names(filled(cells), below) and not (above and above <= below):
+            if _are_names(filled(cells), below, above) and not (above and above <= below):
                 alone = len(filled(cells)) == 1
                 if not (alone and (at > 1 or (at and len(filled(rows[0])) > 1))):
                     found = at
     return found
 
 
-def _are_names(cells: Sequence[str], below: set[str]) -> bool:
+def _are_names(cells: Sequence[str], below: set[str], above: set[str]) -> bool:
     """Items can be called "basket" or "item1" too, but then they or their like occur again."""
-    if any(map(words.is_numbered, cells)) and any(map(words.is_numbered, below)):
+    if not _stems(cells).isdisjoint(_stems(below | above)):
         return False
     if words.is_long_header(cells):
         return not any(cell in below for cell in cells if words.names_order(cell))
     return below.isdisjoint(cells)
+
+
+def _stems(cells: Iterable[str]) -> set[str]:
+    return {re.sub(r"[\W\d_]", "", cell).lower() for cell in filter(words.is_numbered, cells)}
 
 
 def _above_numbers(rows: Sequence[list[str]]) -> int | None:
@@ -134,8 +140,10 @@ def _above_names(rows: Sequence[list[str]]) -> int | None:
     """pandas calls columns 0, 1, 2, and leaves the name of its index empty."""
     if len(rows) < 3 or not _counts_up(rows[0]) or not _spans(rows[0], rows, 1):
         return None
-    below = (cell for row in rows[1:] for cell in (row if rows[0][0] else row[1:]))
-    return None if any(map(words.is_number, below)) else 0
+    below = {cell for row in rows[1:] for cell in (row if rows[0][0] else row[1:])}
+    is_indexed = not rows[0][0] and all(row[0] == str(at) for at, row in enumerate(rows[1:]))
+    is_padded = any(words.is_missing(row[-1]) for row in rows[1:])
+    return 0 if is_indexed or is_padded or not any(map(words.is_number, below)) else None
 
 
 def _rows_apart(rows: Sequence[list[str]]) -> int:

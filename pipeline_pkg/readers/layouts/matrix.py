@@ -15,7 +15,7 @@ from pipeline_pkg.dpp.baskets.sureness import Sure
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.readers.layouts.headers import TITLE_ROWS
 from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows
-from pipeline_pkg.readers.layouts.sample import Rows, Sample, is_distinct
+from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import filled, width
 
@@ -181,7 +181,8 @@ def _are_item_numbers(cells: list[str], below: Rows, is_first: bool) -> bool:
     numbers = list(map(float, names))
     largest = max((words.amount(cell) or 0 for row in below for cell in row[1:] if cell), default=0)
     is_counting = len(names) > 2 and numbers == sorted(numbers) and numbers[0] > 0
-    return is_first and (min(numbers) > largest or is_counting)
+    is_apart = len(names) > 3 and all(len(set(row)) < len(row) for row in below)
+    return is_first and ((max if is_apart else min)(numbers) > largest or is_counting)
 
 
 def _of_flags(body: Rows, plan: Plan) -> Sure:
@@ -221,7 +222,8 @@ def _of_amounts(body: Rows, plan: Plan) -> Sure:
     if n_items < 2 or n_whole < _MOSTLY * len(body) or words.is_long_header(header):
         return Sure.NO
     cells = [cell for row in body for cell in filled(plan.others(row))]
-    if 20 * sum(words.amount(cell) is None for cell in cells) > len(cells):
+    n_texts = sum(words.amount(cell) is None for cell in cells)
+    if 20 * n_texts > len(cells) or not any(map(has_digit, cells)):
         return Sure.NO
     sure = are_amounts(_amounts(body, plan, n_items))
     is_named = bool(header) and not words.is_rows_header(header) and header[:2] != ["0", "1"]

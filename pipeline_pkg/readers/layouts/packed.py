@@ -19,6 +19,7 @@ from pipeline_pkg.errors import InputError
 from pipeline_pkg.readers.layouts.headers import TITLE_ROWS, is_lone_name
 from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows, subset_rows
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
+from pipeline_pkg.readers.separators import separator_name
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import filled, width
 
@@ -37,6 +38,8 @@ class _Found:
 
 def sureness(sample: Sample) -> Sure:
     found = sample.once(_find)
+    if sum(map(words.is_numbered, found.names)) > 1 and words.is_rows_header(found.names):
+        return Sure.NO
     if found.sure in (Sure.NO, Sure.CERTAIN):
         return found.sure
     # Where orders repeat, the cells are names, whatever signs they hold.
@@ -89,6 +92,11 @@ def read(sample: Sample, plan: Plan) -> Reading:
             yield split(cells[at]) if cells else []
 
     entries = gather(table.path, subsets())
+    if found.sure != Sure.CERTAIN and sample.options.chosen_layout is None:
+        notes.append(
+            f"split the cells at {separator_name(found.packings[at].sign or ',')}; if each is one "
+            "name, pass layout='rows' or layout='long'"
+        )
     where = f" ({plan.name(at)})" if plan.header or n_columns > 1 else ""
     return merged(entries, owners) if owners else entries, f"one subset a cell{where}"
 
@@ -122,7 +130,7 @@ def _find(sample: Sample) -> _Found:
         packings[at] = packing_of(own, names[at], is_expected, options.item_separator)
         # The items of padded rows turn up in several columns.
         is_shared = any(counts[cell] > 1 for cell in cells[at] if not words.is_number(cell))
-        if is_shared and not is_asked and not packings[at].bracketed:
+        if is_shared and not is_asked and packings[at].sure != Sure.CERTAIN:
             packings[at] = Packing(Sure.NO)
     sure = max((each.sure for each in packings.values()), default=Sure.NO)
     return _Found(first, names, {at: p for at, p in packings.items() if p.sure == sure}, sure)

@@ -1,0 +1,198 @@
+"""Weka's ARFF, dense or sparse. SciPy's reader takes neither sparse rows nor strings."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from pipeline_pkg.dpp.baskets import words
+from pipeline_pkg.dpp.baskets.amounts import present_in
+from pipeline_pkg.dpp.baskets.entries import check_size, gather
+from pipeline_pkg.dpp.baskets.messages import counted, listed, quoted
+from pipeline_pkg.dpp.baskets.sureness import Sure, certain_if
+from pipeline_pkg.errors import InputError
+from pipeline_pkg.readers.delimited import numbered_lines
+from pipeline_pkg.readers.layouts import read_table
+from pipeline_pkg.readers.options import COLUMN_OPTIONS
+from pipeline_pkg.readers.source import Reading, Source
+from pipeline_pkg.readers.table import Row, Table
+
+KIND = "an ARFF file"
+OPTIONS: tuple[str, ...] = (*COLUMN_OPTIONS, "encoding")
+
+_OPENING = re.compile(r"(?:\s*+%[^\n]*+)*+\s*+@(relation|attribute)\s", re.IGNORECASE)
+_QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
+_ATTRIBUTE = re.compile(rf"@attribute\s++({_QUOTED}|[^\s{{]++)\s*+(\{{.*\}}|\w++).*", re.I)
+_VALUE = re.compile(rf"{_QUOTED}|[^\s,]++")
+_COMMENT = re.compile(rf"""((?:{_QUOTED}|[^%'"])*+)%.*""")
+_WEIGHT = re.compile(r",\s*+\{\s*+[\d.]++\s*+\}$")
+_NUMERIC = ("numeric", "real", "integer")
+_WORDS = {"present": 1.0, "absent": 0.0}
+
+
+@dataclass(frozen=True)
+class _Attribute:
+    name: str
+    values: list[str]  # those declared, if it is nominal
+    is_amount: bool  # it says whether, or how much of, the item of its name is present
+
+
+def sureness(source: Source) -> Sure:
+    return certain_if(_OPENING.match(source.text))
+
+
+def read(source: Source) -> Reading:
+    attributes, start = _header(source)
+    names, options = [each.name for each in attributes], source.options
+    is_long = words.is_long_header(names) or words.is_visits_header(names)
+    is_long = is_long and not all(each.is_amount and each.values for each in attributes)
+    is_text = not any(each.values or each.is_amount for each in attributes)
+    is_told = options.item_column or options.chosen_layout not in (None, "matrix")
+    if is_long or is_text or is_told or options.order_column:
+        return _as_table(source, attributes, start)
+    return _as_items(source, attributes, start)
+
+
+def _as_items(source: Source, attributes: list[_Attribute], start: int) -> Reading:
+    """An attribute is an item. Where most are categories, each of their values is one."""
+    amounts = {at for at, each in enumerate(attributes) if each.is_amount}
+    categories = {at for at, each in enumerate(attributes) if each.values} - amounts
+    used = amounts | categories if len(categories) > len(amounts) else amounts
+    if others := [each.name for at, each in enumerate(attributes) if at not in used]:
+        source.notes.append(f"left out the attributes that are no items: {listed(others)}")
+    if used != amounts:
+        source.notes.append("each value of a category is an item, called attribute=value")
+
+    @lru_cache(maxsize=1 << 16)
+    def item(at: int, value: str) -> str:
+        name = attributes[at].name
+        if value == "?" or at not in used:
+            return ""
+        if at not in amounts:
+            return f"{name}={value}"
+        amount = _amount(value)
+        if amount is None and attributes[at].values != [value]:
+            raise KeyError(f"{quoted(value)} is no value of {quoted(name)}")
+        return name if amount is None or present_in(np.float64(amount), source.notes) else ""
+
+    def subsets() -> Iterator[list[str]]:
+        for line, values in _rows(source, attributes, start):
+            try:
+                yield list(map(item, values, values.values()))
+            except KeyError as error:
+                problem = error.args[0]
+                raise InputError(f"{source.path}, line {line}: {problem}; correct it") from None
+
+    labels = [attributes[at].name for at in sorted(amounts)]
+    return gather(source.path, subsets(), labels), "ARFF"
+
+
+def _as_table(source: Source, attributes: list[_Attribute], start: int) -> Reading:
+    def rows() -> Iterator[Row]:
+        yield start, [each.name for each in attributes]
+        for line, values in _rows(source, attributes, start):
+            cells = (values.get(at, "?") for at in range(len(attributes)))
+            yield line, ["" if cell == "?" else cell for cell in cells]
+
+    table = Table(source.path, rows, source.text.count("\n") + 1, "ARFF")
+    return read_table(table, replace(source.options, header=True), source.notes)
+
+
+def _lines(source: Source) -> Iterator[tuple[int, str]]:
+    for number, line in numbered_lines(source.text, source.path):
+        if "%" in line and (commented := _COMMENT.fullmatch(line)):
+            line = commented[1].strip()
+        if line:
+            yield number, line
+
+
+def _header(source: Source) -> tuple[list[_Attribute], int]:
+    """The attributes, and the line of @data."""
+    attributes: dict[str, _Attribute] = {}
+    for number, line in _lines(source):
+        if line.lower() == "@data" and attributes:
+            return list(attributes.values()), number
+        if line.lower().startswith("@relation"):
+            continue
+        found = _ATTRIBUTE.fullmatch(line)
+        name = _unquoted(found[1]).strip() if found else ""
+        if not found or not name or name in attributes or found[2].lower() == "relational":
+            raise InputError(
+                f"{source.path}, line {number}: a plain attribute with a name of its own is "
+                "needed, like @attribute milk {t}, or else @data; correct it"
+            )
+        check_size(source.path, n_items=len(attributes) + 1)
+        attributes[name] = _attribute(name, found[2], is_first=not attributes)
+    raise InputError(f"{source.path}: there is no @data line; the file may be cut short")
+
+
+def _attribute(name: str, kind: str, is_first: bool) -> _Attribute:
+    values = _values(kind[1:-1]) if kind.startswith("{") else []
+    amounts = list(map(_amount, values))
+    is_flag = len(values) == 1 or (0 in amounts and None not in amounts) or "?" in values[:2]
+    is_key = is_first and words.names_index(name) and len(values) not in (1, 2)
+    return _Attribute(name, values, (is_flag or kind.lower() in _NUMERIC) and not is_key)
+
+
+def _rows(
+    source: Source, attributes: list[_Attribute], start: int
+) -> Iterator[tuple[int, dict[int, str]]]:
+    """Each row's line, and its values by attribute."""
+    omitted = _omitted(source, attributes)
+    for number, line in _lines(source):
+        if number <= start:
+            continue
+        line = _WEIGHT.sub("", line) if line.endswith("}") else line
+        if not line.startswith("{"):
+            if len(values := _values(line)) != len(attributes):
+                raise InputError(
+                    f"{source.path}, line {number} has {counted(len(values), 'value')} for "
+                    f"{counted(len(attributes), 'attribute')}; write ? for a missing one"
+                )
+            yield number, dict(enumerate(values))
+            continue
+        values = _values(line[1:-1])
+        places = [int(at) if words.is_digits(at) and len(at) < 9 else -1 for at in values[::2]]
+        if line[-1] != "}" or len(values) % 2 or not all(0 <= p < len(attributes) for p in places):
+            raise InputError(
+                f"{source.path}, line {number}: a sparse row lists attributes from 0 to "
+                f"{len(attributes) - 1} with their values, like {{0 t, 3 t}}; correct it"
+            )
+        yield number, omitted | dict(zip(places, values[1::2], strict=True))
+
+
+def _omitted(source: Source, attributes: list[_Attribute]) -> dict[int, str]:
+    """What a sparse row leaves out has the attribute's first value, so Weka never writes that.
+
+    A file that does write it, like {3 t} under {t, f}, leaves out what is absent.
+    """
+    firsts = {
+        at: each.values[0]
+        for at, each in enumerate(attributes)
+        if len(each.values) > 1 and not (each.is_amount and not _amount(each.values[0]))
+    }
+    if not firsts or not (sparse := re.search(r"\n[ \t]*+\{", source.text)):
+        return {}
+    written = set(re.findall(r"[{,]\s*+(\d++)\s++['\"]?(\w++)", source.text[sparse.start() :]))
+    if any(attributes[at].is_amount and (str(at), firsts[at]) in written for at in firsts):
+        firsts = {at: value for at, value in firsts.items() if not attributes[at].is_amount}
+    check_size(source.path, n_entries=len(firsts) * source.text.count("\n", sparse.start()))
+    return firsts
+
+
+def _amount(value: str) -> float | None:
+    return 0.0 if value == "?" else _WORDS.get(value.lower(), words.amount(value))
+
+
+def _values(text: str) -> list[str]:
+    if "'" in text or '"' in text:
+        return list(map(_unquoted, _VALUE.findall(text)))
+    return text.replace(",", " ").split()
+
+
+def _unquoted(text: str) -> str:
+    if len(text) < 2 or text[0] not in "'\"" or text[-1] != text[0]:
+        return text
+    return re.sub(r"\\(.)", lambda m: {"n": "\n", "t": "\t"}.get(m[1], m[1]), text[1:-1])

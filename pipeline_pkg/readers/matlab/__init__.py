@@ -1,0 +1,1 @@
+"""The variables of a MAT-file, whose versions have nothing in common."""
