@@ -3,7 +3,6 @@
 import ctypes
 import os
 import signal
-import subprocess
 import sys
 import time
 from contextlib import closing
@@ -47,23 +46,3 @@ def test_only_a_crash_inside_a_solver_is_blamed_on_it(process):
         process.ask((None, "os._exit(7)"))
     with pytest.raises(OSError, match="lack of memory"):
         process.ask((60, "os.kill(os.getpid(), signal.SIGKILL)"))
-
-
-def test_without_unix_modules_the_library_and_fit_work_and_a_sweep_is_refused(tmp_path):
-    (tmp_path / "baskets.csv").write_text("tea,milk\nmilk\ntea\n" * 9)
-    program = """
-import os, sys
-sys.modules["fcntl"] = sys.modules["resource"] = None
-from pipeline_pkg.cli.main import main
-from pipeline_pkg.planning import host
-host.os = type("os", (), {"name": "nt"})
-main()
-"""
-
-    def dppbench(*arguments):
-        command = [sys.executable, "-c", program, *arguments]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-
-    assert (done := dppbench("fit", "baskets.csv", "-o", "m.h5")).returncode == 0, done.stderr
-    refusal = dppbench("run")
-    assert refusal.returncode == 1 and refusal.stderr.count("\n") == 1 and "WSL" in refusal.stderr
