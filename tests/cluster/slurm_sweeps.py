@@ -41,7 +41,7 @@ def sweep_on_slurm(folder, config):
             assert run.wait(PATIENCE) == 0
         finally:
             run.send_signal(signal.SIGINT)
-            for path in (folder / "run.log", *folder.glob("results/logs/fit/*")):
+            for path in (folder / "run.log", *folder.glob("results/logs/**/*.log")):
                 print(path.name, path.read_text(encoding="utf-8"), sep="\n")
             try:
                 run.wait(60)

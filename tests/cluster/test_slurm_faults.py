@@ -3,6 +3,7 @@
 The faults come at once, since SLURM takes half a minute to notice a dead node or a time limit.
 """
 
+import json
 from contextlib import ExitStack
 from types import SimpleNamespace
 
@@ -84,7 +85,8 @@ def sweep(tmp_path_factory):
         slurm("scancel", jobs["cancelled"])
         wait_until(lambda: run.poll() is not None)
         left = squeue("%i %j", "--states=pending,running")
-    runs = read_runs(study / "results").set_index("rate")
+    runs = read_runs(study / "results")
+    runs.index = [json.loads(params)["rate"] for params in runs.params]
     return SimpleNamespace(
         study=study,
         jobs=jobs,
@@ -120,7 +122,8 @@ def test_a_job_on_a_lost_node_finishes_on_another(sweep, fault):
 
 def test_a_preempted_job_is_requeued_and_uses_no_retry(sweep):
     job = sweep.jobs["preempted"]
-    assert f"SLURM job {job} was preempted" in (sweep.study / "run.log").read_text()
+    log = sweep.study / "results" / "logs" / "snakemake.log"
+    assert f"SLURM job {job} was preempted" in log.read_text()
     assert sweep.runs["preempted"].slurm_job == int(job)
 
 
