@@ -1,52 +1,61 @@
-"""The projection in docs/clusters.md: its constants, a check of them here, and its table."""
+"""The projection in docs/clusters.md: its constants, its table, and a check of them here."""
 
-import math
+import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from benchmarks.measuring import Row, race, ratio, synthetic
 from benchmarks.sharding import N_ITEMS, best_iterations, worker_processes
+from pipeline_pkg import Subsets
 from pipeline_pkg.passes.machine import usable_cores
 from pipeline_pkg.passes.packing import Packed
 from pipeline_pkg.passes.shards import Request, layout_of, run_here, shard_count, subset_cost
+from pipeline_pkg.workers.payoff import WIRE_SECONDS_AN_ENTRY, paying_workers, remote_seconds
 from pipeline_pkg.workers.placement import open_workers
-from pipeline_pkg.workers.relay import FAN_OUT
 
-_MEASURED_SUBSETS = 10_000
+_MEASURED_SUBSETS = 15_000
+_ENTRIES = N_ITEMS * (N_ITEMS + 1) // 2
 _WORKERS_A_CORE = 16  # beyond that, workers that only idle take most of the machine
-_WIRE_SECONDS = 2 * 64 * (N_ITEMS * (N_ITEMS + 1) / 2) / 1e10  # two triangles, at 10 Gbit/s
 _PROJECTED_SUBSETS = (5_000, 50_000, 500_000, 2_000_000)
 _PROJECTED_WORKERS = (4, 16, 64, 256)
 
 
 def run() -> Iterator[Row]:
     truth, data = synthetic("wishart", N_ITEMS, _MEASURED_SUBSETS)
-    shards, request = layout_of(data).direct, Request(truth.matrix, False, True)
-    a_pass = race({"pass": partial(run_here, shards, request)})["pass"]
-    _, few = synthetic("wishart", N_ITEMS, 8)
-    serial = best_iterations(few, {"one": {}})["one"]
+    request = Request(truth.matrix, False, True)
+    a_pass = race({"pass": partial(run_here, layout_of(data).direct, request)})["pass"]
+    serial = best_iterations(data.take(np.arange(8)), {"one": {}})["one"]
+    what = f"P, a pass of WISHART N={N_ITEMS}, n={len(data):,}"
+    yield _constant(f"{what}: {_cost(data, len(data)):.2g} operations on one core", a_pass)
+    yield _constant("S, a Picard iteration with next to no subsets", serial)
     with worker_processes(1, security=True) as client:
-        exchange = _exchange(client, request)
-        yield _constant(f"P, a pass of WISHART N={N_ITEMS}, n={len(data):,}, on one core", a_pass)
-        yield _constant("S, a Picard iteration with next to no subsets", serial)
-        yield _constant("h, a pass without subsets on one worker, with TLS", exchange)
-        cores, workers = usable_cores(), 1
-        while workers <= min(len(shards), _WORKERS_A_CORE * cores):
+        exchange, least = _exchanges(client, request, Request(np.eye(1), False, True))
+        yield _constant(f"h, an exchange of {_ENTRIES:,} numbers with a worker, by TLS", exchange)
+        yield _constant("the same, of one number", least)
+        yield from _table(data, a_pass, serial, exchange + _ENTRIES * WIRE_SECONDS_AN_ENTRY)
+        for workers in _counts(len(layout_of(data).direct)):
             client.cluster.scale(workers)
             client.wait_for_workers(workers)
-            measured = best_iterations(data, {"all": {"client": client}}, turns=2)["all"]
-            # Workers that share cores also pay for their exchanges one after another.
-            expected = serial + (a_pass + workers * exchange) / min(workers, cores)
-            what = f"an iteration on {workers} workers, {cores} cores ({1e3 * measured:.0f} ms)"
-            against = f"S + (P + Wh)/cores in use ({1e3 * expected:.0f} ms)"
-            yield ratio(what, against, measured / expected)
-            workers *= 2
-    cost = float(subset_cost(data.sizes.astype(float)).mean())  # type: ignore[union-attr]
+            yield _check(client, data, workers, serial, a_pass + workers * exchange)
+            if workers == 2:
+                yield _at_the_threshold(client, data)
+
+
+def _exchanges(client: Any, *requests: Request) -> list[float]:
+    empty = [Packed.of([])] * 2
+    with open_workers(len(empty), 1, client=client) as workers:
+        rivals = {str(at): partial(workers.run, empty, each) for at, each in enumerate(requests)}
+        return list(race(rivals, budget=1).values())
+
+
+def _table(data: Subsets, a_pass: float, serial: float, exchange: float) -> Iterator[Row]:
     for n_subsets in _PROJECTED_SUBSETS:
-        whole, count = a_pass * n_subsets / len(data), shard_count(cost * n_subsets, N_ITEMS)
+        whole, count = a_pass * n_subsets / len(data), shard_count(_cost(data, n_subsets), N_ITEMS)
         gains = [
-            (serial + whole) / (serial + _sharded(whole, min(workers, count), exchange))
+            (serial + whole) / (serial + remote_seconds(whole, min(workers, count), exchange))
             for workers in _PROJECTED_WORKERS
         ]
         yield Row(
@@ -56,16 +65,48 @@ def run() -> Iterator[Row]:
         )
 
 
-def _sharded(a_pass: float, workers: int, exchange: float) -> float:
-    """The last worker waits for every message sent before its own, at each level of the tree."""
-    waited_for = 1 + (FAN_OUT - 1) * math.log(workers, FAN_OUT)
-    return a_pass / workers + waited_for * (exchange + _WIRE_SECONDS)
+def _cost(data: Subsets, n_subsets: int) -> float:
+    """Of a pass over so many subsets like these."""
+    return n_subsets * float(np.mean(subset_cost(data.sizes.astype(float))))
 
 
-def _exchange(client: Any, request: Request) -> float:
-    empty = [Packed.of([])] * 2
-    with open_workers(len(empty), 1, client=client) as workers:
-        return race({"empty": partial(workers.run, empty, request)})["empty"]
+def _counts(n_shards: int) -> list[int]:
+    most = min(n_shards, _WORKERS_A_CORE * usable_cores())
+    return [1 << power for power in range(most.bit_length())]
+
+
+def _check(client: Any, data: Subsets, workers: int, serial: float, shared: float) -> Row:
+    """Workers that share cores pay for their exchanges, and their idling, one after another."""
+    cores = min(workers, usable_cores() - _idle_cores(client))
+    measured = best_iterations(data, {"all": {"client": client}}, turns=2)["all"]
+    expected = serial + shared / cores
+    what = f"an iteration with W = {workers}, c = {cores:.2f} ({1e3 * measured:.0f} ms)"
+    return ratio(what, f"S + (P + Wh)/c ({1e3 * expected:.0f} ms)", measured / expected)
+
+
+def _idle_cores(client: Any) -> float:
+    """What heartbeats and monitors take, in the workers and in their scheduler here."""
+
+    def clocks() -> tuple[float, float]:
+        return sum(client.run(time.process_time).values()) + time.process_time(), time.monotonic()
+
+    clocks()
+    before = clocks()
+    time.sleep(1)
+    used, passed = np.subtract(clocks(), before)
+    return float(used / passed)
+
+
+def _at_the_threshold(client: Any, data: Subsets) -> Row:
+    fewest = next(
+        n_subsets
+        for n_subsets in range(100, len(data), 100)
+        if paying_workers(cost := _cost(data, n_subsets), _ENTRIES, shard_count(cost, N_ITEMS)) > 1
+    )
+    least = data.take(np.arange(fewest))
+    best = best_iterations(least, {"one": {}, "two": {"client": client}}, turns=6)
+    what = f"two workers on the least data worth sending to them, n={fewest:,}"
+    return ratio(what, f"one core ({1e3 * best['one']:.0f} ms)", best["one"] / best["two"], least=1)
 
 
 def _constant(what: str, seconds: float) -> Row:

@@ -8,9 +8,9 @@ from pipeline_pkg.passes.shards import shard_count, subset_cost
 from pipeline_pkg.planning.specs import FitSpec, Source
 from pipeline_pkg.planning.tasks import Estimate
 from pipeline_pkg.workers.cluster import Cluster
+from pipeline_pkg.workers.payoff import paying_workers
 
 _OPERATIONS_PER_SECOND = 2e10
-_LEAST_DISTRIBUTED_COST = 3e9  # of a pass: below it, a scheduler's round trips outweigh the gain
 _PASSES_TO_SAMPLE = 10  # drawing subsets costs about this many passes over them
 
 _PASSES_AN_ITERATION = 3  # at most, with a line search
@@ -35,12 +35,14 @@ def pass_cost(source: Source) -> float:
 
 
 def planned_workers(fit: FitSpec, cluster: Cluster) -> int:
-    """As many as were asked for, unless the fit is too small to gain from them."""
+    """As many as were asked for, unless the fit would gain nothing from so many."""
     source = fit.dataset.source
     cost = pass_cost(source)
-    if cluster.kind != "local" and cost < _LEAST_DISTRIBUTED_COST:
-        return 1
-    return min(fit.workers, shard_count(cost, source.n_items))
+    most = min(fit.workers, shard_count(cost, source.n_items))
+    if cluster.kind == "local":
+        return most
+    entries = source.n_items * (fit.needs.width or (source.n_items + 1) / 2)
+    return paying_workers(cost, entries, most)
 
 
 def estimate_fit(fit: FitSpec, cluster: Cluster) -> Estimate:

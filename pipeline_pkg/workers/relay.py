@@ -23,9 +23,8 @@ from pipeline_pkg.passes.machine import one_blas_thread
 from pipeline_pkg.passes.packing import Packed
 from pipeline_pkg.passes.shards import Partial, Request, add, run_here, sum_tree
 from pipeline_pkg.version import CORE_VERSION
+from pipeline_pkg.workers.payoff import FAN_OUT
 from pipeline_pkg.workers.triangles import folded, unfolded
-
-FAN_OUT = 4
 
 Node = TypeVar("Node")
 Span = tuple[int, int]  # the shards from one index up to another

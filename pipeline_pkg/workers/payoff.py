@@ -1,0 +1,28 @@
+"""What a pass takes on remote workers, and so how many are worth starting.
+
+`make bench ARGS=projection` measures the constants; docs/clusters.md explains the formula.
+"""
+
+import math
+
+FAN_OUT = 4  # of the tree along which a pass travels
+WIRE_SECONDS_AN_ENTRY = 2 * 64 / 1e10  # there and back; assumes 10 Gbit/s
+
+_OPERATIONS_A_SECOND = 4e10  # at best: the faster a core, the less sharding gains
+_SECONDS_AN_EXCHANGE = 1.9e-3
+_SECONDS_AN_ENTRY = 140e-9  # to pack, encrypt and unpack it, both ways
+_LEAST_GAIN = 1.25
+
+
+def remote_seconds(a_pass: float, workers: int, exchange: float) -> float:
+    """The last worker waits for every message sent before its own, at each level of the tree."""
+    waited_for = 1 + (FAN_OUT - 1) * math.log(workers, FAN_OUT)
+    return a_pass / workers + waited_for * exchange
+
+
+def paying_workers(cost: float, entries: float, most: int) -> int:
+    """The fastest count for a pass of so many operations that sends so many numbers, or else 1."""
+    a_pass = cost / _OPERATIONS_A_SECOND
+    exchange = _SECONDS_AN_EXCHANGE + entries * (_SECONDS_AN_ENTRY + WIRE_SECONDS_AN_ENTRY)
+    seconds, workers = min((remote_seconds(a_pass, w, exchange), w) for w in range(1, most + 1))
+    return workers if a_pass >= _LEAST_GAIN * seconds else 1
