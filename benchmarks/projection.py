@@ -55,7 +55,7 @@ def _table(data: Subsets, a_pass: float, serial: float, exchange: float) -> Iter
     for n_subsets in _PROJECTED_SUBSETS:
         whole, count = a_pass * n_subsets / len(data), shard_count(_cost(data, n_subsets), N_ITEMS)
         gains = [
-            (serial + whole) / (serial + remote_seconds(whole, min(workers, count), exchange))
+            (serial + whole) / (serial + remote_seconds(whole, count, workers, exchange))
             for workers in _PROJECTED_WORKERS
         ]
         yield Row(
@@ -78,7 +78,7 @@ def _counts(n_shards: int) -> list[int]:
 def _check(client: Any, data: Subsets, workers: int, serial: float, shared: float) -> Row:
     """Workers that share cores pay for their exchanges, and their idling, one after another."""
     cores = min(workers, usable_cores() - _idle_cores(client))
-    measured = best_iterations(data, {"all": {"client": client}}, turns=2)["all"]
+    measured = best_iterations(data, {"all": {"client": client}}, turns=4)["all"]
     expected = serial + shared / cores
     what = f"an iteration with W = {workers}, c = {cores:.2f} ({1e3 * measured:.0f} ms)"
     return ratio(what, f"S + (P + Wh)/c ({1e3 * expected:.0f} ms)", measured / expected)
@@ -101,7 +101,8 @@ def _at_the_threshold(client: Any, data: Subsets) -> Row:
     fewest = next(
         n_subsets
         for n_subsets in range(100, len(data), 100)
-        if paying_workers(cost := _cost(data, n_subsets), _ENTRIES, shard_count(cost, N_ITEMS)) > 1
+        if paying_workers(cost := _cost(data, n_subsets), shard_count(cost, N_ITEMS), _ENTRIES, 2)
+        > 1
     )
     least = data.take(np.arange(fewest))
     best = best_iterations(least, {"one": {}, "two": {"client": client}}, turns=6)

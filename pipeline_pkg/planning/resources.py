@@ -4,7 +4,7 @@ import math
 
 from pipeline_pkg.dpp.factors import PAIRS_AT_ONCE
 from pipeline_pkg.fitting.registry import BUILT_IN
-from pipeline_pkg.passes.shards import shard_count, subset_cost
+from pipeline_pkg.passes.shards import mixing_cost, shard_count, subset_cost
 from pipeline_pkg.planning.specs import FitSpec, Source
 from pipeline_pkg.planning.tasks import Estimate
 from pipeline_pkg.workers.cluster import Cluster
@@ -29,20 +29,22 @@ _TIME_MARGIN = 4
 _LEAST_OWN_SECONDS, _OWN_MARGIN_SECONDS = 1, 60
 
 
-def pass_cost(source: Source) -> float:
+def pass_cost(source: Source, is_mixing: bool = False) -> float:
+    if is_mixing:
+        return source.n_subsets * float(mixing_cost(source.mean_size))
     size = min(source.mean_size, source.n_items - source.mean_size)  # by complements past half
     return source.n_subsets * float(subset_cost(size))
 
 
 def planned_workers(fit: FitSpec, cluster: Cluster) -> int:
     """As many as were asked for, unless the fit would gain nothing from so many."""
-    source = fit.dataset.source
-    cost = pass_cost(source)
-    most = min(fit.workers, shard_count(cost, source.n_items))
     if cluster.kind == "local":
-        return most
+        return min(fit.workers, _shards(fit))
+    source = fit.dataset.source
     entries = source.n_items * (fit.needs.width or (source.n_items + 1) / 2)
-    return paying_workers(cost, entries, most)
+    return paying_workers(
+        pass_cost(source, fit.needs.is_mixing), _shards(fit), entries, fit.workers
+    )
 
 
 def estimate_fit(fit: FitSpec, cluster: Cluster) -> Estimate:
@@ -85,8 +87,8 @@ def _fit_seconds(fit: FitSpec, workers: int) -> float:
     longest = _PASSES_AN_ITERATION * (params["max_iter"] + 1)
     stops_early = params["tol"] > 0 or fit.needs.ends_by_itself
     passes = min(longest, fit.needs.passes) if stops_early else longest
-    on_subsets = pass_cost(source)
-    if fit.needs.width:  # each L_Y is first formed from rows of the factor
+    on_subsets = pass_cost(source, fit.needs.is_mixing)
+    if fit.needs.width and not fit.needs.is_mixing:  # each L_Y is first formed from the factor
         on_subsets += 4 * source.n_subsets * source.mean_size**2 * width
     a_pass = on_subsets / workers + _PRODUCTS_A_PASS * source.n_items * width**2
     unlimited = passes * (a_pass / _OPERATIONS_PER_SECOND + _SECONDS_A_PASS)
@@ -99,12 +101,17 @@ def _fit_seconds(fit: FitSpec, workers: int) -> float:
 
 def _fit_peak_mb(fit: FitSpec, threads: int) -> float:
     source, width = fit.dataset.source, _width(fit)
-    partial_sums = threads * math.log2(2 * shard_count(pass_cost(source), source.n_items))
+    partial_sums = threads * math.log2(2 * _shards(fit))
     columns = (fit.needs.arrays + partial_sums) * width
     columns += _ARRAYS_TO_DRAW * max(source.truth_rank, fit.start_width) * bool(fit.needs.width)
     pairs_mb = 8e-6 * 2 * PAIRS_AT_ONCE * max(width, source.truth_rank)
     scoring_mb = pairs_mb if source.is_synthetic else _SCORING_MB
     return _PROCESS_MB + _subsets_mb(source) + scoring_mb + 8e-6 * source.n_items * columns
+
+
+def _shards(fit: FitSpec) -> int:
+    source, is_mixing = fit.dataset.source, fit.needs.is_mixing
+    return shard_count(pass_cost(source, is_mixing), source.n_items, is_mixing)
 
 
 def _width(fit: FitSpec) -> int:

@@ -58,4 +58,4 @@ def assert_scores_of_a_local_run(folder, config):
     assert "failed" not in set(runs.status)
     for name in runs.fit_file:
         on_slurm, here = (load_model(folder / results / name) for results in ("results", "local"))
-        assert np.array_equal(on_slurm.kernel, here.kernel)
+        np.testing.assert_equal(on_slurm.learned.arrays(), here.learned.arrays())

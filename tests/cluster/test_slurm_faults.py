@@ -35,7 +35,7 @@ experiments:
     solvers:
       stalling.py: {{rate: [0.1, 0.2, 0.3, 0.4], max_iter: {STEPS}, tol: 0, time_limit: 900}}
   sharded:
-    data: {{distribution: wishart, n_items: 200, n_subsets: 3000, n_test: 10}}
+    data: {{distribution: wishart, n_items: 200, n_subsets: 3600, n_test: 10}}
     workers: 2
     solvers:
       stalling.py: {{rate: 0.01, max_iter: {STEPS}, tol: 0, time_limit: 900}}

@@ -34,7 +34,7 @@ experiments:
   small:
     data: {distribution: wishart, n_items: 8, n_subsets: 200}
     seeds: 3
-    solvers: {picard: {}, solitary.py: {max_iter: 5}}
+    solvers: {picard: {}, mixture: {max_iter: 5}, solitary.py: {max_iter: 5}}
   threaded:
     data: {distribution: wishart, n_items: 200, n_subsets: 1500, n_test: 10}
     workers: 2
@@ -46,7 +46,7 @@ experiments:
     runs = read_runs(study / "results")
     batches = set(runs.slurm_job[runs.experiment == "small"])
     (own,) = runs.slurm_job[runs.experiment == "threaded"]
-    assert len(batches) < 6
+    assert len(batches) < 9
     assert {tuple(of_job("%C %a %P %u", job)) for job in batches} == {
         ("1", "lab", "main", "researcher")
     }

@@ -17,7 +17,7 @@ from distributed import Scheduler, Security
 from distributed.core import rpc
 from slurm_queue import INTERFACE, NODES, PATIENCE, squeue, switched_off, wait_until
 
-from pipeline_pkg import Cluster, ClusterError, fit, log_likelihood, sample
+from pipeline_pkg import Cluster, ClusterError, fit, sample
 
 pytestmark = pytest.mark.cluster
 
@@ -49,7 +49,7 @@ def assert_same_as_unsharded(result, data, solver):
     alone = fit(data, solver, **SHORT)
     assert result.status == alone.status != "failed"
     assert np.array_equal(result.trace["log_likelihood"], alone.trace["log_likelihood"])
-    assert log_likelihood(result.learned, data) == log_likelihood(alone.learned, data)
+    np.testing.assert_equal(result.learned.arrays(), alone.learned.arrays())
 
 
 def the_scheduler():
@@ -95,7 +95,8 @@ def who_is_let_in(address, own):
     return [name for name, how in clients.items() if answers(*how)]
 
 
-def test_a_fit_runs_on_other_nodes_over_tls_and_refuses_strangers(data, tmp_path):
+@pytest.mark.parametrize("solver", ["picard", "mixture"])
+def test_a_fit_runs_on_other_nodes_over_tls_and_refuses_strangers(data, tmp_path, solver):
     seen = {}
 
     def look(iteration, _):
@@ -118,8 +119,8 @@ def test_a_fit_runs_on_other_nodes_over_tls_and_refuses_strangers(data, tmp_path
 
     needs = {"memory_mb": 700, "runtime_minutes": 20, "workers_per_job": 2}
     cluster = Cluster(kind="slurm", interface=INTERFACE, account="lab", **needs)
-    result = fit(data, "picard", workers=8, cluster=cluster, callback=look, **SHORT)
-    assert_same_as_unsharded(result, data, "picard")
+    result = fit(data, solver, workers=8, cluster=cluster, callback=look, **SHORT)
+    assert_same_as_unsharded(result, data, solver)
     assert seen == {
         "nodes": NODES,
         "protocols": {"tls:"},
@@ -146,9 +147,9 @@ def test_a_mixture_survives_a_cancelled_worker_and_a_lost_node(data, tmp_path):
 
     cluster = Cluster(kind="slurm", interface=INTERFACE)
     with ExitStack() as outage:
-        result = fit(data, "mm", workers=6, cluster=cluster, callback=upset, **SHORT)
+        result = fit(data, "mixture", workers=6, cluster=cluster, callback=upset, **SHORT)
         assert not squeue("%i", "--states=pending,running")
-    assert_same_as_unsharded(result, data, "mm")
+    assert_same_as_unsharded(result, data, "mixture")
     assert (len(teams[1]), set(teams[1])) == (6, set(NODES))
     assert (len(teams[3]), set(teams[3])) == (5, set(NODES))
     assert set(teams[4]) == set(NODES) - {"node2"}

@@ -5,7 +5,7 @@ from sweeps import read_runs, run_sweep
 
 from pipeline_pkg.planning.config import Config
 from pipeline_pkg.planning.plan import make_plan
-from pipeline_pkg.planning.resources import estimate_fit
+from pipeline_pkg.planning.resources import estimate_fit, planned_workers
 
 # In each, one term of the estimate is the largest: the process, N², the subsets or the factor.
 CASES = """
@@ -61,3 +61,32 @@ def test_each_retry_doubles_memory_and_time(small_and_large):
     for estimate in small_and_large:
         assert estimate.minutes(3) == 4 * estimate.minutes(1)
         assert estimate.memory_mb(3) == 4 * estimate.memory_mb(1)
+
+
+def remote_workers(folder, data, solver="picard", asked=256):
+    config = f"""
+        workers: {asked}
+        cluster: {{kind: slurm}}
+        experiments: {{a: {{data: {{{data}}}, solvers: [{solver}]}}}}
+    """
+    (folder / "planned.yaml").write_text(config)
+    plan = make_plan(Config([folder / "planned.yaml"]))
+    (fit,) = plan.fits.values()
+    return planned_workers(fit, plan.cluster)
+
+
+def test_a_remote_team_grows_with_the_subsets_up_to_what_was_asked(tmp_path):
+    data = "distribution: wishart, n_items: 240, n_subsets: %d"
+    few, some, many = (remote_workers(tmp_path, data % n) for n in (1000, 50_000, 1_000_000))
+    assert (few, some, many) == (1, 64, 256)  # of 2, 128 and 256 shards
+    assert remote_workers(tmp_path, data % 50_000, asked=3) == 3
+
+
+def test_a_kernel_that_is_slow_to_send_gets_fewer_remote_workers(tmp_path):
+    data = "distribution: low_rank, n_items: %d, rank: 80, mean_size: 40, n_subsets: 2000000"
+    assert remote_workers(tmp_path, data % 100) > 16 * remote_workers(tmp_path, data % 2000)
+
+
+def test_a_mixture_is_sharded_by_the_cost_of_its_own_pass(tmp_path):
+    data = "distribution: low_rank, n_items: 100, mean_size: 5, n_subsets: 500000"
+    assert remote_workers(tmp_path, data, "picard") == 1 < remote_workers(tmp_path, data, "mixture")

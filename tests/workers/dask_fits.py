@@ -39,7 +39,7 @@ def draw(scale=1.0):
 
 def assert_same_fit(result, expected):
     assert result.status == expected.status != "failed"
-    assert np.array_equal(result.kernel, expected.kernel)
+    np.testing.assert_equal(result.learned.arrays(), expected.learned.arrays())
     assert np.array_equal(result.trace["log_likelihood"], expected.trace["log_likelihood"])
 
 

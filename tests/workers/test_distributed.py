@@ -91,7 +91,7 @@ def test_an_address_in_the_config_shards_large_fits_only(client, tmp_path):
         cluster: {{kind: scheduler, address: "{client.scheduler.address}"}}
         experiments:
           both:
-            data: {{distribution: wishart, n_items: [10, 400], n_subsets: 1000, n_test: 10}}
+            data: {{distribution: wishart, n_items: [10, 240], n_subsets: 3000, n_test: 10}}
             solvers: {{picard: {{max_iter: 2}}}}
     """
     run_sweep(tmp_path, config, "results/runs.csv")

@@ -8,7 +8,7 @@ from dask_fits import assert_same_fit, draw, local_client
 from distributed import Client
 
 from pipeline_pkg import ClusterError, fit
-from pipeline_pkg.passes.packing import Packed, Request
+from pipeline_pkg.passes.packing import Columns, Packed, Request
 from pipeline_pkg.passes.shards import run_here
 from pipeline_pkg.workers import relay, remote
 from pipeline_pkg.workers.placement import open_workers
@@ -54,12 +54,14 @@ def shards_of(count):
 def requests():
     factor = np.random.default_rng(0).standard_normal((N_ITEMS, N_ITEMS))
     matrix = factor @ factor.T
+    table = np.vstack([factor[:, :12], np.zeros(12)])
     return {
         "matrix": Request(matrix, False, True),
         "no total": Request(matrix, False, False),
         "not quite symmetric": Request(matrix + 1e-9 * np.tril(factor), False, True),
         "square factor": Request(factor, True, True),
         "thin factor": Request(factor[:, :9].copy(), True, True),
+        "mixture's table": Request(table, True, True, columns=Columns(8, 2, 1, is_dense=False)),
     }
 
 
