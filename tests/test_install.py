@@ -1,12 +1,15 @@
 """Installs into clean environments outside the checkout, from what git has committed."""
 
 import os
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 import zipfile
 
 import pytest
-from sweeps import ROOT, read_runs
+from sweeps import ROOT, TABLES, read_runs, stamps
 
 pytestmark = pytest.mark.install
 CLEAN = {
@@ -44,12 +47,41 @@ def install_and_run(folder, source, **variables):
     return said, set(runs["backend"])
 
 
+def run_the_study(tools, folder):
+    """By the commands at the top of its config, and then again after each kind of edit."""
+    config = folder / "config.yaml"
+    commands = re.findall(r"(?m)^# +dppbench (.*)", config.read_text())
+    said = "".join(call(tools / "dppbench", *shlex.split(each), cwd=folder) for each in commands)
+    assert "'saffron'" in said
+    assert (folder / "figures" / "shop--learning-curve.pdf").read_bytes().startswith(b"%PDF")
+    results = folder / "results"
+    means = read_runs(results).groupby(["n_subsets", "label"])["measure_pair_error"].mean()
+    assert means[700, "Adam (ours)"] < min(
+        means[100, "Adam (ours)"], means[700, "Independent items"]
+    )
+
+    def redone(*edits):
+        before = stamps(results)
+        for name, old, new in edits:
+            (folder / name).write_text((folder / name).read_text().replace(old, new))
+        call(tools / "dppbench", "run", TABLES, cwd=folder)
+        return {name.split("--")[1] for name, _ in stamps(results).items() - before.items()}
+
+    assert not redone(("config.yaml", "(ours)", "1"), ("pair_error.py", "return ", "return 2 * "))
+    doubled = read_runs(results).groupby(["n_subsets", "label"])["measure_pair_error"].mean()
+    assert doubled[700, "Adam 1"] == pytest.approx(2 * means[700, "Adam (ours)"])
+    assert redone(("moments.py", "0.9, ", "0.8, ")) == {"adam-rate0.05"}
+
+
 def test_a_wheel_built_from_the_sdist(clone, tmp_path):
     call(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", clone, cwd=tmp_path)
     (wheel,) = tmp_path.glob("dist/*.whl")
     assert "pipeline_pkg/py.typed" in zipfile.ZipFile(wheel).namelist()
     _, (backend,) = install_and_run(tmp_path, wheel)
     assert backend.startswith("c-")
+    run_the_study(
+        tmp_path / "env" / "bin", shutil.copytree(clone / "examples/study", tmp_path / "study")
+    )
 
 
 def test_a_git_url(clone, tmp_path):

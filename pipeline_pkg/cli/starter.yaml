@@ -5,21 +5,26 @@ results: results
 experiments:
   first:                            # any name
     data:
-      distribution: [wishart, clustered]  # or basic, low_rank, features, or your own .py file
+      distribution: [wishart, clustered]  # or basic, low_rank, features, attracting, or a file
       n_items: 20
       n_subsets: 2000
     seeds: 3                        # a count or a list
     solvers:                        # each also takes max_iter, tol and time_limit
-      picard: {step: 1.3}
+      picard: {step: 1.3, label: Picard}
       em: {}
       auto: {}
       independent: {}               # the floor: no interactions between items
-      # Also k_ascent, mm, lbfgs, low_rank, picard_features, or your own .py file.
+      # Also mixture, ndpp, k_ascent, mm, lbfgs, low_rank, picard_features, or your own .py file.
 
   # mine:
   #   data: {file: baskets.csv, train_fraction: 0.7}
   #   seeds: 3
   #   solvers: [auto, lbfgs, em, independent]
+
+  # curve:                          # a published split, at several training sizes
+  #   data: {file: train.csv, test_file: test.csv, n_subsets: [100, 1000, all]}
+  #   solvers: {my_solver.py: {label: Ours}, em: {}}
+  #   measures: [my_measure.py]
 
   # registries:                     # downloaded once, unless registry_dir holds the files
   #   data: {registry: [safety, toys]}

@@ -14,8 +14,9 @@ from pipeline_pkg.measures.own import column_name, find_measure
 from pipeline_pkg.options import build_options
 from pipeline_pkg.planning import grid
 from pipeline_pkg.planning.config import Config
+from pipeline_pkg.planning.labels import with_details
 from pipeline_pkg.planning.methods import listed, measures_of, methods_of
-from pipeline_pkg.planning.sources import Labelled, Sources
+from pipeline_pkg.planning.sources import Entry, Sources
 from pipeline_pkg.planning.specs import DatasetSpec, FitSpec, Method, Source
 from pipeline_pkg.planning.starts import Starts
 from pipeline_pkg.solvers.needs import Needs
@@ -83,7 +84,7 @@ class _Planner:
         if measures := self._measures(name, experiment):
             self.plan.measures[name] = measures
         seen = set()
-        for source, labels in self._sources(name, experiment):
+        for source, items, title in self._sources(name, experiment):
             with _about(source):
                 needs = [self._needs(source, method) for method, _, _ in entrants]
             default = source.start or shared_start(source.shape, needs)
@@ -92,7 +93,7 @@ class _Planner:
                 with self.config.at("experiments", name, "init"):
                     self._starts.check_name(reference, default)
                     with _about(source):
-                        init, file = self._starts.checked(reference, source, labels)
+                        init, file = self._starts.checked(reference, source, items)
                     self._claim("start", init, file and file.checksum, within=name)
                 for dataset, ((method, count, label), own) in product(
                     datasets, zip(entrants, needs, strict=True)
@@ -102,9 +103,9 @@ class _Planner:
                         seen.add(stem)
                         self.plan.fits[stem] = self.plan.fits.get(stem, fit)
                         self.plan.datasets[fit.dataset.stem] = fit.dataset
-                        self.plan.rows.append(_row(name, fit, label))
+                        self.plan.rows.append(_row(name, title, fit, label))
 
-    def _sources(self, name: str, experiment: dict[str, Any]) -> Iterator[Labelled]:
+    def _sources(self, name: str, experiment: dict[str, Any]) -> Iterator[Entry]:
         keys = ("experiments", name, "data")
         for data in grid.alternatives(experiment["data"]):
             with self.config.at(*keys):
@@ -114,8 +115,9 @@ class _Planner:
                         if key not in valid:
                             raise unknown("key", key, valid)
                 sources = list(self.sources.expand(data))
-                for source, _ in sources:
+                for source, _, title in sources:
                     self._claim("data file", source.name, source.checksums, within=name)
+                    self._claim("dataset", title, source.name, within=name)
             yield from sources
 
     def _entrants(
@@ -133,7 +135,7 @@ class _Planner:
                 methods = methods_of(solver, reference, options)
                 for (method, title, details), count in product(methods, workers):
                     parts = filter(None, [details, f"workers={count}" * (len(workers) > 1)])
-                    label = f"{title} ({shown})" if (shown := ", ".join(parts)) else title
+                    label = with_details(title, ", ".join(parts))
                     identity = f"{method.solver} {method.key}", count
                     self._claim("solver", label, identity, within=name)
                     if labels.setdefault(identity, label) != label:
@@ -174,11 +176,11 @@ def _about(source: Source) -> Iterator[None]:
         raise InputError(f"{source.name}: {error}") from None
 
 
-def _row(experiment: str, fit: FitSpec, label: str) -> dict[str, Any]:
+def _row(experiment: str, dataset: str, fit: FitSpec, label: str) -> dict[str, Any]:
     source, method = fit.dataset.source, fit.method
     return {
         "experiment": experiment,
-        "dataset": source.name,
+        "dataset": dataset,
         "distribution": source.distribution,
         "n_items": source.n_items,
         "n_subsets": source.n_subsets,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pipeline_pkg.dpp.limits import MAX_ITEMS, MAX_SUBSETS, check_count, check_entries
 from pipeline_pkg.dpp.subsets import Subsets, split_size
@@ -13,22 +13,29 @@ from pipeline_pkg.errors import InputError, unknown
 from pipeline_pkg.options import as_dict, build_options, defaults_of, option_names
 from pipeline_pkg.planning import grid
 from pipeline_pkg.planning.checksums import file_checksum
+from pipeline_pkg.planning.labels import labelled_points, with_details
 from pipeline_pkg.planning.named_distributions import Family, find_family
 from pipeline_pkg.planning.specs import Source, describe_changes
 from pipeline_pkg.readers import ReadOptions, read_features, read_with_notes
 from pipeline_pkg.readers.pairs import read_pair
 from pipeline_pkg.storage.registry_catalogue import CATEGORIES
 
-Labelled = tuple[Source, list[str]]  # with its items' labels
-
 _KINDS = ("distribution", "registry", "file")
 _SIZES = ("n_items", "n_subsets", "n_test")
-_SPLIT = ("train_fraction", "n_subsets", "features")
+_SPLIT = ("train_fraction", "n_subsets", "features", "label")
 _PAIR = ("test_file", "unseen")
 _DEFAULT_SUBSETS = 5_000
 _MOST_DEFAULT_TEST = 20_000
 _DEFAULT_FRACTION = 0.7
 _REGISTRY_MEAN_SIZE = 3.0
+
+
+class Entry(NamedTuple):
+    """A source, and what only the plan needs of it."""
+
+    source: Source
+    items: list[str]  # their labels, if they have any
+    title: str = ""  # in the tables
 
 
 class Sources:
@@ -50,18 +57,31 @@ class Sources:
         if "file" in data:
             _check_pair(data)
             return ["file", *_PAIR, *_SPLIT, *option_names(ReadOptions)]
-        families = map(self._family, grid.alternatives(data["distribution"]))
-        options = (name for family in families for name in option_names(family.options))
-        return list(dict.fromkeys(["distribution", *_SIZES, *options]))
+        return list(dict.fromkeys(["distribution", *_SIZES, *self._options(data), "label"]))
 
-    def expand(self, data: dict[str, Any]) -> Iterator[Labelled]:
-        for point in grid.points(data):
+    def expand(self, data: dict[str, Any]) -> Iterator[Entry]:
+        if isinstance(columns := data.get("order_column"), list):  # an inner list is one choice
+            data = data | {
+                "order_column": [tuple(c) if isinstance(c, list) else c for c in columns]
+            }
+        for point, label, varied in labelled_points(data, self._options(data)):
             if "distribution" in point:
-                yield _synthetic(self._family(point["distribution"]), point)
+                entry = _synthetic(self._family(point["distribution"]), point)
             else:
-                yield self._registry(point) if "registry" in point else self._file(point)
+                entry = self._registry(point) if "registry" in point else self._file(point)
+            if "n_subsets" in varied:  # last, where learning curves look for it
+                varied["n_subsets"] = varied.pop("n_subsets")
+            details = describe_changes(varied, {"n_subsets": "all"})
+            yield entry._replace(title=with_details(label, details) if label else entry.source.name)
 
-    def _registry(self, point: dict[str, Any]) -> Labelled:
+    def _options(self, data: dict[str, Any]) -> list[str]:
+        """Those of its distributions."""
+        if "distribution" not in data:
+            return []
+        families = map(self._family, grid.alternatives(data["distribution"]))
+        return [name for family in families for name in option_names(family.options)]
+
+    def _registry(self, point: dict[str, Any]) -> Entry:
         name = point["registry"]
         if name not in CATEGORIES:
             raise unknown("registry category", name, CATEGORIES)
@@ -71,7 +91,7 @@ class Sources:
         identity = {"category": name, "sha256": known.subsets_sha256}
         return self._real(name, "registry", point, identity, {}, labels, sizes)
 
-    def _file(self, point: dict[str, Any]) -> Labelled:
+    def _file(self, point: dict[str, Any]) -> Entry:
         given = {name: point[name] for name in option_names(ReadOptions) if name in point}
         options = ReadOptions(**given)
         locations = {role: path for role, path in point.items() if role in ("file", "test_file")}
@@ -92,7 +112,7 @@ class Sources:
         if n_test:
             parameters["unseen"] = unseen
             shown |= {"test_file": Path(point["test_file"]).name, "unseen": unseen}
-        name = _with_changes(Path(point["file"]).name, describe_changes(shown, {"unseen": "keep"}))
+        name = with_details(Path(point["file"]).name, describe_changes(shown, {"unseen": "keep"}))
         sizes = len(data), n_test, len(data.items) / len(data), int(data.sizes.max())
         return self._real(name, "file", point, parameters, locations, data.labels, sizes)
 
@@ -105,7 +125,7 @@ class Sources:
         locations: dict[str, str],
         labels: list[str],
         sizes: tuple[int, int, float, int],
-    ) -> Labelled:
+    ) -> Entry:
         """`sizes` starts with the subsets of the file, and of the test file if there is one."""
         n_train, n_test, mean_size, largest = sizes
         split = {}
@@ -126,9 +146,7 @@ class Sources:
                 )
             n_train = shown["n_subsets"] = split["n_subsets"] = int(point["n_subsets"])
         source = Source(
-            name=_with_changes(
-                name, describe_changes(shown, {"train_fraction": _DEFAULT_FRACTION})
-            ),
+            name=with_details(name, describe_changes(shown, {"train_fraction": _DEFAULT_FRACTION})),
             distribution=kind,
             parameters=parameters | split,
             checksums={role: self._checksum(path) for role, path in locations.items()},
@@ -142,7 +160,7 @@ class Sources:
             n_features=n_features,
             start=None,
         )
-        return source, labels
+        return Entry(source, labels)
 
     def _read_files(
         self, path: str, test_path: str | None, options: ReadOptions, unseen: str
@@ -170,7 +188,7 @@ def _check_pair(data: dict[str, Any]) -> None:
         )
 
 
-def _synthetic(family: Family, point: dict[str, Any]) -> Labelled:
+def _synthetic(family: Family, point: dict[str, Any]) -> Entry:
     if family.model is not None:
         point = {"n_items": family.model.n_items} | point
     if "n_items" not in point:
@@ -196,7 +214,7 @@ def _synthetic(family: Family, point: dict[str, Any]) -> Labelled:
     role = "distribution" if family.model is None else "kernel"
     users = {} if family.checksum is None else {role: family.checksum}
     source = Source(
-        name=_with_changes(f"{family.name}-N{n_items}-n{n_train}", changes),
+        name=with_details(f"{family.name}-N{n_items}-n{n_train}", changes),
         distribution=family.name,
         parameters={"n_items": n_items, "n_subsets": n_train, "n_test": n_test, "options": options},
         checksums=users,
@@ -210,8 +228,4 @@ def _synthetic(family: Family, point: dict[str, Any]) -> Labelled:
         n_features=distribution.feature_count,
         start=family.name if distribution.is_own_start else None,
     )
-    return source, list((family.model and family.model.labels) or ())
-
-
-def _with_changes(name: str, changes: str) -> str:
-    return f"{name} ({changes})" if changes else name
+    return Entry(source, list(family.model.labels or ()) if family.model else [])

@@ -34,6 +34,19 @@ def test_a_label_is_no_part_of_a_fit(plan):
     assert plain.fits == labelled.fits and plain.rows[1]["params"] == labelled.rows[1]["params"]
 
 
+def test_data_takes_a_label_too(plan):
+    def planned(data):
+        return plan(f"experiments: {{a: {{data: {data}, solvers: [em]}}}}")
+
+    keys = "n_subsets: [9, all], registry: [toys, bath]"
+    plain, labelled = planned(f"{{{keys}}}"), planned(f"{{{keys}, label: R}}")
+    assert plain.fits == labelled.fits
+    names = [row["dataset"] for row in labelled.rows]
+    assert names[::2] == ["R (registry=toys, n_subsets=9)", "R (registry=toys)"]
+    with pytest.raises(InputError, match="two different datasets are both called 'R'"):
+        planned("[{registry: toys, label: R}, {distribution: basic, n_items: 3, label: R}]")
+
+
 def test_a_solver_with_an_option_called_label_keeps_it(plan):
     Path("mine.py").write_text(
         "import dataclasses\nsolve = lambda *_: None\n"

@@ -90,6 +90,13 @@ def test_a_learning_curve_has_nested_training_parts_and_one_test_part(planned, s
     assert set(planned(f"file: many.csv, {split}", seeds=2).fits) < set(made.fits)
 
 
+def test_an_inner_list_of_order_columns_is_one_choice(planned):
+    rows = [f"c{k % 2},d{k % 3},item{k % 5}" for k in range(12)]
+    Path("long.csv").write_text("\n".join(["who,day,item", *rows]))
+    made = planned("file: long.csv, item_column: item, order_column: [who, day, [who, day]]")
+    assert [len(data.train) + len(data.test) for data in datasets(made)] == [2, 3, 6]
+
+
 def test_a_registry_has_a_learning_curve_too(planned):
     sources = [
         spec.source for spec in planned("registry: toys, n_subsets: [9, all]").datasets.values()

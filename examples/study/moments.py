@@ -1,0 +1,26 @@
+"""Adam's running averages of a gradient and of its square (Kingma and Ba 2015)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FIRST_DECAY, SECOND_DECAY = 0.9, 0.999
+
+
+def at_rest(like: NDArray[np.float64]) -> dict[str, Any]:
+    return {"first": np.zeros_like(like), "second": np.zeros_like(like), "count": 0}
+
+
+def updated(averages: dict[str, Any], gradient: NDArray[np.float64]) -> dict[str, Any]:
+    return {
+        "first": FIRST_DECAY * averages["first"] + (1 - FIRST_DECAY) * gradient,
+        "second": SECOND_DECAY * averages["second"] + (1 - SECOND_DECAY) * gradient**2,
+        "count": averages["count"] + 1,
+    }
+
+
+def direction(averages: dict[str, Any]) -> Any:
+    first = averages["first"] / (1 - FIRST_DECAY ** averages["count"])
+    second = averages["second"] / (1 - SECOND_DECAY ** averages["count"])
+    return first / (np.sqrt(second) + 1e-8)

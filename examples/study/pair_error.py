@@ -1,0 +1,14 @@
+"""A measure of your own: how far P(i and j) is from the share of test baskets that hold both."""
+
+from typing import Any
+
+import numpy as np
+
+
+def measure(model: Any, data: Any, options: object) -> float:
+    holds = np.zeros((len(data.test), model.n_items))
+    for row, basket in zip(holds, data.test.to_lists(), strict=True):
+        row[basket] = 1
+    first, second = np.triu_indices(model.n_items, 1)
+    shares = (holds.T @ holds)[first, second] / len(holds)
+    return float(np.abs(model.pair_marginals(first, second) - shares).mean())
