@@ -3,7 +3,6 @@
 name: dppbench
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -26,8 +25,6 @@ dependencies:
   - pyyaml>=6.0
   - scipy>=1.13
   - seaborn>=0.13
-  - snakemake>=9.27,<10
-  - snakemake-executor-plugin-slurm>=2.8
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - hypothesis>=6.100
@@ -35,5 +32,7 @@ dependencies:
   - psutil>=6
   - pytest>=8
   - pytest-xdist>=3.6
-  - pip:
+  - pip:  # conda-forge has no Snakemake
+      - snakemake>=9.27,<10
+      - snakemake-executor-plugin-slurm>=2.8
       - -e .

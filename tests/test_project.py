@@ -15,10 +15,11 @@ CONDA_NAMES = {"dask-core": "dask", "matplotlib-base": "matplotlib"}
 
 def test_environment_yml_is_in_step_with_pyproject():
     *listed, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *from_pip, project = pip["pip"]
     renamed = {re.sub(r"^[\w-]+", lambda m: CONDA_NAMES.get(m[0], m[0]), each) for each in listed}
     wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
-    assert renamed == {*wanted, f"python{PROJECT['requires-python']}", "c-compiler", "pip"}
-    assert pip == {"pip": ["-e ."]}
+    tools = [f"python{PROJECT['requires-python']}", "c-compiler", "pip"]
+    assert {*renamed, *from_pip} == {*wanted, *tools} and project == "-e ."
 
 
 def test_constraints_pin_every_dependency_to_a_version_that_is_allowed():

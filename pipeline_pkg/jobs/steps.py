@@ -67,7 +67,7 @@ def main(steps: dict[str, Callable[[Task, int], None]]) -> None:
     for stream_number in (console, sys.stderr.fileno()):
         with suppress(OSError):
             os.write(stream_number, f"{last_line}\n".encode(errors="replace"))
-    os._exit(1)  # after a failed write, HDF5 may crash while it tidies up
+    os._exit(1)  # a thread that a user's code left must not keep the job
 
 
 def _end_with_run(parent: int, task: Task) -> None:

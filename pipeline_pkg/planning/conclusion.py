@@ -16,7 +16,8 @@ def conclusion(schedule: Schedule, is_tabled: bool) -> str:
     if is_tabled:
         page, tables = layout.folder / "report.html", layout.folder / "results.h5"
         is_reported = (written_at(page) or 0) >= (written_at(tables) or 1)
-        where = f"Results are in {layout.folder}" + f": open {page}" * is_reported
+        report = f": open {page}" if is_reported else ", without a report of them yet"
+        where = f"Results are in {layout.folder}{report}"
         return f"\n{layout.ending.read_text(encoding='utf-8')}\n\n{where}"
     finished = len(layout.made("fit").keys() & stems.keys())
     errors = [error for error, _ in Counter(_errors(schedule)).most_common(_MOST_ERRORS)]

@@ -16,7 +16,7 @@ class NoRoomError(OSError):
 
 
 def no_room_in(folder: Path, message: str) -> NoRoomError | None:
-    """From a message, since HDF5 often gives the error's number nowhere else."""
+    """From a message, which is all that other processes and some libraries give."""
     for reason in map(os.strerror, _NO_ROOM):
         if reason in message:
             return NoRoomError(f"cannot write in {folder}: {reason}; make room, then run again")

@@ -1,5 +1,6 @@
 """What every dppbench HDF5 file shares: its stamp, and how values are laid out."""
 
+import io
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -23,11 +24,13 @@ Facts = dict[str, Any]  # text and numbers, stored as attributes
 
 @contextmanager
 def writing(path: Path, kind: str) -> Iterator[h5py.File]:
-    # Files are renamed into place and never changed, so locks, which NFS may lack, add nothing.
-    with replacing(path) as draft, h5py.File(draft, "w", locking=False) as file:
+    image = io.BytesIO()  # in memory, since HDF5 can crash after a write to a full disk
+    with h5py.File(image, "w") as file:
         file.attrs.update({"format": "dppbench", "kind": kind, "format_version": FORMAT_VERSION})
         write_facts(file.create_group("provenance"), provenance())
         yield file
+    with replacing(path) as draft:
+        draft.write_bytes(image.getbuffer())
 
 
 @contextmanager
@@ -61,7 +64,7 @@ def reading(path: Path, kind: str | None = None) -> Iterator[h5py.File]:
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
     with ExitStack() as stack:
-        try:
+        try:  # files are never changed in place, so locks, which NFS may lack, add nothing
             file = h5py.File(path, "r", locking=False)
         except OSError:
             # HDF5 will not open a file by name that this process has open with other settings.
