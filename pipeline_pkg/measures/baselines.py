@@ -29,7 +29,7 @@ TITLES = {
 MAX_EASE_ITEMS = 3_000
 # The first of each list serves where the data is too scarce to choose.
 _SMOOTHINGS = (0.5, 0.125, 2.0, 8.0, 32.0, 128.0)
-_RIDGES = (250.0, 2.0, 10.0, 50.0, 1250.0, 6250.0)
+_RIDGES = (250.0, 2.0, 10.0, 50.0, 1250.0, 6250.0, 31250.0)
 _VALIDATION, _FEWEST_TO_VALIDATE = 0.2, 10
 
 

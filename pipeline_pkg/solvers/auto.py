@@ -1,7 +1,8 @@
 """The default: a symmetric kernel, penalised as strongly as a validation part says.
 
 It is a full N×N kernel (penalty_search.py) where that pays, and else diagonal plus low-rank
-(strength_search.py). Neither gives any subset probability zero.
+(strength_search.py): on a large catalogue, and where the full kernel loses to independent items on
+the validation part. Neither gives any subset probability zero.
 """
 
 from dataclasses import dataclass
@@ -49,7 +50,9 @@ def start(problem: Problem, initial: Model, options: Options) -> State:
 
 def step(problem: Problem, state: State, options: Options) -> State:
     if "floor" in state:
-        return penalty_search.step(problem, state, options.validation)
+        if options.rank or not penalty_search.has_overfitted(problem, state, options.validation):
+            return penalty_search.step(problem, state, options.validation)
+        state = strength_search.start(problem)
     family = _family(problem.n_items, options)
     return strength_search.step(problem, state, family, options.validation)
 

@@ -16,7 +16,7 @@ from pipeline_pkg.dpp.algebra import inverse, shifted_cholesky
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.solvers import quasi_newton
+from pipeline_pkg.solvers import independent, quasi_newton
 from pipeline_pkg.solvers.needs import Needs
 from pipeline_pkg.solvers.problem import Problem, State
 
@@ -26,6 +26,7 @@ _STAGE_ITERATIONS, _REFIT_ITERATIONS = 60, 300
 _STAGE_GAIN, _REFIT_GAIN = 0.05, 0.005  # nats over all the subsets: less ends a stage
 _LEAST_ITERATIONS = 10  # a stage starts near a saddle, where the first gains are small
 _CLEARLY_BETTER = 0.5  # nats over the validation part, which a weaker penalty must win by
+_CLEARLY_BEHIND = 3.0
 _MEMORY = 10
 _FEWEST_TO_VALIDATE = 10
 _REFIT = -1
@@ -57,6 +58,15 @@ def step(problem: Problem, state: State, validation: float) -> State:
     new["log_likelihood"] = share * score + (1 - share) * new["fitted_score"]
     is_done = gain < _STAGE_GAIN or new["age"] >= _STAGE_ITERATIONS
     return _next_stage(new, score * len(held.data)) if is_done else new
+
+
+def has_overfitted(problem: Problem, state: State, validation: float) -> bool:
+    """Whether the search has just ended with its best stage clearly behind independent items."""
+    if state["stage"] != _REFIT or state["age"] or "best_factor" not in state:
+        return False
+    fitted, held = (part.data for part in problem.split(validation))
+    floor = independent.score(independent.item_odds(fitted), held) * len(held)
+    return bool(floor > state["best_score"] + _CLEARLY_BEHIND)
 
 
 def kernel(state: State) -> Kernel:

@@ -95,6 +95,16 @@ def test_auto_converges_on_sparse_baskets_and_keeps_up_with_independent_items():
     assert log_likelihood(result.learned, test) > log_likelihood(floor.learned, test) - 0.02
 
 
+def test_auto_gives_up_a_full_kernel_that_loses_to_independent_items():
+    truth = np.diag(np.full(90, 0.03))
+    train, test = sample(truth, 1000, seed=0), sample(truth, 5000, seed=1)
+    full, chosen, floor = (
+        log_likelihood(fit(train, solver, **options).learned, test)
+        for solver, options in [("auto", {"rank": 90}), ("auto", {}), ("independent", {})]
+    )
+    assert full < floor - 0.02 < chosen
+
+
 def test_a_large_symmetric_fit_still_has_a_kernel_and_a_factor(tmp_path):
     data = sparse_baskets(200, 520, 0)
     fit(data, max_iter=5).save(tmp_path / "model.h5")
