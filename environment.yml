@@ -17,6 +17,7 @@ dependencies:
   - jinja2>=3.1
   - jsonschema>=4.21
   - matplotlib-base>=3.9
+  - pillow>=9.1
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-from pipeline_pkg.report.baselines import Match, matches
+from pipeline_pkg.report.baselines import SCORES, Match, matches
 from pipeline_pkg.report.cells import count_of, figures
 from pipeline_pkg.report.settings import Setting
 from pipeline_pkg.report.winners import (
@@ -27,13 +27,19 @@ _FEATS = {
 
 
 def answer(settings: list[Setting]) -> str:
+    return " ".join(clauses(settings))
+
+
+def clauses(settings: list[Setting]) -> list[str]:
+    """With their punctuation, so that each can have a line of its own."""
     if not any(setting.finished.any() for setting in settings):
-        return "No fit has a result to compare."
+        return ["No fit has a result to compare."]
     if all(len(setting.labels) == 1 for setting in settings):
-        clauses = ["One solver, so no contest"]
+        contests = ["One solver, so no contest"]
     else:
-        clauses = [outcome(settings, each) for each in (HELD_OUT, deciding_race(settings))]
-    return "; ".join(filter(None, [*clauses, _against_baselines(settings)])) + "."
+        contests = [outcome(settings, each) for each in (HELD_OUT, deciding_race(settings))]
+    *first, last = filter(None, [*contests, _against_baselines(settings)])
+    return [*(f"{clause};" for clause in first), f"{last}."]
 
 
 def outcome(settings: list[Setting], measure: Measure) -> str:
@@ -57,7 +63,7 @@ def outcome(settings: list[Setting], measure: Measure) -> str:
         total = count_of(len(contests), "race" if len(contests) > len(settings) else "setting")
         if count == len(contests):
             return f" in all {total}"
-        return f" in {count}" + f" of {total}" * is_first
+        return f" in {count:,}" + f" of {total}" * is_first
 
     wins: dict[str, list[Standing]] = {}
     for each in standings:
@@ -71,11 +77,15 @@ def outcome(settings: list[Setting], measure: Measure) -> str:
     ]
     if others := sum(len(won) for _, won in ranked[_MOST_NAMED:]):
         parts.append(f"others in {others}")
-    if ties := [each.tied for each in standings if each.tied]:
-        group = [label for label, _ in Counter(x for tie in ties for x in tie).most_common()]
-        names = _listed(group) if len(set(map(frozenset, ties))) == 1 else ""
-        tie = f"{names} tie" if names else f"some of {_listed(group)} tie"
-        parts.append(f"{tie}{f' for {feat}' * (not parts)}{where(len(ties), not parts)}")
+    ties = [each.tied for each in standings if each.tied]
+    if len(set(map(frozenset, ties))) == 1:
+        tie = f"{_listed(ties[0])} tie{f' for {feat}' * (not parts)}"
+        parts.append(tie + where(len(ties), not parts))
+    elif ties and parts:
+        parts.append(f"{len(ties):,} are ties")
+    elif ties:
+        ((leader, count),) = Counter(tie[0] for tie in ties).most_common(1)
+        return f"no solver is surely {feat}, though {leader} leads{where(count, True)}"
     return ", ".join(parts[:-1]) + ", and " * (len(parts) > 1) + parts[-1]
 
 
@@ -96,20 +106,33 @@ def _against_baselines(settings: list[Setting]) -> str:
     found = [matches(setting) for setting in settings]
     if not any(found):
         return ""
-    upsets: list[list[Match]] = [[m for m in each if m.baseline_leads] for each in found]
+    sure = [[match for match in each if match.lead.high < 0] for each in found]
+    upsets = sure if any(sure) else [[m for m in each if m.baseline_leads] for each in found]
     if not any(upsets):
         is_sure = all(match.lead.low > 0 for each in found for match in each)
         return "the best solver beats every baseline" if is_sure else "no baseline is ahead"
     every = [match for each in upsets for match in each]
     names = list(dict.fromkeys(match.baseline for match in every))
-    scores = dict.fromkeys(match.measure.name.partition(" at ")[0] for match in every)
     is_plural = len(names) > 1
-    verb = "beat" if is_plural else "beats"
-    if not any(match.lead.high < 0 for match in every):
-        verb = f"{'are' if is_plural else 'is'} ahead, though not surely, of"
-    where = f" in {sum(map(bool, upsets))} of {len(settings)} settings" * (len(settings) > 1)
     who = f"the baseline{'s' * is_plural} {_listed(names)}"
-    return f"{who} {verb} every solver on {_listed(scores, 'or')}{where}"
+    what = _scores(every, "or" if len(settings) > 1 else "and")
+    what += f" in {sum(map(bool, upsets)):,} of {len(settings):,} settings" * (len(settings) > 1)
+    if any(sure):
+        return f"{who} {'beat' if is_plural else 'beats'} the best solver on {what}"
+    return f"{who} {'are' if is_plural else 'is'} ahead on {what}, but not surely"
+
+
+def _scores(found: list[Match], word: str) -> str:
+    """As in "held-out score and precision at 1 and 5"."""
+    cutoffs: dict[str, list[str]] = {}
+    for measure in SCORES:
+        if any(match.measure is measure for match in found):
+            name, _, cutoff = measure.name.partition(" at ")
+            cutoffs.setdefault(name, []).append(cutoff)
+    return _listed(
+        (f"{name} at {_listed(each, word)}" if each[0] else name for name, each in cutoffs.items()),
+        word,
+    )
 
 
 def _listed(names: Iterable[str], word: str = "and") -> str:

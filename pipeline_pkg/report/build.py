@@ -28,7 +28,7 @@ def build_report(folder: Path) -> None:
     def saved(pictures: Iterable[Picture]) -> list[Image]:
         images = []
         for picture in pictures:
-            png = picture.render("png")
+            png = picture.small_png()
             output.write(f"figures/{picture.name}.png", png)
             output.write(f"figures/{picture.name}.pdf", picture.render("pdf"))
             images.append(

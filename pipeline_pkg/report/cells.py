@@ -91,6 +91,7 @@ def spread(values: Floats, show: Format = figures) -> Cell:
     infinite, deviation = sum(map(math.isinf, known)), math.nan
     if len(known) > 1 and not infinite:
         deviation = math.hypot(*(value - mean for value in known)) / math.sqrt(len(known) - 1)
+        deviation *= min(known) < max(known)  # the mean of equal values can round away from them
     text = show(mean)
     if not math.isnan(deviation):
         text += f" ± {show(float(f'{deviation:.2g}')) if show is figures else show(deviation)}"

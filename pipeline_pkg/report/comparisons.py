@@ -20,6 +20,10 @@ from pipeline_pkg.report.winners import (
 )
 
 _MOST_FOR_ALL_PAIRS = 12
+_TIES = (
+    "The solver ahead has the fewest such losses, then the best mean. The tied group is that "
+    "solver, and all that it is not surely ahead of."
+)
 _LEADS = "A lead is in nats per subset, with its interval in brackets."
 _SPEED_UPS = (
     "A speed-up is the geometric mean of the rival's time over the solver's, with its interval in "
@@ -56,7 +60,7 @@ def winners_table(experiments: Experiments, measure: Measure) -> Table:
                 }
             )
     kind, reading = _WINNERS[measure]
-    note = f"{RULE} The tied group is the leader, and all that it is not surely ahead of. {reading}"
+    note = f"{RULE} {_TIES} {reading}"
     return Table(f"winners-{kind}", f"Who wins on {measure.name}", note, rows)
 
 

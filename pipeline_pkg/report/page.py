@@ -11,7 +11,7 @@ import jinja2
 import yaml
 
 from pipeline_pkg.report import health
-from pipeline_pkg.report.answers import answer
+from pipeline_pkg.report.answers import clauses
 from pipeline_pkg.report.cells import Cell, Table, count_of
 from pipeline_pkg.report.ranking import ranking
 from pipeline_pkg.report.settings import Experiments
@@ -58,7 +58,7 @@ def render_page(
         target=HELD_OUT_TARGET,
         confidence=f"{CONFIDENCE:.0%}",
         answers={
-            name: (answer(settings), ranking(settings)) for name, settings in experiments.items()
+            name: (clauses(settings), ranking(settings)) for name, settings in experiments.items()
         },
         verdicts=verdicts,
         sections=[section for section in sections if section.pictures or section.tables],

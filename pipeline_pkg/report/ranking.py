@@ -101,8 +101,12 @@ def _time_bars(times: dict[Entrant, Floats], noun: str) -> dict[Entrant, Bar]:
         if math.isinf(median):
             texts[key] = f"did not reach it in {count}", math.nan
         else:
-            texts[key] = f"{figures(median)} s" + f"; missed in {count}" * bool(misses), median
+            texts[key] = _duration(median) + f"; missed in {count}" * bool(misses), median
     return _scaled(texts)
+
+
+def _duration(seconds: float) -> str:
+    return f"{figures(1000 * seconds)} ms" if seconds < 0.1 else f"{figures(seconds)} s"
 
 
 def _scaled(cells: dict[Entrant, tuple[str, float]]) -> dict[Entrant, Bar]:

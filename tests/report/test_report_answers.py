@@ -5,12 +5,14 @@ import math
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from constructed import cells_of, experiments_from, fit, write_sweep
 
 from pipeline_pkg import load_results
 from pipeline_pkg.report.answers import answer
 from pipeline_pkg.report.baselines import baselines_table
+from pipeline_pkg.report.cells import spread
 from pipeline_pkg.report.comparisons import paired_tables
 from pipeline_pkg.report.ending import ending
 from pipeline_pkg.report.tables import measure_tables
@@ -74,6 +76,22 @@ def test_wins_are_counted_over_settings(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("last", "words"),
+    [
+        ((-10, -10, -12), "no solver is surely best on held-out data, though a leads in all 3 settings;"),
+        ((-11, -10, -12), "b is best on held-out data in 1 of 3 settings (1 nats above a), and 2 are ties;"),
+    ],
+)  # fmt: skip
+def test_ties_of_different_groups_are_counted(tmp_path, last, words):
+    entrants = [
+        entrant(solver, end, dataset=name)
+        for name, ends in {"x": (-10, -10, -12), "y": (-10, -12, -10), "z": last}.items()
+        for solver, end in zip("abc", ends, strict=True)
+    ]
+    assert said(tmp_path, *entrants).startswith(words)
+
+
 def test_fits_with_no_held_out_trace_race_on_training_scores(tmp_path):
     entrants = entrant("a", -10, 2), entrant("b", -10, 1)
     for _, _, trace in (*entrants[0], *entrants[1]):
@@ -104,12 +122,32 @@ def with_baselines(test_ll, precision):
     [
         ((-12, 0.2), "the best solver beats every baseline."),
         ((-12, 0.3), "no baseline is ahead."),
-        ((-12, 0.4), "the baseline co-occurrence beats every solver on precision."),
-        ((-10, 0.2), "the baseline sized independent beats every solver on held-out score."),
+        ((-12, 0.4), "the baseline co-occurrence beats the best solver on precision at 5."),
+        ((-10, 0.2), "the baseline sized independent beats the best solver on held-out score."),
     ],
 )
 def test_a_baseline_that_wins_is_named(tmp_path, scores, words):
     assert said(tmp_path, with_baselines(*scores)).endswith(f"; {words}")
+
+
+@pytest.mark.parametrize(
+    ("at_5", "words"),
+    [
+        (0.2, "the baseline EASE is ahead on precision at 1, but not surely."),
+        (0.4, "the baseline EASE beats the best solver on precision at 5."),
+    ],
+)
+def test_a_sure_win_is_not_mixed_with_an_unsure_lead(tmp_path, at_5, words):
+    baselines = json.dumps([{"baseline": "ease", "precision_at_1": 0.1, "precision_at_5": at_5}])
+    fits = [
+        fit("a", seed, precision_at_1=at_1, precision_at_5=0.3, baselines=baselines)
+        for seed, at_1 in enumerate([0.05, 0.09, 0.13])
+    ]
+    assert said(tmp_path, fits).endswith(f"; {words}")
+
+
+def test_equal_scores_have_no_spread():
+    assert spread(np.full(3, 0.1)).text == "0.1 ± 0"
 
 
 def test_baselines_stand_beside_the_solvers(tmp_path):

@@ -7,12 +7,15 @@ from io import BytesIO
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from PIL import Image
 
 from pipeline_pkg.report import latex
 from pipeline_pkg.report.cells import printable, shortened
@@ -36,6 +39,20 @@ class Picture:
         """Within the style that it was drawn in."""
         content = BytesIO()
         self.figure.savefig(content, format=suffix, dpi=dpi, metadata=_UNDATED.get(suffix))
+        return content.getvalue()
+
+    def small_png(self) -> bytes:
+        """In 256 colours, which makes the page a third of the size."""
+        self.figure.set_dpi(_DPI)
+        canvas, content = FigureCanvasAgg(self.figure), BytesIO()
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        image = image.quantize(method=Image.Quantize.FASTOCTREE)
+        # The commonest colour is the background, which quantising leaves just off white.
+        palette, background = image.getpalette() or [], int(np.argmax(image.histogram()))
+        palette[3 * background : 3 * background + 3] = 255, 255, 255
+        image.putpalette(palette)
+        image.save(content, "png", dpi=(_DPI, _DPI))
         return content.getvalue()
 
 
