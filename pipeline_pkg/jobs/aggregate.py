@@ -27,7 +27,8 @@ def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> boo
     known = Records(Layout(folder), {row["fit_file"] for row in plan["rows"]}, _FACTS)
     records = [_record(known, folder, row, allow_missing) for row in plan["rows"]]
     rows, traces = [row for row, _ in records], [trace for _, trace in records]
-    add_targets(rows, traces)
+    baselines = _baselines(rows)
+    add_targets(rows, traces, baselines)
     own = add_own_measures(folder, plan.get("measures", {}), rows)
     runs = pd.DataFrame(rows).reindex(columns=[*columns.RUNS, *own])
     texts = [name for name in columns.RUNS if name in columns.TEXT]
@@ -38,7 +39,7 @@ def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> boo
         & (runs["seconds"] > _SHORTEST_TIMED)
         & (runs["cpu_seconds"] < _LEAST_CPU_SHARE * runs["seconds"])
     )
-    summary, baselines = summarise(runs), _baselines(rows)
+    summary = summarise(runs)
     write_csv(folder / "runs.csv", runs)
     write_csv(folder / "summary.csv", summary)
     write_csv(folder / "baselines.csv", baselines)

@@ -94,9 +94,9 @@ def merge(sources: list[Path], folder: Path) -> list[str]:
         "compare_with_paper": any(sweep.config.get("compare_with_paper") for sweep in sweeps),
         "merged": {str(path): sweep.config for path, sweep in zip(sources, sweeps, strict=True)},
     }
-    table, traces = _raced_again(kept, sweeps)
     scored = pd.DataFrame(baselines).reindex(columns=columns.BASELINES)
     scored = scored.drop_duplicates(["experiment", "dataset", "seed", "baseline"])
+    table, traces = _raced_again(kept, sweeps, scored)
     merged = Results(table, _summary(table), traces, config, {}, scored)
     for name in ("runs", "summary", "baselines"):
         write_csv(folder / f"{name}.csv", getattr(merged, name))
@@ -172,7 +172,9 @@ def _each_once(runs: list[_Run]) -> list[_Run]:
     return kept
 
 
-def _raced_again(kept: list[_Run], sweeps: list[Results]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _raced_again(
+    kept: list[_Run], sweeps: list[Results], baselines: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The runs, with targets that all the merged rivals set, and their traces."""
     every = pd.concat([sweep.traces for sweep in sweeps], ignore_index=True)
     firsts = np.cumsum([0, *(len(sweep.traces) for sweep in sweeps)])
@@ -187,6 +189,7 @@ def _raced_again(kept: list[_Run], sweeps: list[Results]) -> tuple[pd.DataFrame,
             {name: values[end - length : end] for name, values in arrays.items() if length}
             for length, end in zip(lengths, ends, strict=True)
         ],
+        baselines,
     )
     table = pd.DataFrame(rows)
     return table.reindex(columns=list(dict.fromkeys([*columns.RUNS, *table]))), traces

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.jobs import columns
@@ -11,8 +12,10 @@ from pipeline_pkg.jobs import columns
 Trace = dict[str, Floats]
 Entrant = tuple[dict[str, Any], Trace]
 
+_SPLIT = ["experiment", "dataset", "seed"]
 
-def add_targets(rows: list[dict[str, Any]], traces: list[Trace]) -> None:
+
+def add_targets(rows: list[dict[str, Any]], traces: list[Trace], baselines: pd.DataFrame) -> None:
     """Targets come from the best final score among solvers with the same data and start."""
     contests: dict[tuple[Any, ...], list[Entrant]] = {}
     for row, trace in zip(rows, traces, strict=True):
@@ -20,9 +23,11 @@ def add_targets(rows: list[dict[str, Any]], traces: list[Trace]) -> None:
             row |= dict.fromkeys(columns.TARGETS, math.inf)
         elif trace:
             contests.setdefault(tuple(row[key] for key in columns.CONTEST), []).append((row, trace))
+    floors = baselines.groupby(_SPLIT)["test_ll"].max().to_dict()
     for entrants in contests.values():
         _race_on_training(entrants)
-        _race_on_held_out(entrants)
+        split = tuple(entrants[0][0][key] for key in _SPLIT)
+        _race_on_held_out(entrants, floors.get(split, math.nan))
 
 
 def _race_on_training(entrants: list[Entrant]) -> None:
@@ -39,7 +44,7 @@ def _race_on_training(entrants: list[Entrant]) -> None:
             row[name] = _first(trace[unit], trace["log_likelihood"] >= levels[level])
 
 
-def _race_on_held_out(entrants: list[Entrant]) -> None:
+def _race_on_held_out(entrants: list[Entrant], baseline: float) -> None:
     """There is no race without a gap to close, and none for a fit with no held-out trace."""
     for row, _ in entrants:
         row |= dict.fromkeys(columns.HELD_OUT_TARGETS, math.nan)
@@ -48,8 +53,11 @@ def _race_on_held_out(entrants: list[Entrant]) -> None:
     start, best = _start_and_best(traced, score)
     if not -math.inf < start < best:
         return
+    level = best - 0.1 * (best - start)
+    if baseline < best:  # a random start can be so poor that counting items closes 90% of the gap
+        level = max(level, (baseline + best) / 2)
     for row, trace in traced:
-        is_there = trace[score] >= best - 0.1 * (best - start)
+        is_there = trace[score] >= level
         # To pass the target and then overfit is to miss it: only the test part says when to stop.
         is_there &= is_there[-1]
         for name in columns.HELD_OUT_TARGETS:

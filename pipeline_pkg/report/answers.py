@@ -62,7 +62,7 @@ def outcome(settings: list[Setting], measure: Measure) -> str:
             return ""
         total = count_of(len(contests), "race" if len(contests) > len(settings) else "setting")
         if count == len(contests):
-            return f" in all {total}"
+            return f" in all {total}".replace("all 2 ", "both ")
         return f" in {count:,}" + f" of {total}" * is_first
 
     wins: dict[str, list[Standing]] = {}

@@ -27,7 +27,8 @@ PREDICTION_TITLES = {name: name.replace("_", " ").capitalize() for name in PREDI
 }
 HELD_OUT_TARGET = (
     "The held-out target lies 90% of the way from the start's held-out score to the best final one "
-    "on that seed. A fit that passes it and ends below it has not reached it."
+    "on that seed, and at least halfway from the baseline's to it. A fit that passes it and ends "
+    "below it has not reached it."
 )
 TRAINING_GAP = "The gap runs from the shared start to the best final training score on that seed."
 TARGETS_NOTE = (

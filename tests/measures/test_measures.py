@@ -102,7 +102,7 @@ def test_targets_come_from_the_best_rival_and_an_unreached_one_stays_in_the_mean
         }
         for p in paths.values()
     ]
-    aggregate._add_targets(rows, traces)
+    aggregate.add_targets(rows, traces, pd.DataFrame(columns=columns.BASELINES))
     assert [row["seconds_to_99"] for row in rows] == [2, np.inf, 1, 2]
     assert [row["passes_to_gap_90"] for row in rows] == [3, 6, 3, 6]
     summary = aggregate.summarise(pd.DataFrame(rows).reindex(columns=columns.RUNS))

@@ -81,7 +81,7 @@ def test_subsets_are_sorted_and_cannot_be_changed():
         (lambda: log_likelihood(np.eye(4), DATA), "4 items and the data has 3"),
         (lambda: log_likelihood(np.eye(3), [[0]]), "Subsets.from_lists"),
         (lambda: fit(DATA, "picrad"), "choose from: auto, picard, em"),
-        (lambda: fit(DATA, "em", step=2), "unknown em option 'step'; choose from: max_iter"),
+        (lambda: fit(DATA, "em", step=2), "unknown em option 'step'; choose from: form"),
         (lambda: fit(DATA, "picard", step=-1), "step must be above 0"),
         (lambda: fit(DATA, "picard", step=np.nan), "step must be a finite number"),
         (lambda: fit(DATA, "picard", max_iter=2.5), "max_iter must be a whole number"),

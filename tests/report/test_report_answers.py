@@ -10,6 +10,7 @@ import pytest
 from constructed import cells_of, experiments_from, fit, write_sweep
 
 from pipeline_pkg import load_results
+from pipeline_pkg.jobs.merge import merge
 from pipeline_pkg.report.answers import answer
 from pipeline_pkg.report.baselines import baselines_table
 from pipeline_pkg.report.cells import spread
@@ -40,6 +41,23 @@ def test_overfitting_wins_the_training_race_and_not_the_held_out_one(tmp_path):
     assert runs["seconds_to_gap_90"].tolist() == [2, math.inf, math.inf, math.inf]
     assert runs["seconds_to_test_gap_90"].tolist() == [math.inf, 2, 3, math.inf]
     assert runs["passes_to_test_gap_90"].tolist() == [math.inf, 2, 3, math.inf]
+
+
+@pytest.mark.parametrize(
+    ("baseline", "passes"),
+    [(-6, [3, math.inf]), (-40, [1, 1]), (-math.inf, [1, 1]), (-3, [1, 1])],
+    ids=["near the best", "far below", "no score", "above every solver"],
+)
+def test_a_poor_start_does_not_make_the_target_trivial(tmp_path, baseline, passes):
+    baselines = json.dumps([{"baseline": "sized_independent", "test_ll": baseline}])
+    fits = [
+        fit("learns", 0, path=[-30] * 5, held_out=[-30, -6, -5.1, -4.9, -4], baselines=baselines),
+        fit("counts", 0, path=[-30] * 2, held_out=[-30, -6], baselines=baselines),
+    ]
+    folder = write_sweep(tmp_path / "sweep", fits)
+    merge([folder], tmp_path / "merged")
+    for each in (folder, tmp_path / "merged"):
+        assert load_results(each).runs["passes_to_test_gap_90"].tolist() == passes
 
 
 @pytest.mark.parametrize("start", [-5, -math.inf])
@@ -164,7 +182,7 @@ def test_the_ending_ranks_and_gives_the_commonest_reason(tmp_path):
     fits = [fit("bad", seed, status="failed", message=why) for seed, why in enumerate(reasons)]
     text = ending(write_sweep(tmp_path, fits + entrant("b", -13, 2) + with_baselines(-12, 0.4)))
     assert [" ".join(line.split()) for line in text.splitlines()[-7:]] == [
-        "a best: −11.000 0.9 s 0.300",
+        "a best: −11.000 1 s 0.300",
         "sized independent (baseline) 1 behind – –",
         "b 3 behind did not reach it in 3 of 3 seeds –",
         "bad no score in 3 of 3 seeds did not reach it in 3 of 3 seeds –",

@@ -22,7 +22,7 @@ def pair(**facts):
     ("fits", "said"),
     [
         ([fit("em", 0, seconds=0, path=[-5])], "One solver, so no contest"),
-        (pair(experiment="table3", init="moments", status="missing"), "its job has not started"),
+        (pair(experiment="table3", init="moments", status="missing"), "not fitted yet"),
         (
             pair(experiment="table1", status="failed", message="it broke", path=[-np.inf]),
             "it broke",

@@ -45,9 +45,9 @@ class Picture:
         """In 256 colours, which makes the page a third of the size."""
         self.figure.set_dpi(_DPI)
         canvas, content = FigureCanvasAgg(self.figure), BytesIO()
-        canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        image = image.quantize(method=Image.Quantize.FASTOCTREE)
+        canvas.draw()  # type: ignore[no-untyped-call]
+        pixels = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+        image = Image.fromarray(pixels).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
         # The commonest colour is the background, which quantising leaves just off white.
         palette, background = image.getpalette() or [], int(np.argmax(image.histogram()))
         palette[3 * background : 3 * background + 3] = 255, 255, 255
