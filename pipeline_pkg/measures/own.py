@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import chdir
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +38,8 @@ def own_scores(plugin: Plugin, params: dict[str, Any], model: Model, data: Datas
     """Any fault of the measure is an `InputError`."""
     own = model.fresh_copy().with_labels(model.labels)  # the next measure must find it unchanged
     try:
-        answer = plugin.module.measure(own, data, build_options(plugin.options, params))
+        with chdir("."):  # it may leave the folder
+            answer = plugin.module.measure(own, data, build_options(plugin.options, params))
         named = answer if isinstance(answer, Mapping) else {"": answer}
         return {str(name): _number(value) for name, value in named.items()}
     except (Exception, SystemExit) as error:

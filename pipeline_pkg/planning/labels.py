@@ -1,5 +1,6 @@
 """`label`, which names a solver, a measure or data for people, and is no part of any key."""
 
+import unicodedata
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -38,8 +39,9 @@ def _checked_label(label: object) -> str:
             "[{step: 1, label: slow}, {step: 5, label: fast}]"
         )
     is_text = isinstance(label, str | int | float) and not isinstance(label, bool)
-    text = " ".join(str(label).split())
-    if not (is_text and 0 < len(text) <= _LONGEST_LABEL and text.isprintable()):
+    text = " ".join(unicodedata.normalize("NFC", str(label)).split())
+    is_plain = not any(unicodedata.category(sign) in ("Cc", "Cs") for sign in text)
+    if not (is_text and 0 < len(text) <= _LONGEST_LABEL and is_plain):
         raise InputError(
             f"label must be text of 1 to {_LONGEST_LABEL} characters, in quotes if need be, not "
             f"{label!r:.60}"

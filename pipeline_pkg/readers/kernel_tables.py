@@ -65,7 +65,7 @@ def _separator(text: str) -> str:
 
 
 def _rows(table: Table) -> list[Row]:
-    """Without blank rows, blank columns at the sides, and titles or comments above."""
+    """Without blank rows and columns, and titles or comments above."""
     rows = []
     for line, cells in table.rows():
         if used := width(cells):
@@ -84,8 +84,11 @@ def _rows(table: Table) -> list[Row]:
         return row is not rows[-1] and (is_comment or (is_wide and len(filled(row[1])) == 1))
 
     rows = list(dropwhile(is_title, rows))
-    margin = min(next(at for at, cell in enumerate(cells) if cell.strip()) for _, cells in rows)
-    return [(line, cells[margin:]) for line, cells in rows] if margin else rows
+    columns = range(max(len(cells) for _, cells in rows))
+    blank = {at for at in columns if not any("".join(c[at : at + 1]).strip() for _, c in rows)}
+    if not blank:
+        return rows
+    return [(line, [c for at, c in enumerate(cells) if at not in blank]) for line, cells in rows]
 
 
 def _labels(cells: list[str]) -> list[str]:

@@ -40,10 +40,9 @@ def read_kernel(path: FilePath) -> Model:
     try:
         return (Kernel.from_factor if is_factor else Kernel.from_matrix)(array).with_labels(labels)
     except InputError as error:
-        raise InputError(
-            f"{path}: {str(error).partition('; for a factor')[0]}; save L with all its digits, or "
-            "a factor of more rows than columns as .npy"
-        ) from None
+        problem = str(error).partition("; for a factor")[0]  # that cure is for a program
+        cure = "; save L with all its digits, or a factor of more rows than columns as .npy"
+        raise InputError(f"{path}: {problem}{cure * ('finite' not in problem)}") from None
 
 
 def as_start(model: Model, labels: list[str], path: FilePath) -> Kernel:

@@ -26,7 +26,9 @@ def ending(folder: Path) -> str:
         blocks.append("\n".join([*sentence, *_lines(ranking(settings))]))
     if len(experiments) > _MOST_EXPERIMENTS:
         blocks.append(f"The report has {len(experiments) - _MOST_EXPERIMENTS:,} more experiments.")
-    return "\n\n".join([*blocks, *_absences(distinct_fits(results.runs))])
+    return "\n\n".join(
+        [*blocks, *_absences(distinct_fits(results.runs)), *_unmeasured(results.runs)]
+    )
 
 
 def _lines(ranked: Ranking) -> list[str]:
@@ -37,6 +39,15 @@ def _lines(ranked: Ranking) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]
     return lines + [f"  and {count_of(ranked.left_out, 'more solver')}"] * bool(ranked.left_out)
+
+
+def _unmeasured(runs: pd.DataFrame) -> list[str]:
+    """Where a user's measure failed, the fit did not, and only its message tells."""
+    faults = runs["message"].str.extract(r"; (measure .*? failed: .*)", expand=False).dropna()
+    return [
+        shortened(printable(f"On {count_of(count, 'fit')}, {fault}"), 400)
+        for fault, count in Counter(faults).most_common(1)
+    ]
 
 
 def _absences(fits: pd.DataFrame) -> list[str]:

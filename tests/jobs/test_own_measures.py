@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from oracles import wishart
+from sweeps import TABLES, TINY, run_sweep
 
-from pipeline_pkg import InputError, Kernel, fit, sample
+from pipeline_pkg import InputError, Kernel, fit, load_results, sample
 from pipeline_pkg.jobs.own_measures import add_own_measures
 from pipeline_pkg.planning.config import Config
 from pipeline_pkg.planning.plan import make_plan
@@ -100,6 +101,14 @@ def test_a_fault_is_an_empty_cell_with_a_reason(body, reason):
     scores, message = score("mine.py", body)
     assert math.isnan(scores["measure_mine"][0])
     assert message.startswith(f"ended; measure mine failed: {reason}")
+
+
+def test_a_sweep_tables_its_measures_and_ends_by_naming_a_fault():
+    Path("mine.py").write_text(MEASURE.format("import os; os.chdir('..'); return 6 / options.k"))
+    config = TINY % "[em]" + "\nmeasures: {mine.py: {k: [0, 2]}}"
+    done = run_sweep(Path.cwd(), config, TABLES)
+    assert "On 1 fit, measure mine failed: ZeroDivisionError" in done.stdout + done.stderr
+    assert list(load_results("results").summary["measure_mine_k_2_mean"]) == [3]
 
 
 def test_measures_at_the_top_serve_every_experiment_and_touch_no_fit():

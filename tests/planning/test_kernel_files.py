@@ -61,6 +61,7 @@ def first_fit(made):
         ("k.tsv", lambda path: FRAME.to_csv(path, header=False, sep="\t"), LABELS),
         ("k.csv", lambda path: FRAME.to_csv(path, sep=";", decimal=",", encoding="utf-16"), LABELS),
         ("k.csv", lambda path: pd.DataFrame(L).to_csv(path, index=False), ["0", "1", "2"]),
+        ("k.csv", text("Title\n2,,-.5,.25\n,,,\n-.5,,1,0\n.25,,0,3,\n"), None),
         ("k.xlsx", lambda path: FRAME.to_excel(path, startrow=2, startcol=1), LABELS),
     ],
 )

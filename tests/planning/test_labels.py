@@ -21,6 +21,7 @@ CONFIG = """experiments:
             "[{label: '$α_1$ <b>'}, {step: 2}, {step: 3, label: 3}]",
             ["$α_1$ <b>", "picard (step=2)", "3"],
         ),
+        ("{label: e\u0301 👩\u200d🎨}", ["é 👩\u200d🎨"]),
         ("{label: P}\n    workers: [1, 2]", ["P (workers=1)", "P (workers=2)"]),
     ],
 )
@@ -62,7 +63,10 @@ def test_a_solver_with_an_option_called_label_keeps_it(plan):
         ("[{label: P}, {step: 2, label: P}]", "two different solvers are both called 'P'"),
         ("[{label: P}, {label: Q}]", "'P' and 'Q' are the same solver"),
         ("{step: [1, 5], label: [a, b]}", "label must be one text"),
-        *((f"{{label: {bad}}}", "label must be text") for bad in ("''", "yes", "~", "{a: 1}")),
+        *(
+            (f"{{label: {bad}}}", "label must be text")
+            for bad in ("''", "yes", "~", '"a\\0"', "{a: 1}")
+        ),
     ],
 )
 def test_a_label_that_cannot_name_one_solver_is_refused(plan, options, message):
