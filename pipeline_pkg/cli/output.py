@@ -2,9 +2,11 @@
 
 import csv
 import os
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TextIO
 
 import click
 
@@ -15,6 +17,9 @@ from pipeline_pkg.storage.spreadsheets import as_text
 PATH = click.Path(path_type=Path)
 force_option = click.option("--force", is_flag=True, help="Overwrite existing files.")
 csv_option = click.option("-o", "--output", type=PATH, help="Write to this file, not to stdout.")
+
+# Without quotes, a reader could take these for separators, a comment or a list.
+_SYNTAX = re.compile(r"[;|\t]|^(# |//|[\[{])")
 
 
 def say(message: str) -> None:
@@ -38,9 +43,17 @@ def check_writable(path: Path | None, force: bool, source: Path | None = None) -
 
 def write_rows(rows: Iterable[Iterable[object]], path: Path | None = None) -> None:
     """CSV, to a file or else to stdout."""
-    safe = (map(as_text, row) for row in rows)
     if path is None:
-        csv.writer(sys.stdout, lineterminator="\n").writerows(safe)
+        _write(rows, sys.stdout)
         return
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(safe)
+        _write(rows, file)
+
+
+def _write(rows: Iterable[Iterable[object]], file: TextIO) -> None:
+    plain = csv.writer(file, lineterminator="\n")
+    quoting = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        cells = list(map(as_text, row))
+        is_unclear = any(isinstance(cell, str) and _SYNTAX.search(cell) for cell in cells)
+        (quoting if is_unclear else plain).writerow(cells)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pipeline_pkg.dpp.arrays import Ints
 from pipeline_pkg.dpp.baskets.choices import Choices, Column, Columns
+from pipeline_pkg.dpp.baskets.entries import Entries
 from pipeline_pkg.dpp.baskets.held import held_entries
 from pipeline_pkg.dpp.baskets.messages import HELD
 from pipeline_pkg.dpp.baskets.numbering import number_items
@@ -104,14 +105,14 @@ class Subsets:
             max_size=max_size,
         )
         notes: list[str] = []
-        entries = held_entries(baskets, choices, notes)
+        is_own = isinstance(baskets, Subsets)
+        entries = entries_of(baskets) if is_own else held_entries(baskets, choices, notes)
         data = number_items(entries, HELD, choices, notes, labels, drop_unknown)
         for note in dict.fromkeys(notes):
             logger.warning("%s", note)
         are_positions = entries.is_unnamed and labels is None and data.labels == entries.labels
-        return cls(
-            data.items, data.offsets, len(data.labels), None if are_positions else data.labels
-        )
+        known = None if are_positions else data.labels
+        return cls(data.items, data.offsets, len(data.labels), known, data.names)
 
     @property
     def n_items(self) -> int:
@@ -187,6 +188,13 @@ def by_size(items: Ints, offsets: Ints) -> Iterator[tuple[Ints, Ints]]:
     for rows in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):
         if len(rows):
             yield rows, items[offsets[rows, None] + np.arange(sizes[rows[0]])]
+
+
+def entries_of(data: Subsets) -> Entries:
+    """Unseen items stay, so that parts of one dataset and their kernels share one numbering."""
+    owners = np.repeat(np.arange(len(data), dtype=np.int32), data.sizes)
+    names = dict(zip(data.labels, data.names, strict=True)) if data.names else {}
+    return Entries(data.labels, data.items, owners, len(data), names, True, not data.has_labels)
 
 
 def as_subsets(data: Baskets) -> Subsets:

@@ -30,7 +30,7 @@ def log_likelihood(kernel: Model | ArrayLike, data: Baskets) -> float:
 
     `kernel` is a model of any family, or a symmetric matrix. Where it and the data both have
     labels, as a fit's `learned` and `kernel` do, items are matched by label. The data can then also
-    be anything that `Subsets.from_baskets` takes.
+    be anything that `Subsets.from_baskets` takes; otherwise it is `Subsets` or a 0/1 matrix.
     """
     model = as_model(kernel)
     return model.log_likelihood(_matching(model, data))
@@ -40,7 +40,8 @@ def _matching(model: Model, data: Baskets) -> Subsets:
     """The subsets, numbered as the model's items are: by label, where both have labels."""
     if model.labels is not None and not isinstance(data, Subsets):
         return Subsets.from_baskets(data, labels=model.labels)
-    subsets = check_subsets(data)
+    is_matrix = hasattr(data, "shape") and not hasattr(data, "columns")
+    subsets = Subsets.from_baskets(data, layout="matrix") if is_matrix else check_subsets(data)
     if model.labels is not None and subsets.has_labels:
         return _by_label(subsets, list(model.labels))
     if model.n_items != subsets.n_items:

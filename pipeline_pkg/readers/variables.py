@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets.arrays import array_entries
-from pipeline_pkg.dpp.baskets.entries import Entries, gather, label_of, labels_in
+from pipeline_pkg.dpp.baskets.arrays import array_entries, row_entries
+from pipeline_pkg.dpp.baskets.entries import Entries, label_of
 from pipeline_pkg.dpp.baskets.messages import ask, listed, quoted
 from pipeline_pkg.errors import InputError
 from pipeline_pkg.readers.files import through_library
@@ -23,7 +23,9 @@ def read_variables(source: Source, variables: Variables, form: str) -> Reading:
         if source.options.layout not in (None, "rows"):
             problem = f"{quoted(name)} lists the items of each subset"
             raise ask(source.path, problem, "layout", "drop layout=...")
-        return gather(source.path, map(labels_in, value)), f"one subset a list, {how}"
+        return row_entries(
+            source.path, value, source.options.padding, source.notes
+        ), f"one subset a list, {how}"
     options = source.options
     is_table = options.order_column or options.item_column or options.item_separator
     is_table = is_table or options.layout in ("long", "packed") or value.dtype.names
@@ -33,8 +35,9 @@ def read_variables(source: Source, variables: Variables, form: str) -> Reading:
         from pipeline_pkg.dpp.baskets.frames import frame_entries
 
         with through_library(source.path, form):
-            frame = pd.DataFrame(value.ravel() if _is_texts(value) else value)
-        frame.columns = value.dtype.names or range(1, frame.shape[1] + 1)
+            native = value.astype(value.dtype.newbyteorder("="), copy=False)
+            frame = pd.DataFrame(native.ravel() if _is_texts(value) else native)
+            frame.columns = value.dtype.names or range(1, frame.shape[1] + 1)
         entries, layout = frame_entries(source.path, frame, options, source.notes)
         return entries, f"{layout}, {how}"
     entries = _matrix(source, value, {k: v for k, v in variables.items() if _is_texts(v)})

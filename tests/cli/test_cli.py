@@ -34,6 +34,7 @@ def shop(tmp_path_factory):
     (folder / "baskets.csv").write_text(BASKETS)
     done = dppbench(folder, "fit", "baskets.csv", "-o", "m.h5")
     assert "210 subsets of 6 items" in done.stderr
+    assert "as read:\n  ['milk', 'tea']\n" in done.stderr and "as read" not in done.stdout
     assert "held-out" in done.stdout and "independent floor" in done.stdout
     return folder
 
@@ -73,6 +74,17 @@ def test_a_diverse_set_avoids_items_that_repel(shop):
 def test_samples_use_labels_and_follow_the_seed(shop):
     first, again = (dppbench(shop, "sample", "m.h5", "-n", "50", "--seed", "1") for _ in range(2))
     assert first.stdout == again.stdout and len(rows(first)) == 50 and "milk" in first.stdout
+
+
+def test_score_matches_by_label_and_names_an_unknown_item(shop):
+    (shop / "new.csv").write_text("milk,tea\n'=1+1\nsoap,milk\n")
+    assert "'soap'" in dppbench(shop, "score", "m.h5", "new.csv", code=1).stderr
+    done = dppbench(shop, "score", "m.h5", "new.csv", "--drop-unknown")
+    model = load_model(shop / "m.h5")
+    rows = map(model.items_of, [["milk", "tea"], ["=1+1"], ["milk"]])
+    minors = [np.linalg.det(model.kernel[np.ix_(row, row)]) for row in rows]
+    expected = np.log(minors).mean() - np.linalg.slogdet(model.kernel + np.eye(6))[1]
+    assert done.stdout == f"log-likelihood: {expected:.4f} (3 subsets)\n"
 
 
 def test_inspect_summarises_and_exports(shop):

@@ -133,7 +133,7 @@ def as_mat_7_3(**variables):
     with h5py.File(content, "w", userblock_size=512) as file:
         for name, value in variables.items():
             store(file, name, value)
-    return b"MATLAB 7.3 MAT-file".ljust(512) + content.getvalue()[512:]
+    return (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM").ljust(512) + content.getvalue()[512:]
 
 
 def mat_matrix(subsets):

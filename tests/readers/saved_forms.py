@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import re
+import zipfile
 
 import openpyxl
 
@@ -57,6 +59,21 @@ def as_xlsx(*sheets):
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def edited_xlsx(rows, merged=(), replace=(b"", b"")):
+    """With cells merged, and one change to the sheet's XML."""
+    book, plain, edited = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for span in merged:
+        book.active.merge_cells(span)
+    book.save(plain)
+    with zipfile.ZipFile(plain) as archive, zipfile.ZipFile(edited, "w") as copy:
+        for name in archive.namelist():
+            member = archive.read(name)
+            copy.writestr(name, re.sub(*replace, member) if "sheet1" in name else member)
+    return edited.getvalue()
 
 
 def json_lists(subsets):

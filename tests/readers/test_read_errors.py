@@ -6,7 +6,8 @@ import inspect
 import json
 
 import pytest
-from saved_forms import as_xlsx, labelled, save
+from foreign_forms import as_mat
+from saved_forms import as_xlsx, edited_xlsx, labelled, save
 
 from pipeline_pkg import InputError, read_subsets
 from pipeline_pkg.dpp.baskets import entries
@@ -18,6 +19,9 @@ KEYED = "T1,a,b\nT2,a\nT3,b\n"
 UNUSUAL = "who,when,what\nu1,May,a\nu1,May,b\nu2,May,a\n"
 TWO_ITEMS = "order,product_id,product_name\n1,5,a\n1,6,b\n"
 PADDED = "first,second\n" + "a,b\nb,\n" * 6
+VISITS = "Member,Date,itemDescription\n7,May,a\n7,June,c\n8,May,c\n7,May,b\n"
+TWO_VARIABLES = as_mat(train=[[1, 0], [1, 1]], test=[[0, 1], [1, 0]])
+ARFF = "@relation r\n@attribute a {0,1}\n@attribute b {0,1}\n"
 WEEKS = as_xlsx([["a"]], [["b", "c"]])
 
 
@@ -32,6 +36,10 @@ WEEKS = as_xlsx([["a"]], [["b", "c"]])
         (UNUSUAL, "layout", {"order_column": "who", "item_column": "What"}, ["a", "b"]),
         ('order,item\n1,"a, b"\n2,c\n', "layout", {"layout": "long"}, ["a, b"]),
         ('order,item\n1,"a, b"\n2,c\n', "layout", {"layout": "packed"}, ["a", "b"]),
+        (VISITS, "order_column", {"order_column": ["Member", "Date"]}, ["a", "b"]),
+        (VISITS, "order_column", {"order_column": "Member,Date"}, ["a", "b"]),
+        (TWO_VARIABLES, "sheet", {"sheet": "test"}, ["2"]),
+        (as_mat(X=[[5, 7], [9, 5]]), "layout", {"layout": "rows"}, ["5", "7"]),
         (KEYED, "order_column", {"order_column": 1}, ["a", "b"]),
         (KEYED, "order_column", {"layout": "rows"}, ["T1", "a", "b"]),
         (TWO_ITEMS, "item_column", {"item_column": "3"}, ["a", "b"]),
@@ -80,6 +88,27 @@ def test_it_asks_and_the_answer_settles_it(tmp_path, content, asked, answer, fir
         ("a\nb".encode("utf-16")[:-1], "line 2: this is not UTF-16"),
         (gzip.compress(b"a,b\n" * 99)[:-9], "cut short"),
         (WEEKS[:-99], "cut short"),
+        ("1 2 -1 3 -1 -2\n2 -1 -2\n", "line 1: these are SPMF sequences"),
+        ("<0> 1 -1 <1> 2 3 -1 -2\n<0> 2 -1 -2\n", "SPMF sequences"),
+        ("1[4] -1 2[1] -1 -2 SUtility:5\n", "SPMF sequences"),
+        ("1 2 -1 3 -1\n2 -1 4 -1\n", "SPMF sequences"),
+        ("@CONVERTED_FROM_TEXT\n@ITEM=1=a\n@ITEM=-1=|\n1 -1 -2\n", "line 4: these are SPMF seq"),
+        ("1 2:3:1 2\n2:2:2\n1 2:3:1\n", "line 3: this is not items:total:utilities"),
+        (ARFF, "no @data line"),
+        (ARFF + "@attribute a {t}\n", "line 4: a plain attribute with a name of its own"),
+        (ARFF + "@data\n1,0\n1\n", "line 6 has 1 value for 2 attributes"),
+        (ARFF + "@data\n1,often\n", "line 5: 'often' is no value of 'b'"),
+        (ARFF + "@data\n{2 1}\n", "line 5: a sparse row lists attributes from 0 to 1"),
+        (as_mat(shop={"X": [[1, 0], [0, 1]]}), "holds no matrix.*'shop'"),
+        (TWO_VARIABLES[:-9], "MAT-file is cut short"),
+        ("# Created by Octave 7\n# name: Y\n# type: cell\n", "Octave's text"),
+        (b"PAR1\x15\x04", "Parquet file is cut short"),
+        (as_xlsx([["a", "b"], ["b", "#N/A"]]), "cell B2: it holds the error #N/A"),
+        (as_xlsx([["a", "b"], ["b", "=A1"]]), "cell B2: its formula has no stored value"),
+        (as_xlsx([["=A2"], ["a", "b"]]), "cell A1: its formula"),
+        (as_xlsx([["order", "item"], [1, "a"], [1, "=B2"]]), "cell B3: its formula"),
+        (as_xlsx([["a", "b"], [1, 0], ["#DIV/0!", 1], [1, 1]]), "cell A3: it holds the error"),
+        (edited_xlsx([["a", "=A1"]], replace=(b"<v ?/>|<v></v>", b"<v>0</v>")), "cell B1: its"),
         (files.HDF5_MAGIC + b"junk", ""),
     ],
     ids=lambda value: repr(value[:20]) if isinstance(value, str) else "bytes",

@@ -1,14 +1,16 @@
 """Files that must read without options, and the rules applied to them."""
 
 import gzip
+import json
 import logging
 import subprocess
 import sys
 
 import pytest
-from saved_forms import as_xlsx, labelled, save
+from saved_forms import as_xlsx, edited_xlsx, labelled, save
 
-from pipeline_pkg import Subsets, read_subsets
+from pipeline_pkg import InputError, Subsets, read_subsets
+from pipeline_pkg.cli.output import write_rows
 from pipeline_pkg.readers import ReadOptions, decode_text, read_with_notes
 from pipeline_pkg.storage.datasets import Dataset, write_dataset
 
@@ -43,6 +45,34 @@ SHOP_FILES = {
     ),
     "matrix, R": '"","milk","bread","eggs"\n"1",1,1,0\n"2",0,0,1\n"3",1,1,1\n',
     "matrix, blanks": "milk,bread,eggs\n1,1,\n,,1\n1,1,1\n",
+    "packed": 'id,basket\n1,"milk, bread"\n2,eggs\n3,"milk, eggs, bread"\n',
+    "packed, pipes": "order;date;items\n1;May;milk|bread\n2;May;eggs\n3;May;milk|eggs|bread\n",
+    "bare braces": "items\n{milk,bread}\n{eggs}\n{milk,eggs,bread}\n",
+    "R's vectors": '"c(""milk"", ""bread"")"\n"eggs"\n"c(""milk"", ""eggs"", ""bread"")"\n',
+    "tuples": "('milk', 'bread')\n('eggs',)\n('milk', 'eggs', 'bread')\n",
+    "NumPy's lists": "n,x\n0,['milk' 'bread']\n1,['eggs']\n2,['milk' 'eggs' 'bread']\n",
+    "counts, IBM": "1 1 2 milk bread\n2 2 1 eggs\n3 3 3 milk eggs bread\n",
+    "R's NA": '"","V1","V2","V3"\n"1","milk","bread",NA\n"2","eggs",NA,NA\n3,milk,eggs,bread',
+    "pivot table": "order,milk,bread,eggs,All\n7,2,1,,3\n8,,,6,6\n9,1,1,1,3\nAll,3,2,7,12\n",
+    "amounts, then flags": "milk,bread,eggs\n2,3,0\n0,0,1\n1,1,1\n",
+    "decimal commas": "milk;bread;eggs\n1,5;2,0;0,0\n0,0;0,0;6,0\n0,5;1,0;1,0\n",
+    "ARFF, a key and a class": (
+        "@relation r\n@attribute id numeric\n@attribute milk {f, t} % whole\n@attribute bread real"
+        "\n@attribute 'eggs'{t}\n@attribute total {low,high}\n@data\n% May\n"
+        "1,t,2,?,low\n2,f,0,'t',low, {5}\n{0 3, 1 t, 2 0.5, 3 t}\n"
+    ),
+    "ARFF, omitted is true": (
+        "@relation r\n@attribute milk {t,f}\n@attribute bread {t,f}\n@attribute eggs {t,f}\n"
+        "@data\n{2 f}\n{0 f, 1 f}\n{}\n"
+    ),
+    "ARFF, omitted is absent": (
+        "@relation r\n@attribute milk {t,f}\n@attribute bread {t,f}\n@attribute eggs {t,f}\n"
+        "@data\n{0 t, 1 t}\n{2 t}\n{0 t, 1 t, 2 t}\n"
+    ),
+    "ARFF, long": (
+        "@relation r\n@attribute order numeric\n@attribute item {milk,bread,eggs}\n@data\n"
+        "1,milk\n1,bread\n2,eggs\n3,milk\n3,eggs\n3,bread\n"
+    ),
     "json": '[["milk", "bread"], ["eggs"], ["milk", "eggs", "bread"]]',
     "json, wrapped": '{"n": 3, "data": [["milk", "bread"], ["eggs"], ["milk", "eggs", "bread"]]}',
     "json lines": '["milk", "bread"]\n\n["eggs"]\n["milk", "eggs", "bread"]\n',
@@ -78,6 +108,23 @@ def test_each_form_reads_without_options(tmp_path, form):
         ("0,1\n1\n0\n", [["0", "1"], ["1"], ["0"]]),
         ("10,2,3\n1,1,0\n0,0,1\n", [["2", "10"], ["3"]]),
         ("1,1,0\n0,0,1\n", [["1", "2"], ["3"]]),
+        ('"milk, whole"\n"milk, skim"\ntea\n', [["milk, whole"], ["milk, skim"], ["tea"]]),
+        ('"1,5l milk"\n"0,5l beer"\n', [["1,5l milk"], ["0,5l beer"]]),
+        ('order,item\n1,"a,b"\n1,"b,a"\n2,"a,b"\n', [["a,b", "b,a"], ["a,b"]]),
+        ('order,item\n1,"(1,2)"\n1,"(2,3)"\n', [["(1,2)", "(2,3)"]]),
+        ("NA,EU\nEU,NA\n", [["EU", "NA"]] * 2),
+        ("EU,NA\nAS,NA\n", [["EU", "NA"], ["AS", "NA"]]),
+        ('"EU","NA"\n"NA",NA\n', [["EU", "NA"], ["NA"]]),
+        ("1 2 3\n4 -1 -1\n", [["1", "2", "3"], ["4"]]),
+        ("1,2\n2,3,4\n1\n", [["1", "2"], ["2", "3", "4"], ["1"]]),
+        ("12:30:30\n08:15:00\n", [["12:30:30"], ["08:15:00"]]),
+        ("@ann,@bo\n@bo\n", [["@ann", "@bo"], ["@bo"]]),
+        ("V1,V2\nitem1,item2\nitem2,\n", [["item1", "item2"], ["item2"]]),
+        ("0,1,2\n7,8,9\n8,nan,nan\n", [["7", "8", "9"], ["8"]]),
+        (
+            "@relation r\n@attribute cap {flat,bell}\n@attribute gap {no1,no2}\n@data\nbell,?\n{}",
+            [["cap=bell"], ["cap=flat", "gap=no1"]],
+        ),
         ("[[1.50, 7], []]", [["1.50", "7"], []]),
     ],
 )
@@ -133,6 +180,12 @@ def test_a_repeated_item_counts_once(tmp_path, text):
     [
         ("1,2\n3,4\n5\nTotal\n", "read as items too: 'Total'"),
         ('"a,b"\na\nb\n', "look like several: 'a,b'"),
+        ("a,b\nc,d\ne,f\n", "6 of the 6 items occur only once"),
+        ("x,a\nx,b\nx,a,b\nx\nb,x\n", "every subset holds 'x'"),
+        ("a\nb\n" * 3, "no subset has more than one item"),
+        ("[a,b\nb\n", "still hold brackets"),
+        ("[a,b\nb\n", "as read:\n  ['[a', 'b']\n  ['b']"),
+        ("a,b,c\n2,0,0\n0,3,1\n", "any above zero was read as present"),
         ("Milk,tea\nmilk\n", "only in spelling"),
         ("1,2.0\n2\n", "only in spelling"),
         ("Our shop\n" + "a,b\nb\n" * 6, "line 1 was read as data"),
@@ -167,6 +220,68 @@ def test_workbook_cells_keep_their_look(tmp_path):
     rows = [[], [None, 7, 2.0, "007"], [], [None, 2.5]]
     assert read(tmp_path, as_xlsx([], rows))[0] == [["007", "2", "7"], [], ["2.5"]]
     assert read(tmp_path, as_xlsx([["a", "b"], [True, False], [1, 1]]))[0] == [["a"], ["a", "b"]]
+
+
+def test_an_order_merged_over_its_rows(tmp_path):
+    rows = [["Sales"], [], ["order", "item"], [7, "a"], [None, "b"], [8, "b"]]
+    assert read(tmp_path, edited_xlsx(rows, ["A1:B2", "A4:A5"]))[0] == [["a", "b"], ["b"]]
+
+
+def test_formulas_matter_only_without_a_value_and_in_a_column_that_is_read(tmp_path):
+    rows = [["order", "item", "price"], [1, "a", "#N/A"], [1, "b", "=C2"]]
+    assert read(tmp_path, as_xlsx(rows))[0] == [["a", "b"]]
+    for value, subset in ((b"b", ["a", "b"]), (b"", ["a"])):
+        stored = rb'<c r="B1">.*?</c>', b'<c r="B1" t="str"><f>Z1</f><v>%s</v></c>' % value
+        assert read(tmp_path, edited_xlsx([["a", "=Z1"]], replace=stored))[0] == [subset]
+
+
+def test_spmf_names_are_descriptions_wherever_they_stand(tmp_path):
+    data = read_subsets(save(tmp_path, "% May\n@ITEM=2=size=large\n2 10:7:3 4\n@ITEM=10=rye bread"))
+    assert (data.labels, data.names) == (["2", "10"], ["size=large", "rye bread"])
+
+
+def test_padding_can_be_named_or_ruled_out(tmp_path):
+    assert read(tmp_path, "a,b\nb,NA\n")[0] == [["a", "b"], ["b"]]
+    assert read(tmp_path, "a,b\nb,NA\n", padding="")[0] == [["a", "b"], ["NA", "b"]]
+    assert read(tmp_path, "a,b\nb,x\n", padding="x")[0] == [["a", "b"], ["b"]]
+
+
+def test_max_size_drops_subsets_and_the_items_of_those_alone(tmp_path):
+    data, notes = read_with_notes(save(tmp_path, "a,b\na,b,c\nb\n"), ReadOptions(max_size=2))
+    assert (data.labels, data.to_lists()) == (["a", "b"], [[0, 1], [1]])
+    assert "dropped 1 subset of more than 2 items" in notes[1]
+
+
+@pytest.mark.parametrize(
+    "label", ["=a", "'=a", "@b", "-c", "'d", "-1.5", "a;b", "# x", "{e}", "f|g"]
+)
+def test_our_own_output_reads_back(tmp_path, label):
+    subsets = [[label], [label, "z"], [], ["z"]]
+    write_rows(subsets, tmp_path / "drawn.csv")
+    assert labelled(read_subsets(tmp_path / "drawn.csv")) == list(map(sorted, subsets))
+
+
+def test_the_forms_that_people_keep(shared):
+    for name, expected in json.loads((shared / "files" / "expected.json").read_text()).items():
+        path = shared / "files" / name
+        if expected is None:
+            with pytest.raises(InputError):
+                read_subsets(path)
+            continue
+        options = {"order_column": ["Member_number", "Date"]} if "member" in name else {}
+        data, notes = read_with_notes(path, ReadOptions(**options))
+        assert list(map(sorted, labelled(data))) == list(map(sorted, expected)), name
+        assert "misread" not in "".join(notes), name
+
+
+@pytest.mark.parametrize(
+    ("name", "separator"), [("groceries.csv", ","), ("mushrooms.txt", None), ("foodmart.txt", None)]
+)
+def test_public_baskets_need_no_option(shared, name, separator):
+    path = shared / "data" / "baskets" / name
+    lines = (line.split(separator) for line in path.read_text().splitlines())
+    expected = [set(filter(None, map(str.strip, cells))) for cells in lines]
+    assert list(map(set, labelled(read_subsets(path)))) == expected
 
 
 def test_dataset_files_keep_one_catalogue_for_their_parts(tmp_path):

@@ -2,8 +2,13 @@
 
 import csv
 import gzip
+import random
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
+from foreign_forms import BINARIES, NUMBERED, TEXTS, numbered
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from saved_forms import JSONS, TABLES, as_text, as_xlsx, catalogue, labelled, save
@@ -69,6 +74,37 @@ def test_xlsx_round_trip(folder, layout, subsets):
 @given(subsets=subset_lists(), encoding=st.sampled_from(ENCODINGS))
 def test_json_round_trip(folder, form, subsets, encoding):
     assert_reads_back(save(folder, form(subsets).encode(encoding)), subsets)
+
+
+CATALOGUES = [
+    ["anvil", "bobbin", "candle", "dowel", "easel", "funnel", "gimlet"],
+    ["Whole Milk", "baker's yeast", "crème", "tea (green)", "jam 50%", "NaCl", "eggs x6"],
+    [f"SKU-{number:03}" for number in range(20)],
+    [str(number) for number in range(101, 115)],
+]
+
+
+@pytest.mark.parametrize("form", [*TEXTS, *BINARIES, *NUMBERED])
+@pytest.mark.parametrize("labels", CATALOGUES, ids=lambda labels: labels[0])
+def test_round_trip_through_other_tools_forms(folder, form, labels):
+    rng = random.Random(f"{form.__name__} {labels}")
+    for n_subsets in (10, 40):
+        subsets = [rng.sample(labels, rng.randint(1, 5)) for _ in range(n_subsets)]
+        content = form(subsets)
+        if isinstance(content, str):
+            content = content.replace("\n", rng.choice(["\n", "\r\n"]))
+            content = content.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))
+        if form in NUMBERED:
+            subsets = [list(map(str, subset)) for subset in numbered(subsets)]
+        assert_reads_back(save(folder, rng.choice([bytes, gzip.compress])(content)), subsets)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+def test_damaged_files_of_every_form_under_a_cap():
+    script = Path(__file__).with_name("fuzzing.py")
+    done = subprocess.run([sys.executable, script, "0", "800"], capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout.count("\n") == 1, done.stdout + done.stderr
+    assert min(map(int, done.stdout.split())) > 100  # both read and refused
 
 
 PIECES = [*'\n\n\n,,,;\t "[]{}:#0011a', "order", "item", "item1", "TRUE", "é", "\r", "sep=", "2.5"]

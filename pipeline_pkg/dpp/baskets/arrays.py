@@ -1,19 +1,22 @@
 """Baskets in a NumPy array or a SciPy sparse matrix."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from pipeline_pkg.dpp.baskets.amounts import are_amounts, matrix_entries
 from pipeline_pkg.dpp.baskets.choices import Choices
-from pipeline_pkg.dpp.baskets.entries import Entries, check_size, gather, label_of
+from pipeline_pkg.dpp.baskets.entries import Entries, check_size, gather, labels_in
 from pipeline_pkg.dpp.baskets.messages import FilePath, ask
 from pipeline_pkg.dpp.baskets.padding import padding_of, unpadded, unpadding_note
 from pipeline_pkg.dpp.baskets.sureness import Sure
 from pipeline_pkg.errors import InputError
 
 _SAMPLE = 200_000  # cells
+_SAMPLE_ROWS = 1_000
 
 
 def array_entries(
@@ -35,7 +38,7 @@ def array_entries(
     if is_dense:
         sample = array[: max(_SAMPLE // array.shape[1], 30)]
         if layout == "rows" or not is_numeric or (layout is None and choices.padding is not None):
-            return _rows(path, array, sample, choices.padding, notes)
+            return row_entries(path, (row.tolist() for row in array), choices.padding, notes)
         if layout is None and not is_matrix(sample.astype(np.float64)):
             raise ask(
                 path,
@@ -52,10 +55,14 @@ def is_matrix(sample: Any) -> bool:
     return bool(are_flags) or are_amounts(sample) >= Sure.LIKELY
 
 
-def _rows(path: FilePath, array: Any, sample: Any, given: str | None, notes: list[str]) -> Entries:
-    rows = (list(map(label_of, row.tolist())) for row in array)
-    padding = padding_of([list(map(label_of, row)) for row in sample.tolist()], given)
-    if padding:
-        notes.append(unpadding_note(padding))
-        rows = (unpadded(row, padding) for row in rows)
+def row_entries(
+    path: FilePath, baskets: Iterable[Iterable[Any]], padding: str | None, notes: list[str]
+) -> Entries:
+    """Of one list of items a subset, less any padding."""
+    rows: Iterator[list[str]] = (list(labels_in(basket)) for basket in baskets)
+    sample = list(islice(rows, _SAMPLE_ROWS))
+    rows = chain(sample, rows)
+    if found := padding_of(sample, padding):
+        notes.append(unpadding_note(found))
+        rows = (unpadded(row, found) for row in rows)
     return gather(path, rows)

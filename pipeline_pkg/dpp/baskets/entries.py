@@ -103,7 +103,7 @@ def label_of(value: object) -> str:
         return str(int(value)) if is_whole else "" if value != value else str(value)
     if isinstance(value, bytes):
         return value.decode(errors="replace")
-    if isinstance(value, list | set | frozenset | dict | np.ndarray):
+    if isinstance(value, list | set | frozenset | dict) or getattr(value, "shape", ()) != ():
         raise InputError(f"an item must be a name or a number, not {value!r:.40}")
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipeline_pkg.dpp.arrays import Ints
 from pipeline_pkg.dpp.baskets import columns, words
-from pipeline_pkg.dpp.baskets.amounts import are_amounts, present_in
+from pipeline_pkg.dpp.baskets.amounts import are_amounts, present_in, totals_column
 from pipeline_pkg.dpp.baskets.arrays import array_entries, is_matrix
 from pipeline_pkg.dpp.baskets.choices import Choices
 from pipeline_pkg.dpp.baskets.entries import (
@@ -40,7 +40,8 @@ def frame_entries(
 ) -> tuple[Entries, str]:
     """The entries of a DataFrame or a Series, and the form that it had."""
     try:
-        frame = _Frame(path, _with_orders_as_columns(pd.DataFrame(data), choices), choices, notes)
+        table = _without_totals(pd.DataFrame(data), notes)
+        frame = _Frame(path, _with_orders_as_columns(table, choices), choices, notes)
         layout = choices.chosen_layout or frame.layout()
         if layout not in _FORMS:
             raise ask(path, f"this cannot be read as {layout!r}", "layout", "drop layout=...")
@@ -49,6 +50,14 @@ def frame_entries(
         raise InputError(f"{path}: a cell holds something that is no label ({error})") from None
     except InputError as error:
         raise error if str(path) in str(error) else InputError(f"{path}: {error}") from None
+
+
+def _without_totals(frame: Any, notes: list[str]) -> Any:
+    """As a pivot table with margins has them."""
+    if min(frame.shape) > 1 and isinstance(name := frame.index[-1], str) and words.is_margin(name):
+        notes.append("skipped the row of totals")
+        return frame.iloc[:-1]
+    return frame
 
 
 def _with_orders_as_columns(frame: Any, choices: Choices) -> Any:
@@ -170,6 +179,12 @@ class _Frame:
         return Entries(labels, codes[codes >= 0], owners[codes >= 0], int(owners.max()) + 1)
 
     def matrix(self) -> Entries:
+        if len(self.free) > 2:
+            ends = [self._amounts(at, 30) for at in self.free]
+            if not any(each is None for each in ends):
+                names = [self.names[at] for at in self.free]
+                if (total := totals_column(names, np.array(ends).T, self.notes)) is not None:
+                    del self.free[total]
         labels = [self.names[at] for at in self.free]
         check_size(self.path, len(self.frame), len(labels))
         if not labels or not all(labels) or len(set(labels)) < len(labels):

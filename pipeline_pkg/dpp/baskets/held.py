@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets.arrays import array_entries
+from pipeline_pkg.dpp.baskets.arrays import array_entries, row_entries
 from pipeline_pkg.dpp.baskets.choices import Choices
-from pipeline_pkg.dpp.baskets.entries import Entries, gather, labels_in
+from pipeline_pkg.dpp.baskets.entries import Entries
 from pipeline_pkg.dpp.baskets.messages import HELD, ask
 from pipeline_pkg.errors import InputError
 
@@ -40,7 +40,8 @@ def held_entries(baskets: Any, choices: Choices, notes: list[str]) -> Entries:
             f"baskets must be lists of labels such as {_EXAMPLE}, a DataFrame, an array or a "
             f"sparse matrix, not {type(baskets).__name__}"
         )
-    return gather(HELD, _lists(baskets.values() if isinstance(baskets, Mapping) else baskets))
+    lists = _lists(baskets.values() if isinstance(baskets, Mapping) else baskets)
+    return row_entries(HELD, lists, choices.padding, notes)
 
 
 def _is_a(value: object, module: str, *classes: str) -> bool:
@@ -74,10 +75,10 @@ def _is_row_of_flags(row: object, first: Any) -> bool:
     return are_flags and (len(row) > 2 or any(isinstance(x, bool | np.bool_) for x in row))
 
 
-def _lists(baskets: Iterable[object]) -> Iterator[Iterable[str]]:
+def _lists(baskets: Iterable[object]) -> Iterator[Iterable[Any]]:
     for number, basket in enumerate(baskets, 1):
         if isinstance(basket, str | bytes) or not isinstance(basket, Iterable):
             raise InputError(
                 f"basket {number} is {basket!r:.40}, not a list of items; write them as {_EXAMPLE}"
             )
-        yield labels_in(basket)
+        yield basket

@@ -10,7 +10,7 @@ import numpy as np
 from pipeline_pkg.dpp.baskets.choices import Choices
 from pipeline_pkg.dpp.baskets.doubts import doubts
 from pipeline_pkg.dpp.baskets.entries import Entries, Numbered, label_of
-from pipeline_pkg.dpp.baskets.messages import FilePath, ask, counted, listed, quoted
+from pipeline_pkg.dpp.baskets.messages import HELD, FilePath, ask, counted, listed, quoted
 from pipeline_pkg.dpp.baskets.words import is_digits
 from pipeline_pkg.errors import InputError
 
@@ -28,10 +28,11 @@ def number_items(
     catalogue = None if labels is None else _checked(labels)
     if catalogue is None and drop_unknown:
         raise InputError("drop_unknown needs labels=..., the items that are known")
-    if not len(entries.codes) and not entries.is_catalogue and catalogue is None:
+    may_be_empty = entries.n_subsets and (entries.is_catalogue or catalogue is not None)
+    if not len(entries.codes) and not may_be_empty:
         raise InputError(f"{path} holds no items; at least one subset must have one")
-    if catalogue is not None and entries.is_unnamed and len(catalogue) == len(entries.labels):
-        entries = replace(entries, labels=catalogue)
+    if catalogue is not None and entries.is_unnamed:
+        entries = _with_columns_named(entries, catalogue, path, notes)
     data = _in_order(entries, notes)
     if catalogue is None and not entries.is_catalogue:
         notes.extend(doubts(data))
@@ -78,6 +79,22 @@ def _checked(labels: Iterable[object]) -> list[str]:
     if repeated := [label for label, count in Counter(catalogue).items() if count > 1]:
         raise InputError(f"labels holds {listed(repeated)} more than once; give each item once")
     return catalogue
+
+
+def _with_columns_named(
+    entries: Entries, catalogue: list[str], path: FilePath, notes: list[str]
+) -> Entries:
+    """A matrix without names has the items in their order, unless they are its columns' numbers."""
+    if len(catalogue) == len(entries.labels):
+        if path is not HELD and catalogue != entries.labels:
+            notes.append(f"took the columns for the known items in order: {listed(catalogue)}")
+        return replace(entries, labels=catalogue)
+    if all(map(is_digits, catalogue)):
+        return entries
+    raise InputError(
+        f"{path}: the matrix has {counted(len(entries.labels), 'unnamed column')} for "
+        f"{counted(len(catalogue), 'label')}; give it one column an item, or name its columns"
+    )
 
 
 def _in_order(entries: Entries, notes: list[str]) -> Numbered:

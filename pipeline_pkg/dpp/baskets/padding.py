@@ -17,7 +17,7 @@ def padding_of(rows: Sequence[list[str]], given: str | None) -> str | None:
     if len(lengths) != 1 or lengths == {1}:
         return None
     filled = [list(filter(None, row)) for row in rows]
-    for text, _ in Counter(row[-1] for row in filled if row).most_common():
+    for text, n_ends in Counter(row[-1] for row in filled if row).most_common():
         is_usual = words.is_missing(text) or text == "-1"
         if not is_usual and text.lower() not in _FILLERS:
             continue
@@ -26,7 +26,8 @@ def padding_of(rows: Sequence[list[str]], given: str | None) -> str | None:
         is_inner = any(text in unpadded(row, text) for row in filled)
         if repeats and not (is_inner and words.is_number(text)):
             return text
-        if is_usual and not is_inner and {len(row) for row in filled} == {max(len(filled[0]), 2)}:
+        are_full = {len(row) for row in filled} == {max(len(filled[0]), 2)}
+        if is_usual and not is_inner and are_full and n_ends < len(rows):
             return text
     return None
 

@@ -16,7 +16,7 @@ from pipeline_pkg.readers.variables import read_variables
 KIND = "a MAT-file"
 OPTIONS: tuple[str, ...] = (*COLUMN_OPTIONS, "sheet")
 
-_OPENING = re.compile(rb"MATLAB (5\.0|7\.3) MAT-file")
+_OPENING = re.compile(rb".{124}(?:\0(\x01|\x02)IM|\x01\0MI)", re.DOTALL)
 _VERSION_4 = re.compile(rb"[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]", re.DOTALL)
 # Octave saves text unless told otherwise. Only a lone dense matrix reads as a table.
 _OCTAVE_TEXT = re.compile(rb"# Created by Octave.*?\n# (type: (cell|sparse)|name:.*\n# name)", re.S)
@@ -33,7 +33,7 @@ def read(source: Source) -> Reading:
             f"{source.path} is a MAT-file of version 4, or Octave's text; save it again with "
             "save('-v7', ...)"
         )
-    load = version5.load if version[1] == b"5.0" else version7_3.load
+    load = version7_3.load if version[1] == b"\2" else version5.load
     with through_library(source.path, "MAT-file"):
         variables = {name: _plain(value) for name, value in load(source.raw, source.path).items()}
     return read_variables(source, variables, "MAT-file")

@@ -101,9 +101,15 @@ def _best_plan(sample: Sample) -> tuple[Plan, Sure]:
     if flags_at is not None:
         plan = _plan_from(sample, flags_at)
         found.append((plan, _of_flags(sample.body(plan), plan)))
-    if amounts_at is not None and not (found and found[0][1] in (Sure.POSSIBLE, Sure.CERTAIN)):
+    if amounts_at is not None:
         plan = _plan_from(sample, amounts_at)
-        found.append((plan, _of_amounts(sample.body(plan), plan)))
+        names = plan.others(plan.header or [])
+        # The first rows may hold larger amounts, and only the later ones look like flags.
+        is_above = amounts_at < (flags_at or 0) and len(filled(names)) == len(names) > 1
+        if is_above and (sure := _of_amounts(sample.body(plan), plan)):
+            return plan, sure
+        if not found or found[0][1] not in (Sure.POSSIBLE, Sure.CERTAIN):
+            found.append((plan, _of_amounts(sample.body(plan), plan)))
     if not found and sample.options.layout == "matrix":
         return _plan_from(sample, 1), Sure.NO
     return max(found, key=lambda each: each[1], default=(Plan(1), Sure.NO))
@@ -194,6 +200,8 @@ def _of_flags(body: Rows, plan: Plan) -> Sure:
     if n_columns < 2 or sum(len(row) >= n_columns for row in body) < _MOSTLY * len(body):
         return Sure.NO
     values = [filled(plan.others(row)) for row in body]
+    if sum(map(len, values)) < 2 and not any(words.is_number(c) for row in values for c in row):
+        return Sure.NO  # one "y" or "f" may well be an item
     flags = [list(filter(words.is_flag, row)) for row in values]
     repeats = sum(len(set(row)) < len(row) for row in flags)  # a subset lists an item once
     if not _all_flags(values):
