@@ -7,8 +7,17 @@ from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.machine import one_blas_thread, usable_cores
 from pipeline_pkg.storage.provenance import provenance
 
-_USUAL = ["the_pass", "the_sampler", "overheads", "sharding", "planning", "workflow"]
-_ALL = [*_USUAL, "projection", "growth", "stages"]
+_USUAL = [
+    "the_pass",
+    "released",
+    "the_mixture",
+    "the_sampler",
+    "overheads",
+    "sharding",
+    "planning",
+    "workflow",
+]
+_ALL = [*_USUAL, "projection", "growth", "baskets", "stages"]
 
 
 def main() -> None:

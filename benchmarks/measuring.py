@@ -30,6 +30,10 @@ def ratio(what: str, against: str, value: float, least: float = 0, most: float =
     return Row(what, against, figure, target, "met" if is_met else "MISSED")
 
 
+def not_run(what: str, reason: Exception) -> Row:
+    return Row(what, "", "not run: " + " ".join(str(reason).split()))
+
+
 def seconds(work: Callable[[], object]) -> float:
     begun = time.perf_counter()
     work()

@@ -22,7 +22,7 @@ TINY = {"distribution": "wishart", "n_items": 5, "n_subsets": 50}
 # A child's peak starts at its parent's size, so a small process stands between.
 _METER = """
 import resource, subprocess, sys
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
@@ -77,8 +77,14 @@ def snakemake_command(folder: Path, *flags: str, snakefile: Path = ROOT / "Snake
 
 def usage_of(command: list[str], env: dict[str, str] | None = None) -> Usage:
     """Wall time, and the peak memory of the largest process in the command's tree."""
+    return metered(command, env)[0]
+
+
+def metered(command: list[str], env: dict[str, str] | None = None) -> tuple[Usage, str]:
+    """The same, and what the command printed."""
     begun = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", _METER, *command], capture_output=True, check=True, env=env
     )
-    return Usage(time.perf_counter() - begun, int(done.stdout) / 2**10)
+    *printed, peak = done.stdout.decode().splitlines()
+    return Usage(time.perf_counter() - begun, int(peak) / 2**10), "\n".join(printed)

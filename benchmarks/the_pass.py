@@ -3,19 +3,16 @@
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.measuring import Row, kernel_of, race, ratio, synthetic
+from benchmarks.measuring import Row, kernel_of, not_run, race, ratio, synthetic
+from benchmarks.public_data import registry
 from pipeline_pkg import InputError, Subsets, subset_statistics
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.packing import Group, merge_duplicates
-from pipeline_pkg.readers.registries import read_registry
-from pipeline_pkg.storage import registries
-from pipeline_pkg.storage.registry_catalogue import URL
 
 _CASES = [("wishart", 50, 25), ("wishart", 100, 25), ("wishart", 250, 7), ("basic", 250, 500)]
 
@@ -47,12 +44,10 @@ def python_loop(kernel: Floats, subsets: list[list[int]]) -> tuple[float, Floats
 
 
 def run() -> Iterator[Row]:
-    folder = Path(os.environ.get("REGISTRY_DIR") or "data/baby-registry")
     try:
-        registries.download(folder, ["apparel"], URL)
-        apparel = read_registry(folder, "apparel")
+        apparel = registry("apparel")
     except InputError as error:
-        yield Row("pass, apparel", "", "not run: " + " ".join(str(error).split()))
+        yield not_run("pass, apparel", error)
     else:
         yield from _compare("apparel", kernel_of("wishart", 100).matrix, apparel, 15)
     for distribution, n_items, target in _CASES:

@@ -24,7 +24,7 @@ from pipeline_pkg.errors import InputError
 from pipeline_pkg.models.kernel import Kernel
 from pipeline_pkg.models.mixture_draws import MixtureDraws
 from pipeline_pkg.models.protocol import Model, Sampler
-from pipeline_pkg.passes.mixing import run_mixing
+from pipeline_pkg.passes.mixing import log_scales, run_mixing
 from pipeline_pkg.passes.shards import Runner, layout_of, run_here
 
 _BATCH_ENTRIES = 2**21
@@ -210,11 +210,3 @@ class Mixture(Model):
                 f"written out (the limit is {MAX_DENSE_ITEMS:,}); {_USE_THE_MODEL}"
             )
         return np.exp(self.log_q[:, 0] / 2)
-
-
-def log_scales(log_weights: Floats, log_z: Floats, empty: float | None) -> Floats:
-    """log v, such that P(Y) = det S_Y · Σ_c v_c Π q_ci for every Y but ∅."""
-    if empty is None:
-        return -log_z
-    scales: Floats = log_weights + np.log1p(-empty) - log_z - np.log(-np.expm1(-log_z))
-    return scales

@@ -11,7 +11,7 @@ import numpy as np
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.similarity import Similarity
 from pipeline_pkg.passes.packing import MAX_LANES, Columns, Request
-from pipeline_pkg.passes.shards import Layout, Runner
+from pipeline_pkg.passes.shards import Layout, Runner, spread_of
 
 _ABSENT = -1e300  # log v of the components that only fill a vector
 _LARGEST_FROM_MATRIX = 200
@@ -24,6 +24,50 @@ class Sums(NamedTuple):
     log_q: Floats
     log_v: Floats
     rows: Floats
+
+
+class Slopes(NamedTuple):
+    """The log-likelihood of all the subsets, its gradients, and each component's z."""
+
+    value: float
+    log_q: Floats
+    logits: Floats  # of the weights
+    rows: Floats
+    log_z: Floats
+
+
+def mixture_slopes(
+    log_q: Floats,
+    log_weights: Floats,
+    similarity: Similarity,
+    empty: float | None,
+    layout: Layout,
+    runner: Runner,
+) -> Slopes | None:
+    """The whole pass, normalisers included. None if they are lost in rounding."""
+    known = similarity.normalisers(log_q, spread_of(runner))
+    if not (known.log > 0).all():
+        return None
+    log_v = log_scales(log_weights, known.log, empty)
+    sums = run_mixing(log_q, log_v, similarity, layout, runner, wants_total=True)
+    if empty is None:
+        log_empty, pulls = -known.log[0], np.array([layout.n_subsets], dtype=float)
+    else:
+        log_empty, pulls = np.log(empty), sums.log_v / -np.expm1(-known.log)
+    in_log_q, in_rows = similarity.slopes(known, -pulls, spread_of(runner))
+    in_log_q += sums.log_q
+    in_rows += sums.rows
+    value = sums.value + (layout.n_subsets - layout.n_filled) * log_empty
+    in_logits = sums.log_v - layout.n_filled * np.exp(log_weights)
+    return Slopes(value, in_log_q, in_logits, in_rows, known.log)
+
+
+def log_scales(log_weights: Floats, log_z: Floats, empty: float | None) -> Floats:
+    """log v, such that P(Y) = det S_Y · Σ_c v_c Π q_ci for every Y but ∅."""
+    if empty is None:
+        return -log_z
+    scales: Floats = log_weights + np.log1p(-empty) - log_z - np.log(-np.expm1(-log_z))
+    return scales
 
 
 def run_mixing(

@@ -16,9 +16,9 @@ from scipy.special import log_softmax
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.limits import check_mixture
 from pipeline_pkg.dpp.similarity import Similarity
-from pipeline_pkg.models.mixture import Mixture, log_scales
-from pipeline_pkg.passes.mixing import run_mixing
-from pipeline_pkg.passes.shards import layout_of, spread_of
+from pipeline_pkg.models.mixture import Mixture
+from pipeline_pkg.passes.mixing import mixture_slopes
+from pipeline_pkg.passes.shards import layout_of
 from pipeline_pkg.solvers.problem import Problem, State
 
 _SIZES = ("components", "rank", "skew_rank")
@@ -111,20 +111,10 @@ class Posterior:
             log_q += d
         if not -_FARTHEST < log_q.min() <= log_q.max() < _FARTHEST:
             return {"value": -np.inf}
-        runner, layout = self.problem._counted_runner(), self.layout
-        similarity = Similarity.of(x, self.family.skew_rank)
-        known = similarity.normalisers(log_q, spread_of(runner))
-        if not (known.log > 0).all():
+        similarity, runner = Similarity.of(x, self.family.skew_rank), self.problem._counted_runner()
+        data = mixture_slopes(log_q, log_weights, similarity, self.empty, self.layout, runner)
+        if data is None:
             return {"value": -np.inf}
-        log_v = log_scales(log_weights, known.log, self.empty)
-        sums = run_mixing(log_q, log_v, similarity, layout, runner, wants_total=True)
-        if self.empty is None:
-            log_empty, pulls = -known.log[0], np.array([layout.n_subsets], dtype=float)
-        else:
-            log_empty, pulls = np.log(self.empty), sums.log_v / -np.expm1(-known.log)
-        likelihood = sums.value + (layout.n_subsets - layout.n_filled) * log_empty
-        in_log_q, in_rows = similarity.slopes(known, -pulls, spread_of(runner))
-        in_log_q += sums.log_q
 
         ridge, popularity = self.strength * self.family.ridge, np.exp(b)
         prior = self.sightings * (
@@ -133,26 +123,26 @@ class Posterior:
         prior -= self.strength / 2 * np.vdot(d, d) + ridge * np.vdot(x, x)
         prior -= _LEVEL_RIDGE * (s @ s + logits @ logits)
         slopes = (
-            in_log_q.sum(axis=1) + self.sightings * (1 - len(b) * popularity),
-            in_log_q.sum(axis=0) - 2 * _LEVEL_RIDGE * s,
-            sums.log_v - layout.n_filled * np.exp(log_weights) - 2 * _LEVEL_RIDGE * logits,
-            in_log_q[:, : d.shape[1]] - self.strength * d,
-            in_rows + sums.rows - 2 * ridge * x,
+            data.log_q.sum(axis=1) + self.sightings * (1 - len(b) * popularity),
+            data.log_q.sum(axis=0) - 2 * _LEVEL_RIDGE * s,
+            data.logits - 2 * _LEVEL_RIDGE * logits,
+            data.log_q[:, : d.shape[1]] - self.strength * d,
+            data.rows - 2 * ridge * x,
         )
         gradient = np.empty_like(scaled)
         for part, slope, step in zip(self._parts(gradient), slopes, self.steps, strict=True):
             np.multiply(slope, step, out=part)
         return {
-            "value": likelihood + prior,
+            "value": data.value + prior,
             "factor": scaled,
             "gradient": gradient,
-            "fitted_score": likelihood / layout.n_subsets,
+            "fitted_score": data.value / self.layout.n_subsets,
             "log_q": log_q,
             "rows": x,
             "attract": self.family.skew_rank,
             "weights": np.exp(log_weights),
             "empty": self.empty or 0,
-            "log_z": known.log,
+            "log_z": data.log_z,
         }
 
     def _parts(self, values: Floats) -> list[Floats]:

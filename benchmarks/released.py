@@ -1,0 +1,59 @@
+"""The symmetric pass beside that of a release, which is built from git's history."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measuring import Row, not_run, ratio
+from pipeline_pkg.bundle import ROOT
+from pipeline_pkg.passes import backend
+
+_RELEASE = "a0de4a0"
+_SIZES = (20, 100, 250)
+_TURNS = 5
+_NOISE = 1.05  # between two builds of the same code
+# Run in each tree, on the public interface alone.
+_TIMER = f"""
+import os, timeit, numpy as np, pipeline_pkg as dpp
+assert os.path.samefile(os.path.dirname(dpp.__path__[0]), ".")
+for n in {_SIZES}:
+    normal = np.random.default_rng(0).standard_normal((n, n))
+    kernel = normal @ normal.T / n
+    data = dpp.sample(kernel, 1000, 0)
+    one_pass = lambda: dpp.subset_statistics(kernel, data)
+    print(min(timeit.repeat(one_pass, number=1, repeat=4000 // n)))
+"""
+
+
+def run() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        try:
+            _build(Path(name))
+        except (OSError, subprocess.CalledProcessError) as error:
+            yield not_run(f"the symmetric pass against {_RELEASE}", error)
+            return
+        for path in backend.C_PATHS[1:] or backend.C_PATHS:
+            turns = [[_times(tree, path) for tree in (ROOT, Path(name))] for _ in range(_TURNS)]
+            for n_items, now, then in zip(_SIZES, *np.min(turns, axis=0), strict=True):
+                what = f"the symmetric pass's time, {path}, WISHART N={n_items}"
+                yield ratio(what, _RELEASE, now / then, most=_NOISE)
+
+
+def _build(folder: Path) -> None:
+    archive = subprocess.run(
+        ["git", "archive", _RELEASE], cwd=ROOT, capture_output=True, check=True
+    )
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    command = [sys.executable, "setup.py", "build_ext", "--inplace"]
+    subprocess.run(command, cwd=folder, capture_output=True, check=True)
+
+
+def _times(tree: Path, path: str) -> list[float]:
+    variables = os.environ | {"DPPBENCH_BACKEND": path, "OPENBLAS_NUM_THREADS": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", _TIMER], cwd=tree, env=variables)
+    return list(map(float, printed.split()))
