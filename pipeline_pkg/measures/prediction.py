@@ -9,7 +9,7 @@ from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.dpp.subsets import Subsets, by_size
 
 PRECISION_AT = (1, 5, 10)
-_MAX_BASKETS = 5_000
+MAX_BASKETS = 5_000
 _BATCH_ENTRIES = 2**22
 
 
@@ -20,7 +20,7 @@ def prediction(score_items: Callable[[Ints], Floats], test: Subsets) -> dict[str
     of hidden items ranked in the top k. Ties count as broken at random.
     """
     rng = stream("hidden items", len(test))
-    usable = rng.permutation(np.flatnonzero(test.sizes >= 2))[:_MAX_BASKETS]
+    usable = rng.permutation(np.flatnonzero(test.sizes >= 2))[:MAX_BASKETS]
     if not len(usable):
         return {}
     baskets, outcomes = test.take(usable), []

@@ -4,6 +4,8 @@ import math
 
 from pipeline_pkg.dpp.factors import PAIRS_AT_ONCE
 from pipeline_pkg.fitting.registry import BUILT_IN
+from pipeline_pkg.measures.baselines import MAX_EASE_ITEMS
+from pipeline_pkg.measures.prediction import MAX_BASKETS
 from pipeline_pkg.passes.shards import mixing_cost, shard_count, subset_cost
 from pipeline_pkg.planning.specs import FitSpec, Source
 from pipeline_pkg.planning.tasks import Estimate
@@ -15,6 +17,7 @@ _PASSES_TO_SAMPLE = 10  # drawing subsets costs about this many passes over them
 
 _PASSES_AN_ITERATION = 3  # at most, with a line search
 _PRODUCTS_A_PASS = 10  # the solver's own algebra, in products of kernels
+_EASE_PRODUCTS, _EASE_ARRAYS = 5, 3  # of N×N, over all its ridges
 
 _PROCESS_MB = 110
 _DASK_MB = 100
@@ -24,6 +27,8 @@ _SCORING_MB = 100  # at most, for batches of pairs or of baskets
 
 _SECONDS_A_PASS = 3e-4  # of Python around it, however small it is
 _SECONDS_A_FILE = 0.015
+_SECONDS_A_SUBSET, _SECONDS_A_DRAW_FROM_FACTORS = 5e-6, 3e-5
+_SECONDS_TO_RANK, _SECONDS_TO_RANK_BY_MIXTURE = 1e-8, 5e-8  # one item for one test basket
 _TIME_MARGIN = 4
 # Nothing is known of the speed of a user's solver.
 _LEAST_OWN_SECONDS, _OWN_MARGIN_SECONDS = 1, 60
@@ -69,13 +74,21 @@ def estimate_dataset(source: Source, workers: int) -> Estimate:
     seconds = _PASSES_TO_SAMPLE * scoring if source.is_synthetic else 0
     threads = max(1, min(workers, 16, math.floor(seconds)))
     truth = source.n_items * source.truth_rank
-    algebra = _PRODUCTS_A_PASS * truth * source.truth_rank / _OPERATIONS_PER_SECOND
-    handling = 5e-6 * n_subsets * (1 if source.is_synthetic else 1 + source.mean_size)
-    reading_mb = 0 if source.is_synthetic else _SCORING_MB + 4 * _subsets_mb(source)
-    seconds = seconds / threads + algebra + handling + _SECONDS_A_FILE
+    algebra = _PRODUCTS_A_PASS * truth * source.truth_rank
+    peak_mb = _PROCESS_MB + _subsets_mb(source) + 8e-6 * _ARRAYS_TO_DRAW * truth
+    if source.is_synthetic:
+        is_factored = source.truth_rank < source.n_items
+        handling = n_subsets * (_SECONDS_A_DRAW_FROM_FACTORS if is_factored else _SECONDS_A_SUBSET)
+    else:  # it is read, and the baselines predict from it
+        handling = _SECONDS_A_SUBSET * n_subsets * (1 + source.mean_size)
+        handling += _SECONDS_TO_RANK * _items_ranked(source)
+        eased = source.n_items if source.n_items <= MAX_EASE_ITEMS else 0
+        algebra += _EASE_PRODUCTS * eased**3
+        peak_mb += _SCORING_MB + 4 * _subsets_mb(source) + 8e-6 * _EASE_ARRAYS * eased**2
+    seconds = seconds / threads + algebra / _OPERATIONS_PER_SECOND + handling + _SECONDS_A_FILE
     return Estimate(
         threads=threads,
-        peak_mb=_PROCESS_MB + _subsets_mb(source) + reading_mb + 8e-6 * _ARRAYS_TO_DRAW * truth,
+        peak_mb=peak_mb,
         seconds=seconds,
         allowed_seconds=_TIME_MARGIN * seconds,
         is_shareable=threads == 1,
@@ -88,15 +101,23 @@ def _fit_seconds(fit: FitSpec, workers: int) -> float:
     stops_early = params["tol"] > 0 or fit.needs.ends_by_itself
     passes = min(longest, fit.needs.passes) if stops_early else longest
     on_subsets = pass_cost(source, fit.needs.is_mixing)
-    if fit.needs.width and not fit.needs.is_mixing:  # each L_Y is first formed from the factor
+    products: float = _PRODUCTS_A_PASS
+    if fit.needs.is_mixing:  # each component has a normaliser, and the width counts them
+        products += width / 2
+    elif fit.needs.width:  # each L_Y is first formed from the factor
         on_subsets += 4 * source.n_subsets * source.mean_size**2 * width
-    a_pass = on_subsets / workers + _PRODUCTS_A_PASS * source.n_items * width**2
+    a_pass = on_subsets / workers + products * source.n_items * width**2
     unlimited = passes * (a_pass / _OPERATIONS_PER_SECOND + _SECONDS_A_PASS)
     solving = min(unlimited, params["time_limit"] or math.inf)
     start = _PRODUCTS_A_PASS * source.n_items * fit.start_width**2
-    return float(
-        solving + (start + 3 * a_pass * workers) / _OPERATIONS_PER_SECOND + _SECONDS_A_FILE
-    )
+    to_rank = _SECONDS_TO_RANK_BY_MIXTURE if fit.needs.is_mixing else _SECONDS_TO_RANK
+    scoring = 3 * a_pass * workers / _OPERATIONS_PER_SECOND + to_rank * _items_ranked(source)
+    return float(start / _OPERATIONS_PER_SECOND + solving + scoring + _SECONDS_A_FILE)
+
+
+def _items_ranked(source: Source) -> int:
+    """To predict hidden items, which no `time_limit` or `max_iter` shortens."""
+    return 0 if source.is_synthetic else source.n_items * min(source.n_test, MAX_BASKETS)
 
 
 def _fit_peak_mb(fit: FitSpec, threads: int) -> float:

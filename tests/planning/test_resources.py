@@ -22,7 +22,11 @@ experiments:
     solvers: {picard: {max_iter: 2}}
   large_catalogue:
     data: {distribution: low_rank, n_items: 10000, n_subsets: 2000}
-    solvers: {low_rank: {max_iter: 12, tol: 0}}
+    solvers:
+      low_rank: {max_iter: 12, tol: 0}
+      mixture: {max_iter: 12, tol: 0, strength: 1}
+      ndpp: {max_iter: 12, tol: 0, strength: 1}
+      auto: {max_iter: 12, tol: 0}
 """
 
 
@@ -36,7 +40,7 @@ def test_the_memory_estimate_covers_the_measured_peak_without_much_to_spare(tmp_
     run_sweep(tmp_path, CASES, "results/runs.csv")
     estimates = estimates_of(tmp_path, CASES)
     runs = read_runs(tmp_path / "results")
-    assert len(runs) == 6
+    assert len(runs) == 9
     for run in runs.itertuples():
         estimate = estimates[run.fit_file.removeprefix("fits/").removesuffix(".h5")]
         assert run.peak_memory_mb <= estimate.peak_mb <= 3 * run.peak_memory_mb, run.fit_file
