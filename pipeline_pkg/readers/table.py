@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from itertools import dropwhile
 
 from pipeline_pkg.dpp.baskets.messages import FilePath
+from pipeline_pkg.dpp.limits import MAX_ITEMS
 from pipeline_pkg.errors import InputError
 
 Row = tuple[int, list[str]]  # the line it starts on, and its cells
 
+_MOST_COLUMNS = 2 * MAX_ITEMS
 _HEAD_ROWS = 1_000
 _HEAD_CELLS = 200_000
 _LEAST_HEAD_ROWS = 30
@@ -40,6 +42,11 @@ class Table:
         head: list[Row] = []
         n_cells = 0
         for line, cells in self.rows():
+            if len(cells) > _MOST_COLUMNS:
+                raise InputError(
+                    f"{self.place(line)} has more cells than the limit of {_MOST_COLUMNS:,}; put "
+                    f"one subset on each {self.unit}"
+                )
             if not is_blank(cells):
                 head.append((line, [cell.strip() for cell in cells]))
                 n_cells += len(cells)

@@ -18,7 +18,7 @@ _BRACKETS = re.compile(
     r"\[(.*)\]|\{(.*)\}|(?:c|list|set|frozenset)?\((.*)\)|(?:character|integer|numeric)\(0\)()",
     re.S,
 )
-_QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
+_QUOTED = r"""(?<!\\)(?:'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+")"""
 _SCALAR = re.compile(r"np\.\w+\((.*)\)")
 _DECIMALS = re.compile(r"\D{0,3}(\d+([.,]\d{3})*([.,]\d\d?)?)\D{0,3}")
 _COMMA_OF_A_NAME = re.compile(r", |(?<![^\s])\d+,\d+ ?[^\d\s,]")  # milk, whole; 1,5l

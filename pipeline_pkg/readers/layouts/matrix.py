@@ -138,6 +138,8 @@ def _is_key(name: str, at: int, body: Rows) -> bool:
     is_filled = all(amount is None or amount > 0 for amount in amounts)
     if flags < len(body) and is_filled and (words.names_who(name) or words.names_time(name)):
         return True
+    if None not in amounts and (0 in amounts[1:] or any((a or 0) % 1 > 0 for a in amounts)):
+        return False
     return at == 0 and 2 * flags < len(body) and is_distinct(body, 0)
 
 
