@@ -13,7 +13,6 @@ States = dict[str, str]  # by job id
 Query = Callable[[str, Any], Awaitable[tuple[States | None, float | None]]]
 
 _SLOWEST_POLL = 3  # times the first interval; the plugin trusts squeue if MinJobAge is that long
-_ENDED = "UNKNOWN"  # the plugin then lets Snakemake judge the job by its outputs
 _FAILED = "FAILED"
 _FINAL_STATES = ("PREEMPTED", "REVOKED", "SPECIAL_EXIT")  # that the plugin does not know as such
 _ANSWER_SECONDS = 60
@@ -54,7 +53,8 @@ class Watch:
                 states[job] = _FAILED
         if command.startswith("squeue"):  # it forgets a job MinJobAge after its end
             self._queued |= states.keys()
-            states = dict.fromkeys(self._queued, _ENDED) | states
+            # It may have succeeded, but then its retry finds nothing left to do.
+            states = dict.fromkeys(self._queued, _FAILED) | states
         return states, seconds
 
 

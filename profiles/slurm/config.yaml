@@ -7,13 +7,13 @@ default-resources:
 executor: slurm
 jobs: 100  # queued or running at once
 resources:
-  runtime: 1440  # minutes that one fit may ask for; keep it within the partition's limit
+  runtime: 1440  # minutes that one job may ask for; keep it within the partition's limit
 retries: 2  # each with twice the memory and time, resuming from the checkpoint
 keep-going: true
 latency-wait: 60
 local-cores: 1
 
-# With sacct, the executor never notices a cancelled job.
+# Unlike sacct, squeue needs no accounting database.
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10
 # Otherwise one more shell would interpret the paths in each command.

@@ -92,9 +92,9 @@ def test_a_job_that_was_given_up_is_never_requeued_beside_its_retry():
     assert Path("asked").read_text() == "requeue 7\n"
 
 
-def test_a_job_that_the_queue_has_forgotten_has_ended():
+def test_a_job_that_the_queue_has_forgotten_is_retried():
     watch_slurm_jobs()
-    assert [verdict("RUNNING"), verdict("")] == ["waits", "ended"]
+    assert [verdict("RUNNING"), verdict("")] == ["waits", "failed"]
 
 
 def test_a_users_defaults_for_squeue_hide_no_job(monkeypatch):
