@@ -4,12 +4,11 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 from contextlib import contextmanager
 
 import numpy as np
 from slurm_queue import PATIENCE
-from sweeps import ROOT, read_runs, run_sweep
+from sweeps import DPPBENCH_RUN, ROOT, read_runs, run_sweep
 
 from pipeline_pkg import load_model
 
@@ -27,18 +26,18 @@ def make_study(parent, partition):
 
 
 @contextmanager
-def sweep_on_slurm(folder, config):
-    """`dppbench run`, which names the config in the environment. It must succeed."""
+def sweep_on_slurm(folder, config, *flags, exit_code=0):
+    """`dppbench run`, which must end by itself with that code."""
     (folder / "config.yaml").write_text(config, encoding="utf-8")
-    command = [sys.executable, "-m", "pipeline_pkg", "run", "results/runs.csv"]
-    flags = ["--profile=profiles/slurm", "--slurm-init-seconds-before-status-checks=1"]
+    command = [*DPPBENCH_RUN, "results/runs.csv", "--profile=profiles/slurm"]
+    command += ["--slurm-init-seconds-before-status-checks=1"]
     with (
         (folder / "run.log").open("w") as log,
         subprocess.Popen([*command, *flags], cwd=folder, stdout=log, stderr=log) as run,
     ):
         try:
             yield run
-            assert run.wait(PATIENCE) == 0
+            assert run.wait(PATIENCE) == exit_code
         finally:
             run.send_signal(signal.SIGINT)
             for path in (folder / "run.log", *folder.glob("results/logs/**/*.log")):

@@ -1,12 +1,12 @@
 """Sweeps through the shipped profile, on a real SLURM."""
 
+import signal
 import subprocess
-import sys
 
 import pytest
-from slurm_queue import PATIENCE, of_job
+from slurm_queue import PATIENCE, of_job, squeue, wait_until
 from slurm_sweeps import EXAMPLE, assert_scores_of_a_local_run, make_study, sweep_on_slurm
-from sweeps import read_runs
+from sweeps import DPPBENCH_RUN, SOLVER, TINY, read_runs
 
 pytestmark = pytest.mark.cluster
 
@@ -55,6 +55,19 @@ experiments:
     assert len(nodes) >= 2 and nodes == set(runs.host)
 
 
+def test_ctrl_c_cancels_a_sweeps_jobs(tmp_path):
+    study = make_study(tmp_path, "hidden")
+    action = "pathlib.Path('asleep').touch(); time.sleep(900)"
+    (study / "sleepy.py").write_text(SOLVER.format(action=action), encoding="utf-8")
+    config, request = TINY % "[sleepy.py]", "--set-resources=fit:mem_mb=8000"
+    with sweep_on_slurm(study, config, request, exit_code=130) as run:
+        wait_until(lambda: run.poll() is not None or (study / "asleep").exists())
+        (job,) = squeue("%i", "--states=running")
+        run.send_signal(signal.SIGINT)
+    wait_until(lambda: not squeue("%i"), seconds=60)
+    assert of_job("%T %m", job) == ["CANCELLED", "8000M"]
+
+
 def test_a_path_that_a_jobs_shell_would_expand_is_refused(tmp_path):
     study = make_study(tmp_path, "main")
     config = """
@@ -62,7 +75,7 @@ results: a study's $HOME
 experiments: {small: {data: {distribution: wishart, n_items: 8}, solvers: [picard]}}
 """
     (study / "config.yaml").write_text(config, encoding="utf-8")
-    command = [sys.executable, "-m", "pipeline_pkg", "run", "--profile=profiles/slurm"]
+    command = [*DPPBENCH_RUN, "--profile=profiles/slurm"]
     done = subprocess.run(command, cwd=study, capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode != 0
     assert "would misread the path a study's $HOME" in done.stderr
