@@ -1,6 +1,7 @@
 """What a pass takes on remote workers, and so how many are worth starting.
 
-`make bench ARGS=projection` measures the constants; docs/clusters.md explains the formula.
+`make bench ARGS=projection` measures the constants; those of an exchange are from its slowest run.
+docs/clusters.md explains the formula.
 """
 
 import math
