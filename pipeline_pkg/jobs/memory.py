@@ -1,5 +1,6 @@
 """The peak memory of one fit, in a process that runs many."""
 
+import ctypes
 import math
 import re
 import sys
@@ -9,6 +10,10 @@ from pathlib import Path
 
 def forget_peak() -> None:
     """Only Linux can. Elsewhere a fit's peak is that of its batch so far."""
+    if sys.platform != "linux":
+        return
+    with suppress(AttributeError):  # glibc keeps what earlier fits freed
+        ctypes.CDLL(None).malloc_trim(0)
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
 
