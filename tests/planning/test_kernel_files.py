@@ -160,6 +160,15 @@ def test_a_file_that_cannot_be_the_start_is_refused_before_any_job(planned, name
         planned(f"data: {{file: data.csv}}, init: {name}")
 
 
+def test_a_mixture_can_be_the_truth_but_not_a_start(planned):
+    result = fit(BASKETS, "mixture", max_iter=2)
+    result.save("mixture.h5")
+    _, data = first_fit(planned("data: {distribution: mixture.h5, n_subsets: 9}"))
+    assert data.truth.item_marginals() == pytest.approx(result.learned.item_marginals())
+    with pytest.raises(InputError, match=r"mixture\.h5 holds no symmetric kernel"):
+        planned("data: {file: data.csv}, init: mixture.h5")
+
+
 def test_two_files_of_one_name_and_a_wrong_size_are_refused(planned):
     Path("other").mkdir()
     np.save("k.npy", L)
