@@ -1,7 +1,7 @@
 """Subsets of labels as they were listed, and once their items are sorted and numbered."""
 
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,8 @@ from pipeline_pkg.dpp.arrays import Ints
 from pipeline_pkg.dpp.baskets.messages import FilePath
 from pipeline_pkg.dpp.limits import MAX_ENTRIES, MAX_ITEMS, MAX_SUBSETS
 from pipeline_pkg.errors import InputError
+
+_BATCH = 8192
 
 
 @dataclass(frozen=True)
@@ -65,17 +67,42 @@ def gather(path: FilePath, subsets: Iterable[Iterable[str]], labels: Iterable[st
     """
     numbering = Numbering(path, "different items", MAX_ITEMS)
     numbering.update((label, code) for code, label in enumerate(labels))
-    code, strip = numbering.__getitem__, str.strip
-    codes, ends = array("i"), array("q", [0])
-    for cells in subsets:
-        codes.extend(map(code, filter(None, map(strip, cells))))
-        ends.append(len(codes))
-        if len(ends) > MAX_SUBSETS + 1:
-            raise too_many(path, "subsets", MAX_SUBSETS)
-        if len(codes) > MAX_ENTRIES:
-            raise too_many(path, "items in all", MAX_ENTRIES)
-    owners = np.repeat(np.arange(len(ends) - 1, dtype=np.int32), np.diff(ends))
-    return Entries(list(numbering), np.asarray(codes), owners, len(ends) - 1)
+    code = _Trimming(numbering).__getitem__
+    codes, owners, n_subsets = array("i"), array("i"), 0
+    for cells, ends in _batches(subsets):
+        found = np.fromiter(map(code, cells), np.int32, len(cells))
+        rows = np.arange(n_subsets, n_subsets := n_subsets + len(ends), dtype=np.int32)
+        codes.frombytes(found[found >= 0].tobytes())
+        owners.frombytes(np.repeat(rows, np.diff(ends, prepend=0))[found >= 0].tobytes())
+        check_size(path, n_subsets, n_entries=len(codes))
+    return Entries(list(numbering), np.asarray(codes), np.asarray(owners), n_subsets)
+
+
+class _Trimming(dict[str, int]):
+    """Each cell's item, or −1 for a blank. A spelling is trimmed only once."""
+
+    def __init__(self, numbering: Numbering) -> None:
+        self._numbering = numbering
+
+    def __missing__(self, cell: str) -> int:
+        code = self._numbering[label] if (label := cell.strip()) else -1
+        if len(self) < MAX_ITEMS:
+            self[cell] = code
+        return code
+
+
+def _batches(subsets: Iterable[Iterable[str]]) -> Iterator[tuple[list[str], list[int]]]:
+    """The cells of several subsets in a run, and where each subset ends."""
+    cells: list[str] = []
+    ends: list[int] = []
+    for subset in subsets:
+        cells += subset
+        ends.append(end := len(cells))
+        if end > _BATCH or len(ends) > _BATCH:
+            yield cells, ends
+            cells, ends = [], []
+    if ends:
+        yield cells, ends
 
 
 def merged(entries: Entries, owners: Sequence[int] | Ints) -> Entries:

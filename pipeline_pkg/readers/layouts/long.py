@@ -50,6 +50,7 @@ def read(sample: Sample, plan: Plan) -> Reading:
     items = Numbering(table.path, "different items", MAX_ITEMS)
     owners, codes, no_item = array("i"), array("i"), array("q")
     order_at, *further = plan.orders
+    owner, last_order = 0, ""
     n_columns = len(plan.header or sample.rows[0])
     for line, cells in filled_rows(table, plan, notes):
         if len(cells) != n_columns:
@@ -58,11 +59,13 @@ def read(sample: Sample, plan: Plan) -> Reading:
         if not item and words.is_total(order):
             notes.append("skipped rows of totals")
             continue
-        for at in further:
-            order = order and (part := cells[at].strip()) and f"{order}\0{part}"
+        if further:
+            parts = [order, *(cells[at].strip() for at in further)]
+            order = "\0".join(parts) if all(parts) else ""
         if not order:
             raise InputError(f"{table.place(line)}: the order is missing; fill it in on every row")
-        owner = orders[order]
+        if order != last_order:
+            owner, last_order = orders[order], order
         if item:
             owners.append(owner)
             codes.append(items[item])
