@@ -12,6 +12,7 @@ _USUAL = [
     "released",
     "the_mixture",
     "the_sampler",
+    "reading",
     "overheads",
     "sharding",
     "planning",

@@ -13,7 +13,7 @@ from benchmarks.measuring import Row, not_run, ratio
 from pipeline_pkg.bundle import ROOT
 from pipeline_pkg.passes import backend
 
-_RELEASE = "a0de4a0"
+RELEASE = "a0de4a0"
 _SIZES = (20, 100, 250)
 _TURNS = 5
 _NOISE = 1.05  # between two builds of the same code
@@ -35,20 +35,22 @@ def run() -> Iterator[Row]:
         try:
             _build(Path(name))
         except (OSError, subprocess.CalledProcessError) as error:
-            yield not_run(f"the symmetric pass against {_RELEASE}", error)
+            yield not_run(f"the symmetric pass against {RELEASE}", error)
             return
         for path in backend.C_PATHS[1:] or backend.C_PATHS:
             turns = [[_times(tree, path) for tree in (ROOT, Path(name))] for _ in range(_TURNS)]
             for n_items, now, then in zip(_SIZES, *np.min(turns, axis=0), strict=True):
                 what = f"the symmetric pass's time, {path}, WISHART N={n_items}"
-                yield ratio(what, _RELEASE, now / then, most=_NOISE)
+                yield ratio(what, RELEASE, now / then, most=_NOISE)
+
+
+def unpack_release(folder: Path) -> None:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
 
 
 def _build(folder: Path) -> None:
-    archive = subprocess.run(
-        ["git", "archive", _RELEASE], cwd=ROOT, capture_output=True, check=True
-    )
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    unpack_release(folder)
     command = [sys.executable, "setup.py", "build_ext", "--inplace"]
     subprocess.run(command, cwd=folder, capture_output=True, check=True)
 
