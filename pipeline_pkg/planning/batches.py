@@ -9,6 +9,7 @@ from pipeline_pkg.planning.tasks import Estimate
 _LEAST_SECONDS_TO_FILL_A_CORE = 1
 _LEAST_SECONDS_HERE = 4
 _LEAST_SECONDS_ON_A_CLUSTER = 30
+_LEAST_SHARE_OF_A_SLOT = 1 / 8  # of all its work: finer batches cost more starts than they save
 
 
 class Piece(NamedTuple):
@@ -29,6 +30,7 @@ def pack(pieces: Sequence[Piece], batch_seconds: float, capacity: Capacity) -> l
     least: float = _LEAST_SECONDS_ON_A_CLUSTER
     if capacity.is_local:
         least = min(max(left / capacity.slots, _LEAST_SECONDS_TO_FILL_A_CORE), _LEAST_SECONDS_HERE)
+    least = max(least, _LEAST_SHARE_OF_A_SLOT * left / capacity.slots)
 
     def size() -> float:
         share = left / (2 * capacity.slots) if capacity.slots > 1 else batch_seconds
@@ -40,17 +42,19 @@ def pack(pieces: Sequence[Piece], batch_seconds: float, capacity: Capacity) -> l
         if piece.estimate.is_shareable:
             kinds.setdefault(piece.kind, {}).setdefault(piece.dataset, []).append(piece)
     for datasets in kinds.values():
-        room = -1.0
+        room, spare, rest = -1.0, 0.0, sum(map(_seconds, datasets.values()))
         for together in sorted(datasets.values(), key=_seconds, reverse=True):
             parts = [together]
             if _seconds(together) > size():
                 parts = sorted(([piece] for piece in together), key=_seconds, reverse=True)
             for part in parts:
-                if (seconds := _seconds(part)) > room:
+                seconds = _seconds(part)
+                is_last_scrap = rest <= min(least / 2, room + spare)
+                if seconds > room and not is_last_scrap:
                     batches.append([])
-                    room = size()
+                    room, spare = size(), batch_seconds - size()
                 batches[-1] += part
-                room, left = room - seconds, left - seconds
+                room, left, rest = room - seconds, left - seconds, rest - seconds
     return batches
 
 

@@ -55,7 +55,13 @@ def test_all_cores_finish_at_about_the_same_time(cores):
     busy = [0.0] * cores
     for seconds in sorted((covering(batch).seconds for batch in batches), reverse=True):
         busy[busy.index(min(busy))] += seconds
-    assert max(busy) <= 150 / cores + 4 and len(batches) <= 150 / 4 + 1  # of 4 s or more
+    assert max(busy) <= max(150 / cores + 4, 1.1 * 150 / cores)
+    assert len(batches) <= min(150 / 4, 6 * cores)
+
+
+def test_a_scrap_of_work_gets_no_job_of_its_own():
+    batches = pack([piece(n, 0.3, n) for n in range(21)], 60, Capacity(2, True))
+    assert [len(batch) for batch in batches] == [10, 11]
 
 
 def test_only_missing_fits_and_their_datasets_are_scheduled(tmp_path):
