@@ -61,7 +61,13 @@ def sum_tree(
 
 def run_here(shards: Sequence[Packed], request: Request) -> Partial:
     """The runner that needs no workers."""
-    return sum_tree(0, len(shards), lambda index: evaluate(shards[index], request), add)
+    return sum_tree(0, len(shards), lambda index: evaluate(shards[index], request), _add_in_place)
+
+
+def _add_in_place(left: Partial, right: Partial) -> Partial:
+    """Only where no task can be run twice."""
+    total = None if right.total is None else np.add(left.total, right.total, out=left.total)
+    return Partial(left.log_dets + right.log_dets, total)
 
 
 def spread_of(runner: Runner) -> Mapper:

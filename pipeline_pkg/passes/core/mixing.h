@@ -60,24 +60,34 @@ static TARGET void PATH(product)(vec *out, long out_width, long rows, long colum
         }
 }
 
-/* log det of the k x k matrices s. If `inverts`, Gauss-Jordan leaves their inverses in place. */
+/* log det of the k x k matrices s. If `inverts`, Gauss-Jordan leaves their inverses in place.
+ * Two pivots act on two rows at a time, which halves the loads and stores. */
 INLINE void PATH(eliminate)(vec *s, long k, int inverts, vec *logs) {
-    vec one = (vec){0} + 1;
+    vec one = (vec){0} + 1, zero = {0};
     PATH(determinant) det = {one, {0}, {0}};
-    for (long p = 0; p < k; p++) {
-        vec *lead = s + p * k, pivot = lead[p];
-        det.singular |= ~((bits)(pivot > 0.5) & (bits)(pivot < 1e300)); /* all digits are lost */
-        pivot = SELECT(det.singular, one, pivot);
-        PATH(times)(&det, pivot);
-        vec scale = one / pivot;
-        long from = inverts ? 0 : p + 1;
-        lead[p] = one;
-        for (long j = from; j < k; j++) lead[j] *= scale;
-        for (long i = from; i < k; i++) {
+    for (long p = 0; p < k; p += 2) {
+        long q = p + 1 < k ? p + 1 : p, from = inverts ? 0 : p;
+        for (long at = p; at <= q; at++) {
+            vec *lead = s + at * k, *other = s + (p + q - at) * k, pivot = lead[at];
+            det.singular |= ~((bits)(pivot > 0.5) & (bits)(pivot < 1e300)); /* all digits are lost */
+            pivot = SELECT(det.singular, one, pivot);
+            PATH(times)(&det, pivot);
+            vec scale = one / pivot, multiple = other[at];
+            other[at] = zero, lead[at] = one;
+            for (long j = from; j < k; j++) {
+                vec entry = lead[j] * scale;
+                other[j] -= multiple * entry, lead[j] = entry;
+            }
+        }
+        for (long i = from; i < k; i += 2) {
             if (i == p) continue;
-            vec *row = s + i * k, multiple = row[p];
-            row[p] = (vec){0};
-            _Pragma("GCC unroll 2") for (long j = from; j < k; j++) row[j] -= multiple * lead[j];
+            vec *upper = s + i * k, *lower = i + 1 < k ? upper + k : upper;
+            vec a = upper[p], b = q > p ? upper[q] : zero, c = lower[p], d = q > p ? lower[q] : zero;
+            upper[p] = upper[q] = lower[p] = lower[q] = zero;
+            for (long j = from; j < k; j++) {
+                vec x = s[p * k + j], y = s[q * k + j], below = lower[j] - c * x - d * y;
+                upper[j] = upper[j] - a * x - b * y, lower[j] = below;
+            }
         }
     }
     PATH(logarithm)(&det, logs);
