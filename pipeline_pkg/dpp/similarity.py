@@ -133,9 +133,10 @@ def _moments(rows: Floats, chances: Floats) -> Floats:
 
 def _products(rows: Floats) -> Floats:
     """x_ip·x_iq for p ≤ q, with a column an item."""
-    columns, (first, second, _) = np.ascontiguousarray(rows.T), _triangle(rows.shape[1])
-    products: Floats = columns[first]
-    products *= columns[second]
+    columns, rank = np.ascontiguousarray(rows.T), rows.shape[1]
+    products, places = np.empty((rank * (rank + 1) // 2, len(rows))), _triangle(rank)[2]
+    for p, first in enumerate(places.diagonal().tolist()):
+        np.multiply(columns[p], columns[p:], out=products[first : first + rank - p])
     return products
 
 

@@ -43,13 +43,24 @@ INLINE double PATH(mix)(const Mixing *job, const int32_t *item, long k, double w
     return highest + log(whole);
 }
 
+/* A large table outgrows the cache, so each tile of sums fetches a row for the next batch. */
+INLINE void PATH(fetch)(Ahead *ahead) {
+    if (ahead->item >= ahead->end) return;
+    const Mixing *job = ahead->job;
+    for (long at = *ahead->item++ * job->width, end = at + job->width; at < end; at += 8) {
+        __builtin_prefetch(job->table + at, 0, 2);
+        if (job->total) __builtin_prefetch(job->total + at, 0, 2);
+    }
+}
+
 /* out[i][j] = sum over p < n of a[i][p] * b[j * across + p * down]. Edge tiles repeat a row. */
-static TARGET void PATH(product)(vec *out, long out_width, long rows, long columns, long n,
+static TARGET void PATH(product)(Ahead *ahead, vec *out, long out_width, long rows, long columns, long n,
                                  const vec *a, long a_width, const vec *b, long across, long down) {
     for (long i = 0; i < rows; i += 2)
         for (long j = 0; j < columns; j += 4) {
             long row[2] = {i, i + 1 < rows ? i + 1 : i}, column[4];
             vec s[2][4] = {{{0}}};
+            PATH(fetch)(ahead);
             for (int c = 0; c < 4; c++) column[c] = j + c < columns ? j + c : j;
             for (long p = 0; p < n; p++)
                 for (int c = 0; c < 4; c++)
@@ -94,6 +105,16 @@ INLINE void PATH(eliminate)(vec *s, long k, int inverts, vec *logs) {
     *logs = SELECT(det.singular, (vec){0} - INFINITY, *logs);
 }
 
+/* row += weight * (one lane of m vectors) */
+INLINE void PATH(add_lane)(double *row, double weight, const double *lane, long m) {
+    for (; m >= LANES; m -= LANES, row += LANES, lane += LANES * LANES) {
+        vec run;
+        for (int j = 0; j < LANES; j++) run[j] = lane[j * LANES];
+        *RUN(row) += weight * run;
+    }
+    for (long p = 0; p < m; p++) row[p] += weight * lane[p * LANES];
+}
+
 /* The weighted log det S_Y of the subsets from `first`, one a lane, and their gradient. */
 INLINE double PATH(batch)(const Mixing *job, long first) {
     long r = job->repel, a = job->attract, m = r + 2 * a, width = job->width, size[LANES];
@@ -106,7 +127,9 @@ INLINE double PATH(batch)(const Mixing *job, long first) {
         item[l] = job->items + bounds[0], size[l] = used ? bounds[1] - bounds[0] : 0;
         weight[l] = used ? job->weights[first + l] : 0;
     }
-    long k = size[0];
+    long k = size[0], last = job->count, next = first + LANES < last ? first + LANES : last;
+    const int64_t *coming = job->offsets + (next + LANES < last ? next + LANES : last);
+    Ahead ahead = {job, job->items + job->offsets[next], job->items + *coming};
     vec *s = (vec *)job->scratch, *skew = s + k * k, *x = skew + k * k, *slope = x + k * m;
     if (job->is_dense) {
         for (long i = 0; size[LANES - 1] < k && i < k * k; i++) s[i] = (vec){0} + (i % (k + 1) ? 0. : 1.);
@@ -125,8 +148,8 @@ INLINE double PATH(batch)(const Mixing *job, long first) {
                 x[i * m + p] = entry;
             }
         }
-        PATH(product)(s, k, k, k, r, x, m, x, m, 1);
-        if (a) PATH(product)(skew, k, k, k, a, x + r, m, x + r + a, m, 1);
+        PATH(product)(&ahead, s, k, k, k, r, x, m, x, m, 1);
+        if (a) PATH(product)(&ahead, skew, k, k, k, a, x + r, m, x + r + a, m, 1);
         for (long i = 0; i < k; i++) {
             for (long j = 0; a && j < k; j++) s[i * k + j] += skew[i * k + j] - skew[j * k + i];
             s[i * k + i] += 1;
@@ -144,16 +167,16 @@ INLINE double PATH(batch)(const Mixing *job, long first) {
                 s[i * k + j] = s[j * k + i] = below + above;
                 skew[i * k + j] = above - below, skew[j * k + i] = below - above;
             }
-        PATH(product)(slope, m, k, r, k, s, k, x, 1, m);
-        PATH(product)(slope + r, m, k, a, k, skew, k, x + r + a, 1, m);
+        PATH(product)(&ahead, slope, m, k, r, k, s, k, x, 1, m);
+        PATH(product)(&ahead, slope + r, m, k, a, k, skew, k, x + r + a, 1, m);
         for (long i = 0; a && i < k * k; i++) skew[i] = -skew[i];
-        PATH(product)(slope + r + a, m, k, a, k, skew, k, x + r, 1, m);
+        PATH(product)(&ahead, slope + r + a, m, k, a, k, skew, k, x + r, 1, m);
     }
     for (int l = 0; l < LANES; l++)
         for (long i = 0; i < size[l]; i++) {
             double *restrict row = job->total + job->components + item[l][i] * width, w = weight[l];
             if (job->is_dense) for (long j = 0; j < size[l]; j++) row[item[l][j]] += w * s[j * k + i][l];
-            else for (long p = 0; p < m; p++) row[p] += w * slope[i * m + p][l];
+            else PATH(add_lane)(row, w, (double *)(slope + i * m) + l, m);
         }
     return sum;
 }

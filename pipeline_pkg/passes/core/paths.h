@@ -41,6 +41,8 @@ typedef struct {
     const double *zeros;
 } Mixing;
 
+typedef struct { const Mixing *job; const int32_t *item, *end; } Ahead; /* rows still to fetch */
+
 typedef struct { /* NumPy's bitgen_t */
     void *state;
     uint64_t (*next_uint64)(void *);
