@@ -94,6 +94,7 @@ def test_it_asks_and_the_answer_settles_it(tmp_path, content, asked, answer, fir
         ("1 2 -1 3 -1\n2 -1 4 -1\n", "SPMF sequences"),
         ("@CONVERTED_FROM_TEXT\n@ITEM=1=a\n@ITEM=-1=|\n1 -1 -2\n", "line 4: these are SPMF seq"),
         ("1 2:3:1 2\n2:2:2\n1 2:3:1\n", "line 3: this is not items:total:utilities"),
+        ("?,a,b\n" + "2,a,b\n1,b\n" * 6, "line 1: '.' in column 1 is not a count"),
         (ARFF, "no @data line"),
         (ARFF + "@attribute a {t}\n", "line 4: a plain attribute with a name of its own"),
         (ARFF + "@data\n1,0\n1\n", "line 6 has 1 value for 2 attributes"),

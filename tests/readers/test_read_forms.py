@@ -47,6 +47,10 @@ SHOP_FILES = {
     "matrix, blanks": "milk,bread,eggs\n1,1,\n,,1\n1,1,1\n",
     "packed": 'id,basket\n1,"milk, bread"\n2,eggs\n3,"milk, eggs, bread"\n',
     "packed, pipes": "order;date;items\n1;May;milk|bread\n2;May;eggs\n3;May;milk|eggs|bread\n",
+    "packed, units and total": (
+        "id,items,cost\n,list,EUR\n1,{milk;bread},2\n2,{eggs},3\n3,{milk;eggs;bread},5\nTotal,,10\n"
+    ),
+    "matrix, orders last": "milk,bread,eggs,Invoice\n2,1,0,501\n0,0,6,502\n1,1,1,503\n",
     "bare braces": "items\n{milk,bread}\n{eggs}\n{milk,eggs,bread}\n",
     "R's vectors": '"c(""milk"", ""bread"")"\n"eggs"\n"c(""milk"", ""eggs"", ""bread"")"\n',
     "tuples": "('milk', 'bread')\n('eggs',)\n('milk', 'eggs', 'bread')\n",
@@ -130,6 +134,11 @@ def test_each_form_reads_without_options(tmp_path, form):
 )
 def test_lookalikes_are_told_apart(tmp_path, text, expected):
     assert read(tmp_path, text)[0] == expected
+
+
+def test_one_name_below_a_title(tmp_path):
+    text = "May sales,\ngoodsList,\n" + "a,b\nb,\n" * 6
+    assert read(tmp_path, text)[0] == [["a", "b"], ["b"]] * 6
 
 
 def test_a_separator_is_found_after_many_single_items(tmp_path):

@@ -79,6 +79,11 @@ def _plan_with(sample: Sample, at: int) -> tuple[Plan, float]:
     rows, header = sample.rows, sample.options.header
     top = range(int(bool(header)), min(len(rows), TITLE_ROWS + 1) * (header is not False))
     first = next((k for k in top if _count(rows[k], at) is not None), int(bool(header)))
+    if header is None and first:
+        # A row whose count is spoilt is no header: its items come again.
+        below = {cell for row in rows[first:] for cell in filled(row[at + 1 :])}
+        while first and not below.isdisjoint(rows[first - 1][at + 1 :]):
+            first -= 1
     # pandas calls its columns 0, 1, 2.
     if header is None and len(rows[0]) > 2 and rows[0] == list(map(str, range(len(rows[0])))):
         first = 1
@@ -101,5 +106,6 @@ def _items(cells: list[str], at: int, padding: str | None) -> list[str]:
 
 
 def _count(cells: list[str], at: int) -> int | None:
-    text = cells[at].strip().removesuffix(".0").removesuffix(":") if at < len(cells) else ""
-    return int(text) if words.is_digits(text) and len(text) < 10 else None
+    text = cells[at].strip().removesuffix(":") if at < len(cells) else ""
+    value = float(text) if words.is_number(text) else -1.0
+    return int(value) if value >= 0 and value.is_integer() else None

@@ -43,6 +43,8 @@ def find_header(
     line, first = head[0]
     if _is_name_above_padding(table, head):
         return 0
+    if (found := _name_below_titles(rows)) is not None:
+        return found
     wide = max(map(len, rows)) > 1 and any(_spans(cells, rows) for cells in rows[:apart])
     gaps = [at for at in range(1, len(head)) if head[at][0] > head[at - 1][0] + 1]
     if wide or (apart and gaps == [apart]) or _counts_columns(rows):
@@ -81,6 +83,15 @@ def _is_name_above_padding(table: Table, head: Sequence[Row]) -> bool:
     return is_lone_name(name, below) and (
         words.names_baskets(name) or not any(name in map(str.strip, cells) for cells in later)
     )
+
+
+def _name_below_titles(rows: Sequence[list[str]]) -> int | None:
+    for at, cells in enumerate(rows[1:TITLE_ROWS], 1):
+        if width(cells) == 1 and words.names_baskets(cells[0]) and len(rows) > at + _ENOUGH_ROWS:
+            below = {cell for row in rows[at + 1 :] for cell in filled(row)}
+            if below.isdisjoint(chain.from_iterable(rows[: at + 1])):
+                return at
+    return None
 
 
 def _by_words(rows: Sequence[list[str]], options: ReadOptions) -> int | None:

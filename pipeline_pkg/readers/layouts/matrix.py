@@ -122,11 +122,13 @@ def _plan_from(sample: Sample, first_row: int) -> Plan:
         return plan
     header, body = plan.header, sample.body(plan)
     keys = takewhile(lambda at: _is_key(header[at], at, body), range(len(header) - 1))
-    return replace(plan, orders=tuple(keys))
+    later = (at for at, name in enumerate(header) if words.names_order(name))
+    orders = {*keys, *(at for at in later if _is_key(header[at], at, body))}
+    return replace(plan, orders=tuple(sorted(orders)))
 
 
 def _is_key(name: str, at: int, body: Rows) -> bool:
-    """Whether one of the first columns says whose row this is."""
+    """Whether a column says whose row this is."""
     cells = ["".join(row[at : at + 1]) for row in body]
     flags = sum(not cell or words.is_flag(cell) for cell in cells)
     if words.names_index(name) and (flags < len(body) or not (name or at)):

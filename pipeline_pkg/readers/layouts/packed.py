@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from pipeline_pkg.dpp.baskets import columns, words
 from pipeline_pkg.dpp.baskets.entries import Numbering, gather, merged
+from pipeline_pkg.dpp.baskets.messages import counted
 from pipeline_pkg.dpp.baskets.packing import (
     Packing,
     are_numbers,
@@ -21,7 +22,7 @@ from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows, s
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
 from pipeline_pkg.readers.separators import separator_name
 from pipeline_pkg.readers.source import Reading
-from pipeline_pkg.readers.table import filled, width
+from pipeline_pkg.readers.table import Row, filled, width
 
 MEANING = "a whole subset in one cell"
 
@@ -66,6 +67,8 @@ def plan(sample: Sample) -> Plan:
     line, has_header = sample.head[at][0], sample.options.header
     if has_header is None:
         has_header = _is_header(sample, found, item)
+    if has_header and found.packings[item].bracketed:
+        line = _last_line_of_header(sample.head[at:], item)
     return Plan(line + has_header, found.names if has_header else None, orders, item)
 
 
@@ -73,6 +76,7 @@ def read(sample: Sample, plan: Plan) -> Reading:
     table, notes, at, found = sample.table, sample.notes, plan.item or 0, sample.once(_find)
     split, n_columns = found.packings[at].split, len(found.names)
     keys, owners = Numbering(table.path, "subsets", MAX_SUBSETS), []
+    no_basket: list[int] = []
     if n_columns == 1:
         rows = subset_rows(table, plan, sample.options.blank_lines, notes)
     else:
@@ -82,6 +86,11 @@ def read(sample: Sample, plan: Plan) -> Reading:
         for line, cells in rows:
             if cells and len(cells) != n_columns:
                 check_length(table.place(line), cells, max(at, *plan.orders, 0) + 1, n_columns)
+            if cells and not cells[at].strip():
+                if any(words.is_total(cell) for cell in cells):
+                    notes.append("skipped rows of totals")
+                    continue
+                no_basket.append(line)
             if plan.orders:
                 key = [
                     cell.strip() for column in plan.orders for cell in cells[column : column + 1]
@@ -92,6 +101,11 @@ def read(sample: Sample, plan: Plan) -> Reading:
             yield split(cells[at]) if cells else []
 
     entries = gather(table.path, subsets())
+    if no_basket:
+        notes.append(
+            f"found no item on {counted(len(no_basket), table.unit)} (first: {table.unit} "
+            f"{no_basket[0]}); such a {table.unit} is an empty subset"
+        )
     if found.sure != Sure.CERTAIN and sample.options.chosen_layout is None:
         notes.append(
             f"split the cells at {separator_name(found.packings[at].sign or ',')}; if each is one "
@@ -149,6 +163,16 @@ def _below_titles(rows: Rows, n_columns: int) -> int:
         if not is_title:
             return at
     return int(len(rows) > 1 and n_columns == 1)
+
+
+def _last_line_of_header(head: list[Row], item: int) -> int:
+    """Where every basket is in brackets, the rows above the first belong to the header."""
+    is_basket = [inside_brackets("".join(row[item : item + 1])) is not None for _, row in head]
+    first = is_basket.index(True) if any(is_basket) else 0
+    has_more = 1 < first <= TITLE_ROWS and all(is_basket[first:-1])
+    # A row with numbers in it may be an order without a basket.
+    is_text = not any(words.is_number(cell) for _, row in head[1:first] for cell in row)
+    return head[first - 1 if has_more and is_text else 0][0]
 
 
 def _column(rows: Rows, at: int) -> list[str]:
