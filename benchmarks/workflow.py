@@ -27,6 +27,7 @@ from pipeline_pkg.planning.specs import FitSpec
 from pipeline_pkg.storage.datasets import Dataset
 
 _RELEASE = "a0de4a0"
+_STRIDE = 5  # the plain loop does one seed in so many: it has no fixed cost, and seeds are alike
 
 
 def run() -> Iterator[Row]:
@@ -37,15 +38,21 @@ def run() -> Iterator[Row]:
 def short_fits(n_fits: int) -> Row:
     with tempfile.TemporaryDirectory() as name, _one_core():
         config = sweeps.short_fits(Path(name), n_fits)
-        fits, scores = list(make_plan(Config([config])).fits.values()), list[float]()
+        planned = make_plan(Config([config])).fits.values()
+        fits, scores = [each for each in planned if each.dataset.seed % _STRIDE == 0], list[float]()
+        _plain_loop(fits[:4], [])  # first calls are slow
         # Half before and half after, so that a drift in the machine's speed hits both alike.
-        plain = seconds(partial(_plain_loop, fits[: n_fits // 2], scores))
+        half = len(fits) // 8 * 4
+        plain = seconds(partial(_plain_loop, fits[:half], scores))
         ours = sweeps.usage_of(sweeps.snakemake_command(Path(name), f"--configfile={config}"))
-        plain += seconds(partial(_plain_loop, fits[n_fits // 2 :], scores))
-        if not np.allclose(load_results(Path(name, "results")).runs["test_ll"], scores, rtol=1e-9):
+        plain += seconds(partial(_plain_loop, fits[half:], scores))
+        runs = load_results(Path(name, "results")).runs
+        if not np.allclose(runs["test_ll"][runs["seed"] % _STRIDE == 0], scores, rtol=1e-9):
             raise AssertionError("the plain loop and the sweep made different fits")
+    plain *= n_fits / len(fits)
     what = f"{n_fits:,} short fits on one core, with the report ({ours.seconds:.0f} s)"
-    return ratio(what, f"a plain loop ({plain:.0f} s)", ours.seconds / plain, most=2)
+    against = f"a plain loop ({plain:.0f} s, scaled from {len(fits)} of them)"
+    return ratio(what, against, ours.seconds / plain, most=2)
 
 
 def default_config() -> Row:

@@ -66,8 +66,9 @@ def run_here(shards: Sequence[Packed], request: Request) -> Partial:
 
 def _add_in_place(left: Partial, right: Partial) -> Partial:
     """Only where no task can be run twice."""
-    total = None if right.total is None else np.add(left.total, right.total, out=left.total)
-    return Partial(left.log_dets + right.log_dets, total)
+    if left.total is not None and right.total is not None:
+        np.add(left.total, right.total, out=left.total)
+    return Partial(left.log_dets + right.log_dets, left.total)
 
 
 def spread_of(runner: Runner) -> Mapper:

@@ -1,5 +1,6 @@
 """The steps that follow the fits. Their arguments are those of `pipeline_pkg.jobs.steps`."""
 
+import gc
 from pathlib import Path
 
 from pipeline_pkg.jobs.steps import Task, main
@@ -32,4 +33,5 @@ def partial(task: Task, threads: int) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # at the usual rate, collecting takes a tenth of these steps
     main({"aggregate": aggregate, "report": report, "partial": partial})

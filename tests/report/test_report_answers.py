@@ -97,10 +97,16 @@ def test_wins_are_counted_over_settings(tmp_path):
 @pytest.mark.parametrize(
     ("last", "words"),
     [
-        ((-10, -10, -12), "no solver is surely best on held-out data, though a leads in all 3 settings;"),
-        ((-11, -10, -12), "b is best on held-out data in 1 of 3 settings (1 nats above a), and 2 are ties;"),
+        (
+            (-10, -10, -12),
+            "no solver is surely best on held-out data, though a leads in all 3 settings;",
+        ),
+        (
+            (-11, -10, -12),
+            "b is best on held-out data in 1 of 3 settings (1 nats above a), and 2 are ties;",
+        ),
     ],
-)  # fmt: skip
+)
 def test_ties_of_different_groups_are_counted(tmp_path, last, words):
     entrants = [
         entrant(solver, end, dataset=name)
