@@ -18,7 +18,7 @@ _USUAL = [
     "planning",
     "workflow",
 ]
-_ALL = [*_USUAL, "projection", "growth", "baskets", "stages"]
+_ALL = [*_USUAL, "projection", "growth", "mixture_growth", "baskets", "stages"]
 
 
 def main() -> None:

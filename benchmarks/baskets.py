@@ -7,10 +7,10 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measuring import Row, not_run
+from benchmarks.measuring import Row, not_run, sparse_baskets
 from benchmarks.public_data import basket_file
 from benchmarks.sweeps import metered
-from pipeline_pkg import InputError
+from pipeline_pkg import InputError, fit
 
 _FILES = (
     "groceries.csv",
@@ -28,6 +28,11 @@ def run() -> Iterator[Row]:
             yield from _fits(basket_file(name))
         except InputError as error:
             yield not_run(name, error)
+    for n_items, n_subsets in ((2_500, 3_000), (12_000, 20_000)):
+        result = fit(sparse_baskets(n_items, n_subsets))
+        what, taken = f"auto, {n_subsets:,} sparse baskets, N={n_items:,}", result.info["seconds"]
+        verdict = "met" if result.status == "converged" and taken < 40 else "MISSED"
+        yield Row(what, result.status, f"{taken:.1f} s", "< 40 s", verdict)
 
 
 def _fits(path: Path) -> Iterator[Row]:

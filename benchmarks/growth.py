@@ -1,49 +1,34 @@
-"""Time and peak memory at the usual size and at ten times it."""
+"""Symmetric fits and sweeps: time and peak memory at the usual size and at ten times it."""
 
 import tempfile
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import sweeps
-from benchmarks.measuring import Row, race, synthetic
-from benchmarks.sweeps import Usage
-from pipeline_pkg import Subsets, fit, load_results, read_subsets, sample
+from benchmarks.measuring import Row, Usage, growth, synthetic, usage
+from pipeline_pkg import Subsets, fit, load_results, sample
 from pipeline_pkg.models.distributions import LowRank
 
 
 def run() -> Iterator[Row]:
     wishart = [_fit_usage(synthetic("wishart", 100, count)[1]) for count in (5000, 50_000)]
-    yield from _rows("10 Picard iterations, N=100, n = 5,000 → 50,000", wishart, "10×", "10×")
+    yield from growth("10 Picard iterations, N=100, n = 5,000 → 50,000", wishart)
     many = [_short(200, count) for count in (100_000, 1_000_000)]
     what = "100,000 → 1,000,000 short subsets"
-    yield from _rows(f"10 Picard iterations, {what}", [*map(_fit_usage, many)], "10×", "10×")
-    yield from _rows(f"reading {what}", [*map(_read_usage, many)], "10×", "10×")
+    yield from growth(f"10 Picard iterations, {what}", map(_fit_usage, many))
     wide = [_fit_usage(_short(n_items, 20_000)) for n_items in (100, 1000)]
-    yield from _rows("10 Picard iterations, short subsets, N = 100 → 1,000", wide, "1,000×", "100×")
-    yield from _rows("a sweep, 100 → 1,000 fits", [*map(_sweep_usage, (100, 1000))], "10×", "10×")
+    yield from growth(
+        "10 Picard iterations, short subsets, N = 100 → 1,000", wide, "1,000×", "100×"
+    )
+    yield from growth("a sweep, 100 → 1,000 fits", map(_sweep_usage, (100, 1000)))
     yield _large_catalogue()
-
-
-def _rows(what: str, pair: list[Usage], time_allows: str, memory_allows: str) -> Iterator[Row]:
-    (short, small), (long, large) = pair
-    yield Row(what, f"time: {short:.3g} → {long:.3g} s", f"{long / short:.1f}×", time_allows)
-    yield Row("", f"memory: {small:.3g} → {large:.3g} MB", f"{large / small:.1f}×", memory_allows)
 
 
 def _short(n_items: int, n_subsets: int) -> Subsets:
     return sample(LowRank(mean_size=5).draw(n_items, np.random.default_rng(0), None), n_subsets, 0)
-
-
-def _usage(work: Callable[[], object]) -> Usage:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return Usage(race({"work": work})["work"], peak / 2**20)
 
 
 def _fit_afresh(data: Subsets) -> None:
@@ -52,14 +37,7 @@ def _fit_afresh(data: Subsets) -> None:
 
 
 def _fit_usage(data: Subsets) -> Usage:
-    return _usage(partial(_fit_afresh, data))
-
-
-def _read_usage(data: Subsets) -> Usage:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "subsets.csv")
-        path.write_text("".join(",".join(map(str, row)) + "\n" for row in data.to_lists() if row))
-        return _usage(partial(read_subsets, path))
+    return usage(partial(_fit_afresh, data))
 
 
 def _sweep_usage(n_fits: int) -> Usage:

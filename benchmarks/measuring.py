@@ -1,7 +1,8 @@
 """Timing, and the table that every benchmark prints."""
 
 import time
-from collections.abc import Callable, Mapping
+import tracemalloc
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,11 @@ class Row(NamedTuple):
     figure: str
     target: str = ""
     verdict: str = ""
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
 
 
 def ratio(what: str, against: str, value: float, least: float = 0, most: float = 0) -> Row:
@@ -49,6 +55,34 @@ def race(rivals: Mapping[str, Callable[[], object]], budget: float = 2.0) -> dic
                 taken = seconds(work)
                 best[name], spent[name] = min(best[name], taken), spent[name] + taken
     return best
+
+
+def usage(work: Callable[[], object]) -> Usage:
+    """The peak of what Python and NumPy allocate, and then the best time without that tracing."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return Usage(race({"work": work}, budget=1)["work"], peak / 2**20)
+
+
+def growth(what: str, pair: Iterable[Usage], needs: str = "10×", holds: str = "") -> Iterator[Row]:
+    """Two rows. `needs` and `holds` are the growth in time and memory that the mathematics asks."""
+    (short, small), (long, large) = pair
+    yield Row(what, f"time: {short:.3g} → {long:.3g} s", f"{long / short:.1f}×", needs)
+    yield Row("", f"memory: {small:.3g} → {large:.3g} MB", f"{large / small:.1f}×", holds or needs)
+
+
+def sparse_baskets(n_items: int, n_subsets: int) -> Subsets:
+    """Baskets of about 8 items, with a long tail. Half of each comes from one of 50 aisles."""
+    rng = np.random.default_rng(0)
+    owners = np.repeat(np.arange(n_subsets), rng.geometric(1 / 8, n_subsets))
+    chances = 1 / (np.arange(n_items) + 20)
+    items = rng.choice(n_items, len(owners), p=chances / chances.sum())
+    in_aisle = (items - items % 50 + rng.integers(50, size=n_subsets)[owners]) % n_items
+    cells = np.unique(owners * n_items + np.where(rng.random(len(items)) < 0.5, in_aisle, items))
+    offsets = np.searchsorted(cells, np.arange(n_subsets + 1) * n_items)
+    return Subsets(cells % n_items, offsets, n_items)
 
 
 def kernel_of(distribution: str, n_items: int, seed: int = 0) -> Kernel:

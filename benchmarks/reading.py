@@ -4,7 +4,6 @@ import logging
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -15,13 +14,12 @@ import pandas as pd
 from scipy import io as scipy_io
 from scipy import sparse
 
-from benchmarks.measuring import Row, not_run, ratio, seconds
+from benchmarks.measuring import Row, growth, not_run, ratio, usage
 from benchmarks.released import RELEASE, unpack_release
 from pipeline_pkg import Subsets, read_subsets
 from pipeline_pkg.bundle import ROOT
 
 _N_ITEMS, _SIZES = 200, (10_000, 100_000)
-_LINEAR = 13  # ten times, and room for the sort and for caches
 # Run in each tree, on the public interface alone.
 _TIMER = """
 import os, sys, timeit, pipeline_pkg as dpp
@@ -37,14 +35,8 @@ def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         yield _beside_release(Path(name))
         for form, prepare in _FORMS.items():
-            small, large = (_usage(prepare(_baskets(n), Path(name, "input"))) for n in _SIZES)
-            what = f"reading {form}, {_SIZES[0]:,} → {_SIZES[1]:,} subsets"
-            for measure, unit, before, after in zip(
-                ("time", "memory"), ("s", "MB"), small, large, strict=True
-            ):
-                against = f"{measure}: {before:.2g} → {after:.3g} {unit}"
-                yield ratio(what, against, after / before, most=_LINEAR)
-                what = ""
+            pair = (usage(prepare(_baskets(n), Path(name, "input"))) for n in _SIZES)
+            yield from growth(f"reading {form}, {_SIZES[0]:,} → {_SIZES[1]:,} subsets", pair)
     logging.disable(logging.NOTSET)
 
 
@@ -62,16 +54,6 @@ def _beside_release(folder: Path) -> Row:
     ]
     now, then = np.min(turns, axis=0)
     return ratio(f"{what} ({now:.1f} s)", f"{RELEASE} ({then:.1f} s)", now / then, most=1)
-
-
-def _usage(read: Callable[[], object]) -> tuple[float, float]:
-    """The best of two times, and the peak of what Python and NumPy allocate."""
-    taken = min(seconds(read), seconds(read))
-    tracemalloc.start()
-    read()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return taken, peak / 2**20
 
 
 def _baskets(count: int) -> Baskets:
@@ -112,6 +94,7 @@ def _text(line: Callable[[list[int]], str], top: str = "") -> Callable[[Baskets,
 
 _ARFF = "@relation r\n" + "".join(f"@attribute a{k} {{t}}\n" for k in range(_N_ITEMS)) + "@data\n"
 _FORMS: dict[str, Callable[[Baskets, Path], Callable[[], Subsets]]] = {
+    "a subset a line": _text(_joined),
     "baskets in one cell": _text(lambda basket: f'"{basket}"', "items\n"),
     "counts and items": _text(lambda basket: _joined([len(basket), *basket])),
     "SPMF utilities": _text(lambda b: f"{_joined(b, ' ')}:{sum(b)}:{_joined(b, ' ')}"),

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks import sweeps
-from benchmarks.measuring import Row
+from benchmarks.measuring import Row, Usage
 
 _STEP = re.compile(r"pipeline_pkg\.(?:jobs\.steps|report\.step) (\w+)")
 _POLL_SECONDS = 0.2
@@ -28,7 +28,7 @@ def run(n_fits: int = 20_000) -> Iterator[Row]:
         yield Row("its report.html", "", f"{page / 1e6:.1f} MB")
 
 
-def _stages(command: list[str]) -> Iterator[tuple[str, sweeps.Usage]]:
+def _stages(command: list[str]) -> Iterator[tuple[str, Usage]]:
     """The wall time while any of a stage's jobs ran, and the peak of its largest process."""
     spent: dict[str, float] = {}
     peaks: dict[str, float] = {}
@@ -50,8 +50,8 @@ def _stages(command: list[str]) -> Iterator[tuple[str, sweeps.Usage]]:
     if snakemake.returncode:
         raise subprocess.CalledProcessError(snakemake.returncode, command)
     for stage, seconds in spent.items():
-        yield stage, sweeps.Usage(seconds, peaks[stage])
-    yield "in all", sweeps.Usage(last - begun, max(peaks.values()))
+        yield stage, Usage(seconds, peaks[stage])
+    yield "in all", Usage(last - begun, max(peaks.values()))
 
 
 def _peak_mb(pid: int) -> float:

@@ -8,8 +8,9 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from benchmarks.measuring import Usage
 from pipeline_pkg.bundle import ROOT
 from pipeline_pkg.planning.batches import Capacity
 from pipeline_pkg.planning.config import Config
@@ -25,11 +26,6 @@ import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
-
-
-class Usage(NamedTuple):
-    seconds: float
-    megabytes: float
 
 
 def write_config(
