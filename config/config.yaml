@@ -5,9 +5,9 @@ experiments:
   synthetic:
     data:
       distribution: [basic, wishart]
-      n_items: [25, 50, 100]
+      n_items: [25, 50, 75]
       n_subsets: 5000
-    seeds: 3
+    seeds: 6  # the fewest on which a sign test can name a winner, where a rival misses the target
     solvers:
       picard: {step: [1, 5]}
       em: {}
@@ -16,3 +16,7 @@ experiments:
       lbfgs: {max_iter: 100}
       auto: {}
       independent: {}
+  attracting:  # items that go together, which no symmetric kernel can say
+    data: {distribution: attracting, components: [1, 3], n_items: 50, n_subsets: 5000}
+    seeds: 6
+    solvers: [mixture, ndpp, auto, em, independent]

@@ -1,4 +1,5 @@
 # Every general solver on the 13 registry categories and the synthetic distributions.
+# The baselines are scored beside them. docs/leaderboard.md has the findings.
 results: results/leaderboard
 experiments:
   registries:
@@ -7,6 +8,8 @@ experiments:
                  bedding, diaper, gear, feeding]
     seeds: 3
     solvers: &general
+      mixture: [{}, {rank: 0, label: mixture of independent items}]
+      ndpp: {}
       auto: {}
       lbfgs: {}
       low_rank: {}
@@ -16,6 +19,6 @@ experiments:
       k_ascent: {}
       independent: {}
   synthetic:
-    data: {distribution: [wishart, basic, clustered], n_items: 50, n_subsets: 5000}
+    data: {distribution: [wishart, basic, clustered, attracting], n_items: 50, n_subsets: 5000}
     seeds: 5
     solvers: *general

@@ -44,6 +44,9 @@ def install_and_run(folder, source, **variables):
     assert (
         set(runs["status"]) == {"converged"} and "<table" in (results / "report.html").read_text()
     )
+    fit = ["fit", ROOT / "examples/baskets.csv", "--solver=mixture", "--output=shop.h5"]
+    assert "converged" in call(tools / "dppbench", *fit, cwd=folder)
+    assert "mixture of 32 components" in call(tools / "dppbench", "inspect", "shop.h5", cwd=folder)
     return said, set(runs["backend"])
 
 
