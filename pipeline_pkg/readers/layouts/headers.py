@@ -41,10 +41,10 @@ def find_header(
         titled = len(filled(rows[0])) == 1 and len(rows) > 1 and width(rows[1]) > 1
         return int(titled and (apart > 1 or options.layout == "long" or bool(options.item_column)))
     line, first = head[0]
-    if _is_name_above_padding(table, head):
-        return 0
     if (found := _name_below_titles(rows)) is not None:
         return found
+    if _is_name_above_padding(table, head):
+        return 0
     wide = max(map(len, rows)) > 1 and any(_spans(cells, rows) for cells in rows[:apart])
     gaps = [at for at in range(1, len(head)) if head[at][0] > head[at - 1][0] + 1]
     if wide or (apart and gaps == [apart]) or _counts_columns(rows):
