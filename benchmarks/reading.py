@@ -15,7 +15,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from benchmarks.measuring import Row, growth, not_run, ratio, usage
-from benchmarks.released import RELEASE, unpack_release
+from benchmarks.released import RELEASE, build_release
 from pipeline_pkg import Subsets, read_subsets
 from pipeline_pkg.bundle import ROOT
 
@@ -43,7 +43,7 @@ def run() -> Iterator[Row]:
 def _beside_release(folder: Path) -> Row:
     what, path = "the time to read 1,000,000 subsets from CSV", folder / "rows.csv"
     try:
-        unpack_release(folder)
+        build_release(folder)
     except (OSError, subprocess.CalledProcessError) as error:
         return not_run(what, error)
     path.write_text("".join(_joined(basket) + "\n" for basket in _baskets(50_000)) * 20)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ for n in {_SIZES}:
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         try:
-            _build(Path(name))
+            build_release(Path(name))
         except (OSError, subprocess.CalledProcessError) as error:
             yield not_run(f"the symmetric pass against {RELEASE}", error)
             return
@@ -44,15 +45,14 @@ def run() -> Iterator[Row]:
                 yield ratio(what, RELEASE, now / then, most=_NOISE)
 
 
-def unpack_release(folder: Path) -> None:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-
-
-def _build(folder: Path) -> None:
-    unpack_release(folder)
-    command = [sys.executable, "setup.py", "build_ext", "--inplace"]
-    subprocess.run(command, cwd=folder, capture_output=True, check=True)
+def build_release(folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    call = partial(subprocess.run, check=True, capture_output=True, cwd=folder)
+    call(["tar", "-x"], input=call(["git", "-C", str(ROOT), "archive", RELEASE]).stdout)
+    call([sys.executable, "setup.py", "build_ext", "--inplace"])
+    call([sys.executable, "-m", "compileall", "-q", "pipeline_pkg"])
+    if not list(folder.glob("pipeline_pkg/passes/_core*")):
+        raise AssertionError(f"the C core of {RELEASE} was not built, so it would be slower")
 
 
 def _times(tree: Path, path: str) -> list[float]:

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import sweeps
-from benchmarks.measuring import Row, ratio, seconds
+from benchmarks.measuring import Row, not_run, ratio, seconds
+from benchmarks.released import RELEASE, build_release
 from pipeline_pkg import fit, load_results, sample
-from pipeline_pkg.bundle import ROOT
 from pipeline_pkg.dpp.streams import stream
 from pipeline_pkg.measures.baselines import baselines
 from pipeline_pkg.measures.scores import measure
@@ -26,7 +25,6 @@ from pipeline_pkg.planning.plan import make_plan
 from pipeline_pkg.planning.specs import FitSpec
 from pipeline_pkg.storage.datasets import Dataset
 
-_RELEASE = "a0de4a0"
 _STRIDE = 5  # the plain loop does one seed in so many: it has no fixed cost, and seeds are alike
 
 
@@ -57,18 +55,20 @@ def short_fits(n_fits: int) -> Row:
 
 def default_config() -> Row:
     """Both run the release's default config, on all cores."""
-    what = f"the default config of {_RELEASE}"
+    what = f"the default config of {RELEASE}"
     with tempfile.TemporaryDirectory() as name:
         release = Path(name, "release")
-        if not _build_release(release):
-            return Row(what, _RELEASE, "skipped: this checkout's history lacks that commit")
+        try:
+            build_release(release)
+        except (OSError, subprocess.CalledProcessError) as error:
+            return not_run(what, error)
         config = f"--configfile={release / 'config' / 'config.yaml'}"
         then = sweeps.usage_of(
             sweeps.snakemake_command(Path(name, "then"), config, snakefile=release / "Snakefile"),
             os.environ | {"PYTHONPATH": str(release), "PYTHONSAFEPATH": "1"},
         )
         now = sweeps.usage_of(sweeps.snakemake_command(Path(name, "now"), config))
-    against = f"{_RELEASE} ({then.seconds:.0f} s)"
+    against = f"{RELEASE} ({then.seconds:.0f} s)"
     return ratio(f"{what} ({now.seconds:.0f} s)", against, now.seconds / then.seconds, most=0.5)
 
 
@@ -86,20 +86,6 @@ def _plain_loop(fits: list[FitSpec], scores: list[float]) -> None:
         for each in rivals:
             result = fit(train, each.method.solver, init=start, seed=spec.seed)
             scores.append(measure(result.learned, dataset)["test_ll"])
-
-
-def _build_release(folder: Path) -> bool:
-    archive = subprocess.run(["git", "-C", ROOT, "archive", _RELEASE], capture_output=True)
-    if archive.returncode:
-        return False
-    folder.mkdir()
-    call = partial(subprocess.run, check=True, capture_output=True, cwd=folder)
-    call(["tar", "-x"], input=archive.stdout)
-    call([sys.executable, "setup.py", "build_ext", "--inplace"])
-    call([sys.executable, "-m", "compileall", "-q", "pipeline_pkg"])
-    if not list(folder.glob("pipeline_pkg/passes/_core*")):
-        raise AssertionError(f"the C core of {_RELEASE} was not built, so it would be slower")
-    return True
 
 
 @contextmanager
