@@ -3,8 +3,9 @@
 import dataclasses
 import math
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, TypeVar
@@ -14,6 +15,7 @@ from pipeline_pkg.errors import InputError, unknown
 Options = TypeVar("Options")
 
 _WORDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
+_hints: Callable[[type], dict[str, Any]] = lru_cache(typing.get_type_hints)
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def check_hints(kind: type) -> None:
 
 def build_options(kind: type[Options], values: Mapping[str, object]) -> Options:
     """An instance of the dataclass `kind`; 5 and 5.0 give the same one."""
-    names, hints = option_names(kind), typing.get_type_hints(kind)
+    names, hints = option_names(kind), _hints(kind)
     for name in values:
         if name not in names:
             raise unknown("option", name, names)
@@ -48,7 +50,7 @@ def build_options(kind: type[Options], values: Mapping[str, object]) -> Options:
 
 def as_dict(options: Any) -> dict[str, Any]:
     """Every option's value, defaults included."""
-    hints = typing.get_type_hints(type(options))
+    hints = _hints(type(options))
     values = dataclasses.asdict(options)
     return {name: _typed(name, value, hints[name]) for name, value in values.items()}
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.storage import hdf5
+from pipeline_pkg.storage.provenance import provenance
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +19,10 @@ class Fit:
 
 
 def write_fit(path: Path, fit: Fit) -> None:
-    with hdf5.writing(path, "fit") as file:
-        # A loaded fit's info holds its file's stamp and provenance, which stay where they belong.
-        kept = {name: fit.info[name] for name in file["provenance"].attrs if name in fit.info}
-        hdf5.write_facts(file["provenance"], kept)
-        others = (name for name in fit.info if name not in kept and name not in hdf5.STAMP)
+    # A loaded fit's info holds its file's stamp and provenance, which stay where they belong.
+    origin = {name: fit.info.get(name, now) for name, now in provenance().items()}
+    with hdf5.writing(path, "fit", origin) as file:
+        others = (name for name in fit.info if name not in origin and name not in hdf5.STAMP)
         hdf5.write_facts(file, {name: fit.info[name] for name in others})
         hdf5.write_model(file.create_group("kernel"), fit.learned)
         hdf5.write_columns(file.create_group("trace"), fit.trace)

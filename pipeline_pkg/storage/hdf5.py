@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +19,18 @@ from pipeline_pkg.storage.provenance import provenance
 
 FORMAT_VERSION = 2
 STAMP = ("format", "kind", "format_version")
+_TEXT = h5py.string_dtype()
 
 Facts = dict[str, Any]  # text and numbers, stored as attributes
 
 
 @contextmanager
-def writing(path: Path, kind: str) -> Iterator[h5py.File]:
+def writing(path: Path, kind: str, origin: Facts | None = None) -> Iterator[h5py.File]:
+    """`origin` is the provenance, if that is not here and now."""
     image = io.BytesIO()  # in memory, since HDF5 can crash after a write to a full disk
     with h5py.File(image, "w") as file:
-        file.attrs.update({"format": "dppbench", "kind": kind, "format_version": FORMAT_VERSION})
-        write_facts(file.create_group("provenance"), provenance())
+        write_facts(file, dict(zip(STAMP, ("dppbench", kind, FORMAT_VERSION), strict=True)))
+        write_facts(file.create_group("provenance"), origin or provenance())
         yield file
     with replacing(path) as draft:
         draft.write_bytes(image.getbuffer())
@@ -78,8 +81,22 @@ def kind_of(path: Path) -> str:
 
 
 def write_facts(group: h5py.Group, facts: Mapping[str, Any]) -> None:
+    """By h5py's low-level calls where they serve, since `attrs` slows a sweep of small fits."""
     for name, value in facts.items():
-        group.attrs[name] = _storable(value) if isinstance(value, str) else value
+        is_text, key = isinstance(value, str), name.encode()
+        array = np.array(_storable(value), _TEXT) if is_text else np.asarray(value)
+        if not (is_text or array.dtype.kind in "fiub") or h5py.h5a.exists(group.id, key):
+            group.attrs[name] = array if is_text else value
+        else:
+            stored, held = _types(array.dtype)
+            space = h5py.h5s.create_simple(array.shape)
+            h5py.h5a.create(group.id, key, stored, space).write(array, held)
+
+
+@cache
+def _types(dtype: np.dtype[Any]) -> tuple[Any, Any]:
+    """HDF5's types for it, in a file and in memory."""
+    return h5py.h5t.py_create(dtype, logical=True), h5py.h5t.py_create(dtype)
 
 
 def read_facts(group: h5py.Group) -> Facts:
@@ -108,7 +125,7 @@ def read_columns(group: h5py.Group) -> dict[str, Any]:
 
 def write_texts(group: h5py.Group, name: str, texts: Sequence[str] | None) -> None:
     if texts is not None:
-        group.create_dataset(name, data=list(map(_storable, texts)), dtype=h5py.string_dtype())
+        group.create_dataset(name, data=list(map(_storable, texts)), dtype=_TEXT)
 
 
 def read_texts(group: h5py.Group, name: str) -> list[str] | None:

@@ -4,6 +4,7 @@ import os
 import platform
 import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import h5py
@@ -32,6 +33,7 @@ def provenance() -> dict[str, str]:
     }
 
 
+@cache
 def cpu_model() -> str:
     """With family and model numbers, since virtual machines give many processors one name."""
     facts = {}
