@@ -19,7 +19,7 @@ _FILES = (
     "foodmart.txt",
     "retail.dat",
 )
-_SOLVERS = ("independent", "auto", "ndpp", "mixture")
+_SOLVERS = ("independent", "auto", "ndpp", "mixture --rank=0", "mixture")
 
 
 def run() -> Iterator[Row]:
@@ -40,7 +40,7 @@ def _fits(path: Path) -> Iterator[Row]:
     variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryDirectory() as folder:
         for solver in _SOLVERS:
-            flags = [f"--solver={solver}", f"--output={Path(folder, solver)}"]
+            flags = ["--solver", *solver.split(), f"--output={Path(folder, solver)}"]
             command = [sys.executable, "-m", "pipeline_pkg", "fit", str(path), *flags]
             used, printed = metered(command, variables)
             (_, own), *baselines = re.findall(r"(?m)^(\S.*?)  +(-?\d[-\d. ]*)$", printed)
