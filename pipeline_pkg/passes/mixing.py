@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.similarity import Similarity
-from pipeline_pkg.passes.packing import MAX_LANES, Columns, Request
+from pipeline_pkg.passes.packing import MAX_LANES, Columns, Request, aligned_zeros
 from pipeline_pkg.passes.shards import Layout, Runner, spread_of
 
 _ABSENT = -1e300  # log v of the components that only fill a vector
@@ -83,7 +83,7 @@ def run_mixing(
     split = 0 if count == 1 else -(-count // MAX_LANES) * MAX_LANES
     is_dense = _suits_matrix(layout, similarity.rank)
     columns = Columns(split, similarity.repel, similarity.attract, is_dense)
-    table = np.zeros((n_items + 1, split + (n_items if is_dense else similarity.rank)))
+    table = aligned_zeros((n_items + 1, split + (n_items if is_dense else similarity.rank)))
     table[:-1, split:] = similarity.matrix() if is_dense else rows
     if split:
         table[:-1, :count], table[-1, :count], table[-1, count:split] = log_q, log_v, _ABSENT

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -91,3 +92,10 @@ def complemented(group: Group, n_items: int) -> Group:
     np.put_along_axis(absent, rows, False, axis=1)
     items = np.broadcast_to(np.arange(n_items, dtype=np.int32), absent.shape)[absent]
     return items.reshape(len(rows), n_items - rows.shape[1]), weights
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Floats:
+    """Zeros from the start of a cache line, so that the C core's vectors straddle none."""
+    room = np.zeros(math.prod(shape) + MAX_LANES)
+    first = -room.ctypes.data // room.itemsize % MAX_LANES
+    return room[first : first - MAX_LANES].reshape(shape)

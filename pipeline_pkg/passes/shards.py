@@ -18,7 +18,14 @@ from pipeline_pkg.dpp.arrays import Floats
 from pipeline_pkg.dpp.similarity import Mapper
 from pipeline_pkg.dpp.subsets import Subsets
 from pipeline_pkg.passes import backend
-from pipeline_pkg.passes.packing import MAX_LANES, Group, Packed, complemented, merge_duplicates
+from pipeline_pkg.passes.packing import (
+    MAX_LANES,
+    Group,
+    Packed,
+    aligned_zeros,
+    complemented,
+    merge_duplicates,
+)
 from pipeline_pkg.passes.packing import Request as Request
 
 MAX_SHARDS = 256
@@ -40,7 +47,8 @@ Runner = Callable[[Sequence[Packed], Request], Partial]
 
 
 def evaluate(shard: Packed, request: Request) -> Partial:
-    total = np.zeros(request.kernel.shape) if request.wants_total else None
+    zeros = aligned_zeros if request.columns else np.zeros
+    total = zeros(request.kernel.shape) if request.wants_total else None
     return Partial(backend.accumulate(request, shard, total), total)
 
 

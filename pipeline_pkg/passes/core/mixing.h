@@ -53,21 +53,21 @@ INLINE void PATH(fetch)(Ahead *ahead) {
     }
 }
 
-/* out[i][j] = sum over p < n of a[i][p] * b[j * across + p * down]. Edge tiles repeat a row. */
-static TARGET void PATH(product)(Ahead *ahead, vec *out, long out_width, long rows, long columns, long n,
-                                 const vec *a, long a_width, const vec *b, long across, long down) {
-    for (long i = 0; i < rows; i += 2)
+/* out[i][j] = sign * sum over p < n of a[i][p] * b[j * across + p * down]. Edge tiles repeat a row. */
+INLINE void PATH(product)(Ahead *ahead, vec *out, long out_width, long rows, long columns, long n,
+                          double sign, const vec *a, long a_width, const vec *b, long across, long down) {
+    for (long i = 0; i < rows; i += 3)
         for (long j = 0; j < columns; j += 4) {
-            long row[2] = {i, i + 1 < rows ? i + 1 : i}, column[4];
-            vec s[2][4] = {{{0}}};
+            long row[3] = {i, i + 1 < rows ? i + 1 : i, i + 2 < rows ? i + 2 : i}, column[4];
+            vec s[3][4] = {{{0}}};
             PATH(fetch)(ahead);
             for (int c = 0; c < 4; c++) column[c] = j + c < columns ? j + c : j;
             for (long p = 0; p < n; p++)
                 for (int c = 0; c < 4; c++)
-                    for (int r = 0; r < 2; r++)
+                    for (int r = 0; r < 3; r++)
                         s[r][c] += a[row[r] * a_width + p] * b[column[c] * across + p * down];
             for (int c = 0; c < 4; c++)
-                for (int r = 0; r < 2; r++) out[row[r] * out_width + column[c]] = s[r][c];
+                for (int r = 0; r < 3; r++) out[row[r] * out_width + column[c]] = sign * s[r][c];
         }
 }
 
@@ -148,8 +148,8 @@ INLINE double PATH(batch)(const Mixing *job, long first) {
                 x[i * m + p] = entry;
             }
         }
-        PATH(product)(&ahead, s, k, k, k, r, x, m, x, m, 1);
-        if (a) PATH(product)(&ahead, skew, k, k, k, a, x + r, m, x + r + a, m, 1);
+        PATH(product)(&ahead, s, k, k, k, r, 1, x, m, x, m, 1);
+        if (a) PATH(product)(&ahead, skew, k, k, k, a, 1, x + r, m, x + r + a, m, 1);
         for (long i = 0; i < k; i++) {
             for (long j = 0; a && j < k; j++) s[i * k + j] += skew[i * k + j] - skew[j * k + i];
             s[i * k + i] += 1;
@@ -167,10 +167,9 @@ INLINE double PATH(batch)(const Mixing *job, long first) {
                 s[i * k + j] = s[j * k + i] = below + above;
                 skew[i * k + j] = above - below, skew[j * k + i] = below - above;
             }
-        PATH(product)(&ahead, slope, m, k, r, k, s, k, x, 1, m);
-        PATH(product)(&ahead, slope + r, m, k, a, k, skew, k, x + r + a, 1, m);
-        for (long i = 0; a && i < k * k; i++) skew[i] = -skew[i];
-        PATH(product)(&ahead, slope + r + a, m, k, a, k, skew, k, x + r, 1, m);
+        PATH(product)(&ahead, slope, m, k, r, k, 1, s, k, x, 1, m);
+        PATH(product)(&ahead, slope + r, m, k, a, k, 1, skew, k, x + r + a, 1, m);
+        PATH(product)(&ahead, slope + r + a, m, k, a, k, -1, skew, k, x + r, 1, m);
     }
     for (int l = 0; l < LANES; l++)
         for (long i = 0; i < size[l]; i++) {
