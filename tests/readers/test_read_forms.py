@@ -191,6 +191,7 @@ def test_a_repeated_item_counts_once(tmp_path, text):
         ('"a,b"\na\nb\n', "look like several: 'a,b'"),
         ("a,b\nc,d\ne,f\n", "6 of the 6 items occur only once"),
         ("x,a\nx,b\nx,a,b\nx\nb,x\n", "every subset holds 'x'"),
+        ("a,b,2\nc,1\nb,c,d,3\n" * 4, "one number among names"),
         ("a\nb\n" * 3, "no subset has more than one item"),
         ("[a,b\nb\n", "still hold brackets"),
         ("[a,b\nb\n", "as read:\n  ['[a', 'b']\n  ['b']"),

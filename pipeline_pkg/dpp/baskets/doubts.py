@@ -47,10 +47,18 @@ def _of_counts(data: Numbered) -> Iterator[str]:
         yield "no subset has more than one item"
     elif everywhere := list(compress(data.labels, counts >= n_filled)):
         yield f"every subset holds {listed(everywhere)}"
-    elif n_filled >= 2 * _ENOUGH and n_once >= n_filled:
-        once = np.concatenate([[0], np.cumsum((counts == 1)[data.items])])
-        if (np.diff(once[data.offsets]) > 0).sum() >= 0.95 * n_filled:
+    elif n_filled >= 2 * _ENOUGH:
+        if n_once >= n_filled and (_held(data, counts == 1) > 0).sum() >= 0.95 * n_filled:
             yield "nearly every subset holds an item of its own, as a column of orders would give"
+        is_number = np.fromiter(map(words.is_number, data.labels), bool, len(counts))
+        is_mixed = is_number.any() and not is_number.all()
+        if is_mixed and (_held(data, is_number) == 1).sum() >= 0.95 * n_filled:
+            yield "nearly every subset holds one number among names, as a count or price would give"
+
+
+def _held(data: Numbered, is_marked: np.ndarray) -> np.ndarray:
+    """How many of the marked items each subset holds."""
+    return np.diff(np.concatenate([[0], np.cumsum(is_marked[data.items])])[data.offsets])
 
 
 def _of_labels(labels: Sequence[str], texts: Sequence[str]) -> Iterator[str]:
