@@ -4,7 +4,7 @@ CORES ?= 16
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 RUN = $(BIN)/dppbench run --cores $(CORES) $(ARGS)
-CORE := $(wildcard pipeline_pkg/passes/core/*)
+CORE := $(wildcard pipeline_pkg/passes/c_core/*)
 REGISTRY_DIR ?= $(if $(DPPBENCH_SHARED),$(DPPBENCH_SHARED)/data/baby-registry)
 
 .PHONY: run paper leaderboard install test test-cluster test-install lint bench clean

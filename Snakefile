@@ -3,7 +3,7 @@
 
 from snakemake.utils import min_version
 
-from pipeline_pkg.planning.snakemake_setup import attach, folder_variable, prepare
+from pipeline_pkg.sweep.snakemake.setup import attach, folder_variable, prepare
 
 min_version("9.27")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from setuptools import Extension, setup
 from setuptools.command.build_py import build_py
 
-CORE = Path("pipeline_pkg/passes/core")
+CORE = Path("pipeline_pkg/passes/c_core")
 
 
 class BuildWithWorkflow(build_py):  # type: ignore[misc]

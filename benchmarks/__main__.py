@@ -3,8 +3,8 @@
 import argparse
 from importlib import import_module
 
+from pipeline_pkg.core.machine import one_blas_thread, usable_cores
 from pipeline_pkg.passes import backend
-from pipeline_pkg.passes.machine import one_blas_thread, usable_cores
 from pipeline_pkg.storage.provenance import provenance
 
 _USUAL = [

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline_pkg import Kernel, Subsets, sample
 from pipeline_pkg.models.distributions import DISTRIBUTIONS
-from pipeline_pkg.models.kernel import as_kernel
+from pipeline_pkg.models.symmetric.kernel import as_kernel
 
 _TURNS = 20
 

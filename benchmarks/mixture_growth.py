@@ -9,12 +9,12 @@ from typing import Any
 from benchmarks import sweeps
 from benchmarks.measuring import Row, Usage, growth, sparse_baskets, usage
 from pipeline_pkg import Subsets, fit, load_results, sample
-from pipeline_pkg.dpp.streams import stream
-from pipeline_pkg.dpp.subsets import split
+from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.subsets import split
 from pipeline_pkg.measures.baselines import baseline_rows
-from pipeline_pkg.planning.config import Config
-from pipeline_pkg.planning.plan import make_plan
-from pipeline_pkg.planning.resources import estimate_fit
+from pipeline_pkg.sweep.config.config import Config
+from pipeline_pkg.sweep.config.plan import make_plan
+from pipeline_pkg.sweep.schedule.resources import estimate_fit
 
 _ITEMS, _SUBSETS = 16_000, 100_000
 _ITERATIONS = 8  # enough to fill L-BFGS's history

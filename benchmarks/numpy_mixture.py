@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from pipeline_pkg import Subsets
-from pipeline_pkg.dpp.arrays import Floats, Ints
+from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.passes.packing import merge_duplicates
 
 _BATCH_ENTRIES = 2**18  # to stay in cache

@@ -13,8 +13,8 @@ from benchmarks.measuring import Row, race, ratio, seconds, synthetic
 from benchmarks.sweeps import lone_fit_job
 from pipeline_pkg import Subsets, fit
 from pipeline_pkg.fitting.clock import Clock
-from pipeline_pkg.models import kernel as kernels
-from pipeline_pkg.passes import symmetric
+from pipeline_pkg.models.symmetric import kernel as kernels
+from pipeline_pkg.models.symmetric import likelihood_pass
 from pipeline_pkg.solvers import problem
 
 
@@ -39,7 +39,7 @@ def run() -> Iterator[Row]:
 
 
 def _fit_over_passes(data: Subsets, solver: str) -> float:
-    clock, run_pass = Clock(), symmetric.run_pass
+    clock, run_pass = Clock(), likelihood_pass.run_pass
 
     def timed(*arguments: Any, **named: Any) -> Any:
         with clock.running():

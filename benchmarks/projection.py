@@ -10,11 +10,11 @@ import numpy as np
 from benchmarks.measuring import Row, race, ratio, synthetic
 from benchmarks.sharding import N_ITEMS, best_iterations, worker_processes
 from pipeline_pkg import Subsets
-from pipeline_pkg.passes.machine import usable_cores
+from pipeline_pkg.core.machine import usable_cores
+from pipeline_pkg.parallel.cost_model import WIRE_SECONDS_AN_ENTRY, paying_workers, remote_seconds
+from pipeline_pkg.parallel.placement import open_workers
 from pipeline_pkg.passes.packing import Packed
 from pipeline_pkg.passes.shards import Request, layout_of, run_here, shard_count, subset_cost
-from pipeline_pkg.workers.payoff import WIRE_SECONDS_AN_ENTRY, paying_workers, remote_seconds
-from pipeline_pkg.workers.placement import open_workers
 
 _MEASURED_SUBSETS = 15_000
 _ENTRIES = N_ITEMS * (N_ITEMS + 1) // 2

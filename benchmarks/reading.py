@@ -17,7 +17,7 @@ from scipy import sparse
 from benchmarks.measuring import Row, growth, not_run, ratio, usage
 from benchmarks.released import RELEASE, build_release
 from pipeline_pkg import Subsets, read_subsets
-from pipeline_pkg.bundle import ROOT
+from pipeline_pkg.core.bundle import ROOT
 
 _N_ITEMS, _SIZES = 200, (10_000, 100_000)
 # Run in each tree, on the public interface alone.

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import Row, not_run, ratio
-from pipeline_pkg.bundle import ROOT
+from pipeline_pkg.core.bundle import ROOT
 from pipeline_pkg.passes import backend
 
 RELEASE = "a0de4a0"

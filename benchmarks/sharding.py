@@ -10,7 +10,7 @@ from distributed import Client
 
 from benchmarks.measuring import Row, race, ratio, synthetic
 from pipeline_pkg import Cluster, Subsets, fit, subset_statistics
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.passes.shards import layout_of
 
 N_ITEMS = 240

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.measuring import Usage
-from pipeline_pkg.bundle import ROOT
-from pipeline_pkg.planning.batches import Capacity
-from pipeline_pkg.planning.config import Config
-from pipeline_pkg.planning.layout import Layout
-from pipeline_pkg.planning.plan import make_plan
-from pipeline_pkg.planning.schedule import Batch, Schedule
+from pipeline_pkg.core.bundle import ROOT
 from pipeline_pkg.storage.atomic import write_text
+from pipeline_pkg.sweep.config.config import Config
+from pipeline_pkg.sweep.config.plan import make_plan
+from pipeline_pkg.sweep.schedule.batches import Capacity
+from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.schedule import Batch, Schedule
 
 TINY = {"distribution": "wishart", "n_items": 5, "n_subsets": 50}
 # A child's peak starts at its parent's size, so a small process stands between.
@@ -57,7 +57,9 @@ def lone_fit_job(folder: Path, data: dict[str, Any]) -> Callable[[], None]:
         layout.product(batch.rule, batch.pieces[0].stem).unlink(missing_ok=True)
         task = json.dumps({"results": str(layout.folder), "batch": batch.name})
         arguments = [batch.rule, task, "1", str(folder / "log"), str(os.getpid())]
-        subprocess.run([sys.executable, "-Pm", "pipeline_pkg.jobs.steps", *arguments], check=True)
+        subprocess.run(
+            [sys.executable, "-Pm", "pipeline_pkg.sweep.job.steps", *arguments], check=True
+        )
 
     generating, fitting = schedule.batches.values()
     for batch in (generating, fitting):

@@ -11,16 +11,16 @@ from benchmarks.measuring import Row, not_run, race, ratio, seconds
 from benchmarks.numpy_mixture import NumpyMixture
 from benchmarks.public_data import basket_file, registry
 from pipeline_pkg import InputError, Subsets, fit, read_subsets
-from pipeline_pkg.dpp.similarity import Similarity
-from pipeline_pkg.dpp.streams import stream
-from pipeline_pkg.dpp.subsets import split
+from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.subsets import split
 from pipeline_pkg.fitting.clock import Clock
 from pipeline_pkg.measures.prediction import prediction
-from pipeline_pkg.models.mixture import Mixture
-from pipeline_pkg.passes.mixing import mixture_slopes
+from pipeline_pkg.models.mixture.likelihood_pass import mixture_slopes
+from pipeline_pkg.models.mixture.model import Mixture
+from pipeline_pkg.models.mixture.similarity import Similarity
+from pipeline_pkg.parallel.threads import thread_runner
 from pipeline_pkg.passes.shards import layout_of, run_here
 from pipeline_pkg.solvers import posterior
-from pipeline_pkg.workers.threads import thread_runner
 
 _COMPONENTS, _RANK = 32, 8  # of V, A and B each, so m = 24
 _BASELINE_ITERATIONS = 40

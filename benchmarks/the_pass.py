@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.measuring import Row, kernel_of, not_run, race, ratio, synthetic
 from benchmarks.public_data import registry
 from pipeline_pkg import InputError, Subsets, subset_statistics
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.packing import Group, merge_duplicates
 

@@ -10,7 +10,7 @@ from dppy.finite_dpps import FiniteDPP
 
 from benchmarks.measuring import Row, kernel_of, race, ratio, seconds
 from pipeline_pkg import sample
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
 
 _MODES = ("GS", "GS_bis", "KuTa12", "Chol")
 _COUNT = 5000

@@ -16,14 +16,14 @@ from benchmarks import sweeps
 from benchmarks.measuring import Row, not_run, ratio, seconds
 from benchmarks.released import RELEASE, build_release
 from pipeline_pkg import fit, load_results, sample
-from pipeline_pkg.dpp.streams import stream
+from pipeline_pkg.core.random_streams import stream
 from pipeline_pkg.measures.baselines import baselines
 from pipeline_pkg.measures.scores import measure
 from pipeline_pkg.models.distributions import DISTRIBUTIONS
-from pipeline_pkg.planning.config import Config
-from pipeline_pkg.planning.plan import make_plan
-from pipeline_pkg.planning.specs import FitSpec
 from pipeline_pkg.storage.datasets import Dataset
+from pipeline_pkg.sweep.config.config import Config
+from pipeline_pkg.sweep.config.plan import make_plan
+from pipeline_pkg.sweep.config.specs import FitSpec
 
 _STRIDE = 5  # the plain loop does one seed in so many: it has no fixed cost, and seeds are alike
 

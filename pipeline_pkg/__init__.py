@@ -6,20 +6,20 @@ The names in `__all__` are the public interface; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pipeline_pkg.errors import ClusterError, InputError
+from pipeline_pkg.core.errors import ClusterError, InputError
 from pipeline_pkg.version import __version__
 
 if TYPE_CHECKING:
-    from pipeline_pkg.dpp.subsets import Subsets
+    from pipeline_pkg.core.subsets import Subsets
     from pipeline_pkg.fitting.fit import fit
     from pipeline_pkg.fitting.result import load_model
-    from pipeline_pkg.models.kernel import Kernel
-    from pipeline_pkg.models.likelihood import log_likelihood, subset_statistics
+    from pipeline_pkg.inference import log_likelihood, subset_statistics
+    from pipeline_pkg.models.symmetric.kernel import Kernel
+    from pipeline_pkg.parallel.cluster import Cluster
     from pipeline_pkg.readers import read_subsets
+    from pipeline_pkg.results.results_file import load_results
+    from pipeline_pkg.sampling import sample
     from pipeline_pkg.solvers.problem import Problem
-    from pipeline_pkg.storage.results import load_results
-    from pipeline_pkg.workers.cluster import Cluster
-    from pipeline_pkg.workers.sampler import sample
 
 __all__ = [
     "Cluster",
@@ -40,17 +40,17 @@ __all__ = [
 
 # Loaded on first use, so that `dppbench --help` and short jobs pay only for what they need.
 _HOMES = {
-    "Cluster": "workers.cluster",
-    "Kernel": "models.kernel",
+    "Cluster": "parallel.cluster",
+    "Kernel": "models.symmetric.kernel",
     "Problem": "solvers.problem",
-    "Subsets": "dpp.subsets",
+    "Subsets": "core.subsets",
     "fit": "fitting.fit",
     "load_model": "fitting.result",
-    "load_results": "storage.results",
-    "log_likelihood": "models.likelihood",
+    "load_results": "results.results_file",
+    "log_likelihood": "inference",
     "read_subsets": "readers",
-    "sample": "workers.sampler",
-    "subset_statistics": "models.likelihood",
+    "sample": "sampling",
+    "subset_statistics": "inference",
 }
 
 

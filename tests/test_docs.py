@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from sweeps import ROOT, run_sweep
 
-from pipeline_pkg.planning.config import Config
-from pipeline_pkg.planning.plan import make_plan
+from pipeline_pkg.sweep.config.config import Config
+from pipeline_pkg.sweep.config.plan import make_plan
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -82,7 +82,7 @@ def test_links_and_make_targets_exist(page):
 
 
 def test_every_column_of_runs_csv_is_explained():
-    from pipeline_pkg.jobs.columns import RUNS
+    from pipeline_pkg.results.columns import RUNS
 
     text = (ROOT / "docs" / "results.md").read_text()
     assert [name for name in RUNS if f"`{name.removeprefix('popularity_')}`" not in text] == []

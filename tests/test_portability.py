@@ -42,7 +42,7 @@ def step(problem, state, options):
 """
 COMMAND = """
 from pipeline_pkg.cli.main import main
-from pipeline_pkg.planning import host
+from pipeline_pkg.sweep.snakemake import host
 
 host.os = type("os", (), {"name": "nt"})
 main()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.result import FitResult
 from pipeline_pkg.measures.baselines import TITLES, baseline_rows
 from pipeline_pkg.measures.prediction import prediction

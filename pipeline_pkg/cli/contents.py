@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.result import load_model
 from pipeline_pkg.storage import hdf5
 from pipeline_pkg.storage.datasets import read_dataset
@@ -50,7 +50,7 @@ def _fit(path: Path) -> Contents:
 
 
 def _results(path: Path) -> Contents:
-    from pipeline_pkg.storage.results import load_results
+    from pipeline_pkg.results.results_file import load_results
 
     results = load_results(path)
     counts = results.runs["status"].value_counts()

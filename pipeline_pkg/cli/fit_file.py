@@ -10,17 +10,17 @@ from tqdm import tqdm
 from pipeline_pkg.cli.comparison import comparison
 from pipeline_pkg.cli.output import say
 from pipeline_pkg.cli.read_file import read_and_show
-from pipeline_pkg.dpp.streams import stream
-from pipeline_pkg.dpp.subsets import Subsets, split
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.subsets import Subsets, split
 from pipeline_pkg.fitting.fit import fit
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.result import FitResult
-from pipeline_pkg.models.likelihood import log_likelihood
-from pipeline_pkg.planning.config_file import scalar
+from pipeline_pkg.inference import log_likelihood
 from pipeline_pkg.readers import read_features
 from pipeline_pkg.solvers import independent
-from pipeline_pkg.solvers.needs import Shape
+from pipeline_pkg.solvers.contract import Shape
+from pipeline_pkg.sweep.config.config_file import scalar
 
 
 def fit_and_save(file: Path, output: Path, flags: dict[str, Any]) -> int:

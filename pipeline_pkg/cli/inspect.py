@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from pipeline_pkg.cli.output import PATH, check_writable, csv_option, force_option, write_rows
-from pipeline_pkg.errors import unknown
+from pipeline_pkg.core.errors import unknown
 
 
 @click.command()

@@ -13,8 +13,8 @@ from pipeline_pkg.cli.redraw import redraw
 from pipeline_pkg.cli.score import score
 from pipeline_pkg.cli.use_model import recommend, sample
 from pipeline_pkg.cli.workflow import init, run
-from pipeline_pkg.console import print_in_utf8
-from pipeline_pkg.errors import ClusterError, InputError
+from pipeline_pkg.core.console import print_in_utf8
+from pipeline_pkg.core.errors import ClusterError, InputError
 from pipeline_pkg.version import __version__
 
 INTERRUPTED, BROKEN_PIPE = 130, 141

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from pipeline_pkg.cli.output import PATH, check_writable, force_option, say
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
 
 
 @click.command()
@@ -27,9 +27,9 @@ def merge(sources: tuple[Path, ...], output: Path, force: bool) -> None:
             raise InputError(f"{output} holds the input {source}; choose another output folder")
     for name in ("results.h5", "runs.csv", "summary.csv", "baselines.csv", "report.html"):
         check_writable(output / name, force)
-    from pipeline_pkg.jobs.merge import merge
     from pipeline_pkg.report.build import build_report
     from pipeline_pkg.report.ending import ending
+    from pipeline_pkg.results.merge import merge
 
     for note in merge(list(sources), output):
         say(note)

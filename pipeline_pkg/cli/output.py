@@ -10,9 +10,9 @@ from typing import TextIO
 
 import click
 
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.storage.atomic import replacing
-from pipeline_pkg.storage.spreadsheets import as_text
+from pipeline_pkg.storage.csv_files import as_text
 
 PATH = click.Path(path_type=Path)
 force_option = click.option("--force", is_flag=True, help="Overwrite existing files.")

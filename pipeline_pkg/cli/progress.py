@@ -7,8 +7,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from pipeline_pkg.jobs import journal
-from pipeline_pkg.planning.layout import Layout
+from pipeline_pkg.sweep.job import journal
+from pipeline_pkg.sweep.schedule.results_folder import Layout
 
 _FIRST_PAUSE, _LONGEST_PAUSE = (
     10.0,

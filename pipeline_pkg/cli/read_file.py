@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from pipeline_pkg.cli.output import say
-from pipeline_pkg.dpp.baskets.doubts import FIRST_SUBSETS, first_subsets
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.options import option_names
+from pipeline_pkg.core.options import option_names
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.readers import ReadOptions, read_with_notes
+from pipeline_pkg.readers.misread_warnings import FIRST_SUBSETS, first_subsets
 
 
 def read_and_show(file: Path, flags: dict[str, Any], labels: list[str] | None = None) -> Subsets:

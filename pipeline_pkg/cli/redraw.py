@@ -70,7 +70,7 @@ def redraw(results: Path, output: Path, force: bool, **chosen: Any) -> None:
       dppbench redraw results --figure held-out --solver em --solver auto --size 7x4
     """
     from pipeline_pkg.report.redraw import Choice, redrawn
-    from pipeline_pkg.storage.results import load_results
+    from pipeline_pkg.results.results_file import load_results
 
     files = redrawn(load_results(results), Choice(**chosen))
     for name in files:

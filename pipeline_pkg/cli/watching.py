@@ -15,12 +15,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from pipeline_pkg.bundle import CONFIG_VARIABLE, ROOT
 from pipeline_pkg.cli.output import say
 from pipeline_pkg.cli.progress import Progress
-from pipeline_pkg.planning.layout import Layout
-from pipeline_pkg.planning.messages import ERROR, EVENT, WATCHER_VARIABLE
+from pipeline_pkg.core.bundle import CONFIG_VARIABLE, ROOT
 from pipeline_pkg.storage.atomic import no_room_in
+from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.snakemake.messages import ERROR, EVENT, WATCHER_VARIABLE
 
 _REFRESH_SECONDS = 0.25
 _LAST_LINES = 20

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from pipeline_pkg.bundle import ROOT
 from pipeline_pkg.cli.output import PATH, check_writable, force_option, say
-from pipeline_pkg.errors import InputError
-from pipeline_pkg.planning.host import check_platform
+from pipeline_pkg.core.bundle import ROOT
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.sweep.snakemake.host import check_platform
 
 _USUAL_CONFIGS = ("config.yaml", "config/config.yaml")
 

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.streams import Seed, as_seed, stream
-from pipeline_pkg.dpp.subsets import Baskets, Subsets, as_subsets
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.machine import one_blas_thread
+from pipeline_pkg.core.options import as_dict
+from pipeline_pkg.core.random_streams import Seed, as_seed, stream
+from pipeline_pkg.core.subsets import Baskets, Subsets, as_subsets
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import find_solver, own_start, start_rank
 from pipeline_pkg.fitting.result import FitResult
 from pipeline_pkg.fitting.trace import Checkpoint
-from pipeline_pkg.models.kernel import Kernel, as_model
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.starts import named_start
-from pipeline_pkg.options import as_dict
+from pipeline_pkg.models.symmetric.kernel import Kernel, as_model
+from pipeline_pkg.parallel.cluster import Cluster
+from pipeline_pkg.parallel.placement import open_workers
 from pipeline_pkg.passes import backend
-from pipeline_pkg.passes.machine import one_blas_thread
 from pipeline_pkg.readers.kernels import as_start, names_a_file, read_kernel
-from pipeline_pkg.solvers.needs import Shape
-from pipeline_pkg.workers.cluster import Cluster
-from pipeline_pkg.workers.placement import open_workers
+from pipeline_pkg.solvers.contract import Shape
 
 
 def fit(

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.passes.shards import Runner
 
 COLUMN = "test_log_likelihood"

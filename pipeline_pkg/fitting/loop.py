@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.errors import ClusterError, InputError
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import ClusterError, InputError
+from pipeline_pkg.core.plugins import describe
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting import held_out
 from pipeline_pkg.fitting.clock import Clock, Overrun, interrupted_after
 from pipeline_pkg.fitting.registry import Solver
 from pipeline_pkg.fitting.result import FitResult
 from pipeline_pkg.fitting.stopping import Stopping
 from pipeline_pkg.fitting.trace import Checkpoint, Ending, Trace
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.families import checked_model
-from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.passes.shards import Runner
-from pipeline_pkg.plugins import describe
 from pipeline_pkg.solvers.problem import Problem, Session, State
 
 # Called off the clock after every entry of the trace. A true answer stops the fit.

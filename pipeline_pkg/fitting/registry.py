@@ -7,16 +7,16 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from pipeline_pkg.code_digests import code_digest
-from pipeline_pkg.dpp.limits import check_dense
-from pipeline_pkg.dpp.streams import fingerprint
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.errors import unknown
+from pipeline_pkg.core.code_digests import code_digest
+from pipeline_pkg.core.errors import unknown
+from pipeline_pkg.core.limits import check_dense
+from pipeline_pkg.core.options import NoOptions, build_options, option_names
+from pipeline_pkg.core.plugins import Plugin, load_plugin
+from pipeline_pkg.core.random_streams import fingerprint
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.stopping import Stopping
 from pipeline_pkg.models.starts import STARTS
-from pipeline_pkg.options import NoOptions, build_options, option_names
-from pipeline_pkg.plugins import Plugin, load_plugin
-from pipeline_pkg.solvers.needs import Needs, Shape
+from pipeline_pkg.solvers.contract import Needs, Shape
 from pipeline_pkg.solvers.quasi_newton import arrays_held
 
 BUILT_IN = [

@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.limits import check_count
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import check_count
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.trace import Status, Trace, as_arrays, totals
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.labelled_arrays import labelled_array
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.models.recommending import greedy_map, likeliest_next, numbers_of
+from pipeline_pkg.models.recommendation import greedy_map, likeliest_next, numbers_of
 from pipeline_pkg.passes import backend
 from pipeline_pkg.storage.fits import Fit, read_fit, write_fit
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from pipeline_pkg.core.options import require
 from pipeline_pkg.fitting.trace import Ending, Trace
-from pipeline_pkg.options import require
 
 NOISY_WINDOW = 20  # iterations over which a stochastic solver's score must stand still
 

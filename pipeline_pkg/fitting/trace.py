@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.solvers.problem import State
 
 Status = Literal["converged", "max_iter", "timeout", "failed"]

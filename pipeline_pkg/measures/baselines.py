@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pipeline_pkg.dpp.algebra import inverse, log_elementary, shifted_cholesky
-from pipeline_pkg.dpp.arrays import Floats, Ints
-from pipeline_pkg.dpp.streams import stream
-from pipeline_pkg.dpp.subsets import Subsets, split
+from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.linalg import inverse, log_elementary, shifted_cholesky
+from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.subsets import Subsets, split
+from pipeline_pkg.inference import log_likelihood
 from pipeline_pkg.measures.prediction import prediction
-from pipeline_pkg.models.likelihood import log_likelihood
 from pipeline_pkg.storage.datasets import Dataset
 
 Scorer = Callable[[Ints], Floats]  # from baskets as rows, to a score for every item

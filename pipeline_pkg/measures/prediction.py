@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats, Ints
-from pipeline_pkg.dpp.streams import stream
-from pipeline_pkg.dpp.subsets import Subsets, by_size
+from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.subsets import Subsets, by_size
 
 PRECISION_AT = (1, 5, 10)
 MAX_BASKETS = 5_000

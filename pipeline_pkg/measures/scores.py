@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pipeline_pkg.dpp.streams import stream
+from pipeline_pkg.core.random_streams import stream
 from pipeline_pkg.measures.prediction import prediction
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.storage.datasets import Dataset
 
 _MAX_PAIRS = 200_000

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.limits import check_dense, check_factor, check_mixture
-from pipeline_pkg.dpp.similarity import Similarity
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.mixture import Mixture
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import require
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.limits import check_dense, check_factor, check_mixture
+from pipeline_pkg.core.options import require
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.mixture.model import Mixture
+from pipeline_pkg.models.mixture.similarity import Similarity
+from pipeline_pkg.models.symmetric.kernel import Kernel
 
 
 @dataclass(frozen=True)

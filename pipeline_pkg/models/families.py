@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.mixture import Mixture
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.mixture.model import Mixture
+from pipeline_pkg.models.symmetric.kernel import Kernel
 
 FAMILIES: tuple[type[Model], ...] = (Kernel, Mixture)
 

@@ -7,7 +7,7 @@ as that very array lives, so that subsets are matched to it by label. A copy has
 import weakref
 from collections.abc import Sequence
 
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
 
 _LABELS: dict[int, Sequence[str]] = {}
 

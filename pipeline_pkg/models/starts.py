@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from pipeline_pkg.dpp.algebra import spectral_factor
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.limits import check_dense, check_factor
-from pipeline_pkg.dpp.subsets import Subsets, by_size
-from pipeline_pkg.errors import InputError, unknown
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.limits import check_dense, check_factor
+from pipeline_pkg.core.linalg import spectral_factor
+from pipeline_pkg.core.subsets import Subsets, by_size
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.distributions import Basic, Features, LowRank, Wishart
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.mixture import Mixture
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.models.mixture.model import Mixture
+from pipeline_pkg.models.symmetric.kernel import Kernel
 
 STARTS = ("wishart", "basic", "moments", "low_rank", "features", "uniform")
 DENSE_STARTS = STARTS[:3]

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline_pkg.dpp import sampling
-from pipeline_pkg.dpp.arrays import Floats, Ints
-from pipeline_pkg.errors import unknown
-from pipeline_pkg.passes import mixing_twin, twin
+from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.errors import unknown
+from pipeline_pkg.passes import numpy_backend, numpy_mixture_backend, projection_sampler
 from pipeline_pkg.passes.packing import Columns, Packed, Request
 
 TWIN = "numpy"
@@ -49,11 +48,11 @@ def accumulate(request: Request, subsets: Packed, total: Floats | None) -> float
     if request.columns:
         return _mix(backend, request.kernel, request.columns, subsets, total)
     if backend == TWIN:
-        return twin.accumulate(request, subsets, total)
+        return numpy_backend.accumulate(request, subsets, total)
     log_dets = 0.0
     if subsets.largest > LAPACK_CROSSOVER:
         large, subsets = subsets.divide(LAPACK_CROSSOVER)
-        log_dets = twin.accumulate(request, large, total)
+        log_dets = numpy_backend.accumulate(request, large, total)
     width = request.kernel.shape[1]
     return log_dets + float(
         _core.accumulate(
@@ -75,7 +74,7 @@ def _mix(
     backend: str, table: Floats, columns: Columns, subsets: Packed, total: Floats | None
 ) -> float:
     if backend == TWIN:
-        return mixing_twin.accumulate(table, columns, subsets, total)
+        return numpy_mixture_backend.accumulate(table, columns, subsets, total)
     size = _core.mix_scratch_size(
         subsets.largest, columns.components, columns.rank, columns.is_dense
     )
@@ -98,12 +97,12 @@ def _mix(
 
 
 def draw(
-    vectors: Floats, cumulative: Floats, masks: sampling.Masks, rng: np.random.Generator
+    vectors: Floats, cumulative: Floats, masks: projection_sampler.Masks, rng: np.random.Generator
 ) -> Ints:
-    """See `sampling.draw_projections`, which the C core mirrors draw for draw."""
+    """See `projection_sampler.draw_projections`, which the C core mirrors draw for draw."""
     backend = active()
     if backend == TWIN:
-        return sampling.draw_projections(vectors, cumulative, masks, rng)
+        return projection_sampler.draw_projections(vectors, cumulative, masks, rng)
     chosen = np.empty(int(masks.sum()), dtype=np.int32)
     path, width = C_PATHS.index(backend), vectors.shape[1]
     _core.draw(path, vectors, cumulative, width, masks, rng.bit_generator.capsule, chosen)

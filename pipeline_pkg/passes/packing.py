@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats, Ints
-from pipeline_pkg.dpp.subsets import Subsets, by_size
+from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.subsets import Subsets, by_size
 
 MAX_LANES = 8  # as in core/paths.h
 
@@ -99,3 +100,13 @@ def aligned_zeros(shape: tuple[int, ...]) -> Floats:
     room = np.zeros(math.prod(shape) + MAX_LANES)
     first = -room.ctypes.data // room.itemsize % MAX_LANES
     return room[first : first - MAX_LANES].reshape(shape)
+
+
+@cache
+def coupling(repel: int, attract: int) -> Floats:
+    """Return J in S = I + XJXᵀ: the identity on repelling columns, skew on attracting ones."""
+    link = np.zeros((repel + 2 * attract,) * 2)
+    own, paired = np.arange(repel), repel + np.arange(attract)
+    link[own, own], link[paired, paired + attract], link[paired + attract, paired] = 1, 1, -1
+    link.flags.writeable = False
+    return link

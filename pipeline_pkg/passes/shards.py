@@ -5,18 +5,17 @@ Both depend on the data alone, so a result is the same to the last bit on any nu
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.similarity import Mapper
-from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.packing import (
     MAX_LANES,
@@ -27,6 +26,10 @@ from pipeline_pkg.passes.packing import (
     merge_duplicates,
 )
 from pipeline_pkg.passes.packing import Request as Request
+
+# Like `map`, but perhaps on threads. Parts never depend on it, so neither do the last bits.
+Mapper = Callable[[Callable[[slice], Any], list[slice]], Iterable[Any]]
+
 
 MAX_SHARDS = 256
 _SHARD_COST = 3e8  # about 10 ms: much less, and scheduling a shard rivals computing it

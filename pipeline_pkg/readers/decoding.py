@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from pipeline_pkg.dpp.baskets.messages import FilePath, ask, line_at
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers.messages import FilePath, ask, line_at
 
 FALLBACK = "Windows-1252"
 

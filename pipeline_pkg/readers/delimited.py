@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 
-from pipeline_pkg.dpp.baskets.messages import FilePath, line_at
-from pipeline_pkg.dpp.limits import MAX_SUBSETS
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import MAX_SUBSETS
+from pipeline_pkg.readers.messages import FilePath, line_at
 from pipeline_pkg.readers.separators import find_separator, separator_name
 from pipeline_pkg.readers.table import Row, Table
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pipeline_pkg.dpp.baskets.messages import FilePath
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers.messages import FilePath
 
 MAX_BYTES = 1_000_000_000
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"

@@ -6,14 +6,14 @@ from itertools import dropwhile
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.baskets.messages import FilePath, counted, listed, quoted
-from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import MAX_DENSE_ITEMS
 from pipeline_pkg.readers import keyed
 from pipeline_pkg.readers.delimited import text_table
+from pipeline_pkg.readers.messages import FilePath, counted, listed, quoted
 from pipeline_pkg.readers.table import Row, Table, filled, width
-from pipeline_pkg.storage.spreadsheets import unguarded
+from pipeline_pkg.storage.csv_files import unguarded
 
 
 def read_kernel_table(path: FilePath) -> tuple[Floats, list[str] | None]:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.baskets.messages import FilePath, listed
-from pipeline_pkg.dpp.limits import MAX_FACTOR_ENTRIES
-from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.kernel import Kernel, as_kernel
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import MAX_FACTOR_ENTRIES
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
+from pipeline_pkg.readers.messages import FilePath, listed
 from pipeline_pkg.storage import hdf5
 from pipeline_pkg.storage.datasets import read_dataset
 from pipeline_pkg.storage.fits import read_fit

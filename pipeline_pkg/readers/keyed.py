@@ -3,14 +3,14 @@
 import re
 from collections.abc import Collection
 
-from pipeline_pkg.dpp.baskets.choices import SEPARATORS
-from pipeline_pkg.dpp.baskets.messages import FilePath, quoted
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.readers.decoding import decode_text
 from pipeline_pkg.readers.files import HDF5_MAGIC, ZIP_MAGIC, read_bytes
+from pipeline_pkg.readers.messages import FilePath, quoted
 from pipeline_pkg.readers.table import Row, Table, width
+from pipeline_pkg.readers.table_options import SEPARATORS
 from pipeline_pkg.readers.workbook import sheet_table
-from pipeline_pkg.storage.spreadsheets import unguarded
+from pipeline_pkg.storage.csv_files import unguarded
 
 
 def text_or_sheet(path: FilePath) -> str | Table:

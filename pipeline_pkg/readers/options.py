@@ -3,10 +3,10 @@
 import os
 from dataclasses import dataclass
 
-from pipeline_pkg.dpp.baskets.choices import Choices, name_or_number, sign
-from pipeline_pkg.dpp.baskets.messages import FilePath
-from pipeline_pkg.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown
 from pipeline_pkg.readers.decoding import check_encoding
+from pipeline_pkg.readers.messages import FilePath
+from pipeline_pkg.readers.table_options import Choices, name_or_number, sign
 
 BLANK_LINES = ("empty", "skip", "all")
 PARTS = ("train", "test", "all")

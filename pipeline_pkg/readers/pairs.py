@@ -5,12 +5,12 @@ from itertools import compress
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets.entries import Numbered
-from pipeline_pkg.dpp.baskets.messages import FilePath, counted, listed
-from pipeline_pkg.dpp.baskets.numbering import renumbered, unknown_labels
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.readers.entries import Numbered
+from pipeline_pkg.readers.messages import FilePath, counted, listed
 from pipeline_pkg.readers.names import with_names
+from pipeline_pkg.readers.numbering import renumbered, unknown_labels
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.reading import read_with_notes
 

@@ -3,15 +3,15 @@
 import logging
 from collections.abc import Iterable
 
-from pipeline_pkg.dpp.baskets.choices import Column, Columns
-from pipeline_pkg.dpp.baskets.messages import FilePath, counted
-from pipeline_pkg.dpp.baskets.numbering import number_items
-from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.readers.files import read_bytes
 from pipeline_pkg.readers.formats import read_source
+from pipeline_pkg.readers.messages import FilePath, counted
 from pipeline_pkg.readers.names import with_names
+from pipeline_pkg.readers.numbering import number_items
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.source import Source
+from pipeline_pkg.readers.table_options import Column, Columns
 
 logger = logging.getLogger("pipeline_pkg")
 

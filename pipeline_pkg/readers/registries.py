@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pipeline_pkg.dpp.subsets import Subsets
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.readers.reading import read_subsets
 from pipeline_pkg.storage.registries import names_file, subsets_file, verify
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from pipeline_pkg.dpp.baskets.choices import SEPARATORS
-from pipeline_pkg.dpp.baskets.messages import FilePath, ask, line_at
-from pipeline_pkg.dpp.baskets.words import is_long_header, is_numbered
+from pipeline_pkg.readers.cell_patterns import is_long_header, is_numbered
+from pipeline_pkg.readers.messages import FilePath, ask, line_at
+from pipeline_pkg.readers.table_options import SEPARATORS
 
 _SIGNS = "\t;,|"
 _SAMPLE = 200_000

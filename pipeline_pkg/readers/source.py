@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from pipeline_pkg.dpp.baskets.entries import Entries
-from pipeline_pkg.dpp.baskets.messages import FilePath
 from pipeline_pkg.readers.decoding import FALLBACK, decode_and_name
+from pipeline_pkg.readers.entries import Entries
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.wrapping import unwrap
 

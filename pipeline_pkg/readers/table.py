@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import dropwhile
 
-from pipeline_pkg.dpp.baskets.messages import FilePath
-from pipeline_pkg.dpp.limits import MAX_ITEMS
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import MAX_ITEMS
+from pipeline_pkg.readers.messages import FilePath
 
 Row = tuple[int, list[str]]  # the line it starts on, and its cells
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets.arrays import array_entries, row_entries
-from pipeline_pkg.dpp.baskets.entries import Entries, label_of
-from pipeline_pkg.dpp.baskets.messages import ask, listed, quoted
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers.arrays import array_entries, row_entries
+from pipeline_pkg.readers.entries import Entries, label_of
 from pipeline_pkg.readers.files import through_library
+from pipeline_pkg.readers.messages import ask, listed, quoted
 from pipeline_pkg.readers.source import Reading, Source
 
 Variables = Mapping[str, Any]  # arrays, sparse matrices, and lists of subsets; None if unreadable
@@ -32,7 +32,7 @@ def read_variables(source: Source, variables: Variables, form: str) -> Reading:
     if isinstance(value, np.ndarray) and value.ndim in (1, 2) and (is_table or _is_texts(value)):
         import pandas as pd
 
-        from pipeline_pkg.dpp.baskets.frames import frame_entries
+        from pipeline_pkg.readers.frames import frame_entries
 
         with through_library(source.path, form):
             native = value.astype(value.dtype.newbyteorder("="), copy=False)

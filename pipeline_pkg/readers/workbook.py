@@ -8,9 +8,9 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from pipeline_pkg.dpp.baskets.messages import FilePath, ask, listed, quoted
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.readers.files import through_library
+from pipeline_pkg.readers.messages import FilePath, ask, listed, quoted
 from pipeline_pkg.readers.sheet_markup import fill_merged, flawed_cells
 from pipeline_pkg.readers.table import Row, Table, is_blank, width
 

@@ -4,10 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-from pipeline_pkg.report.baselines import SCORES, Match, matches
-from pipeline_pkg.report.cells import count_of, figures
-from pipeline_pkg.report.settings import Setting
-from pipeline_pkg.report.winners import (
+from pipeline_pkg.report.compare.settings import Setting
+from pipeline_pkg.report.compare.winners import (
     HELD_OUT,
     TIME_TO_GAP,
     TIME_TO_TARGET,
@@ -17,6 +15,8 @@ from pipeline_pkg.report.winners import (
     margin,
     standing,
 )
+from pipeline_pkg.report.tables.baselines import SCORES, Match, matches
+from pipeline_pkg.report.tables.cells import count_of, figures
 
 _MOST_NAMED = 4
 _FEATS = {

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from pipeline_pkg.report.baselines import baselines_table
-from pipeline_pkg.report.cells import Table
-from pipeline_pkg.report.comparisons import paired_tables, winners_tables
+from pipeline_pkg.report.compare.settings import experiments_of
 from pipeline_pkg.report.figures.canvas import Picture
 from pipeline_pkg.report.figures.gallery import Gallery
 from pipeline_pkg.report.figures.style import house_style, looks_of
@@ -15,10 +13,12 @@ from pipeline_pkg.report.page import Image, Section, render_page
 from pipeline_pkg.report.paper.claims import claims_tables
 from pipeline_pkg.report.paper.figures import paper_figures
 from pipeline_pkg.report.paper.tables import paper_tables
-from pipeline_pkg.report.settings import experiments_of
-from pipeline_pkg.report.tables import measure_tables
+from pipeline_pkg.report.tables.baselines import baselines_table
+from pipeline_pkg.report.tables.cells import Table
+from pipeline_pkg.report.tables.comparisons import paired_tables, winners_tables
+from pipeline_pkg.report.tables.measures import measure_tables
+from pipeline_pkg.results.results_file import load_results
 from pipeline_pkg.storage.atomic import write_text
-from pipeline_pkg.storage.results import load_results
 
 
 def build_report(folder: Path) -> None:

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline_pkg.report.answers import answer
-from pipeline_pkg.report.cells import count_of, printable, shortened
+from pipeline_pkg.report.compare.settings import experiments_of
 from pipeline_pkg.report.health import distinct_fits
 from pipeline_pkg.report.ranking import Ranking, ranking
-from pipeline_pkg.report.settings import experiments_of
-from pipeline_pkg.storage.results import load_results
+from pipeline_pkg.report.tables.cells import count_of, printable, shortened
+from pipeline_pkg.results.results_file import load_results
 
 _WIDTH = 100
 _MOST_EXPERIMENTS = 20

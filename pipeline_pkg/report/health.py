@@ -4,7 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
-from pipeline_pkg.report.cells import Row, Table, count_of, number
+from pipeline_pkg.report.tables.cells import Row, Table, count_of, number
 
 _MOST_NAMED = 6
 _CONDITIONS = {

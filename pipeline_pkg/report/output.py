@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from pipeline_pkg.dpp.streams import fingerprint
-from pipeline_pkg.planning.specs import slug
-from pipeline_pkg.report.cells import Table
-from pipeline_pkg.report.formats import as_csv, as_markdown
-from pipeline_pkg.report.latex import as_latex
+from pipeline_pkg.core.random_streams import fingerprint
+from pipeline_pkg.report.tables.cells import Table
+from pipeline_pkg.report.tables.formats import as_csv, as_markdown
+from pipeline_pkg.report.tables.latex import as_latex
 from pipeline_pkg.storage.atomic import replacing, write_text
+from pipeline_pkg.sweep.config.specs import slug
 
 _LEDGER = ".report-files"
 _OURS = re.compile(r"(tables|figures)/[\w.-]+\.(csv|md|tex|pdf|png)")

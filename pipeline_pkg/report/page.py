@@ -12,12 +12,12 @@ import yaml
 
 from pipeline_pkg.report import health
 from pipeline_pkg.report.answers import clauses
-from pipeline_pkg.report.cells import Cell, Table, count_of
+from pipeline_pkg.report.compare.settings import Experiments
+from pipeline_pkg.report.compare.statistics import CONFIDENCE
 from pipeline_pkg.report.ranking import ranking
-from pipeline_pkg.report.settings import Experiments
-from pipeline_pkg.report.statistics import CONFIDENCE
-from pipeline_pkg.report.tables import HELD_OUT_TARGET
-from pipeline_pkg.storage.results import Results
+from pipeline_pkg.report.tables.cells import Cell, Table, count_of
+from pipeline_pkg.report.tables.measures import HELD_OUT_TARGET
+from pipeline_pkg.results.results_file import Results
 
 # Of one table, and of the page, which must stay quick to open. A table's files have all its rows.
 _MOST_ROWS, _LEAST_ROWS, _ROWS_IN_ALL = 500, 10, 5_000

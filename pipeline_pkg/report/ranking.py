@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.report.cells import BLANK, count_of, decimals, figures
-from pipeline_pkg.report.settings import Setting, on_main_processor
-from pipeline_pkg.report.statistics import shortfalls
-from pipeline_pkg.report.winners import HELD_OUT, TIME_TO_TARGET, Measure, deciding_race
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.report.compare.settings import Setting, on_main_processor
+from pipeline_pkg.report.compare.statistics import shortfalls
+from pipeline_pkg.report.compare.winners import HELD_OUT, TIME_TO_TARGET, Measure, deciding_race
+from pipeline_pkg.report.tables.cells import BLANK, count_of, decimals, figures
 
 _MOST_SOLVERS = 10
 _PRECISION = Measure("precision_at_5", "precision at 5")

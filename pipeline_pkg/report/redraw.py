@@ -9,15 +9,15 @@ import matplotlib as mpl
 import matplotlib.style
 from matplotlib.backend_bases import FigureCanvasBase
 
-from pipeline_pkg.errors import InputError, unknown
-from pipeline_pkg.jobs.columns import MEASURES
+from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.report.compare.settings import experiments_of
 from pipeline_pkg.report.figures.canvas import Picture, Size
 from pipeline_pkg.report.figures.gallery import KINDS
 from pipeline_pkg.report.figures.sheet import Sheet
 from pipeline_pkg.report.figures.style import house_style, looks_of, recoloured
 from pipeline_pkg.report.output import file_stems
-from pipeline_pkg.report.settings import experiments_of
-from pipeline_pkg.storage.results import Results
+from pipeline_pkg.results.columns import MEASURES
+from pipeline_pkg.results.results_file import Results
 
 _MOST_PIXELS = 10**8
 

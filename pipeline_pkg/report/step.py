@@ -1,16 +1,16 @@
-"""The steps that follow the fits. Their arguments are those of `pipeline_pkg.jobs.steps`."""
+"""The steps that follow the fits. Their arguments are those of `pipeline_pkg.sweep.job.steps`."""
 
 import gc
 from pathlib import Path
 
-from pipeline_pkg.jobs.steps import Task, main
-from pipeline_pkg.planning.layout import Layout, plan_digest
 from pipeline_pkg.storage.atomic import write_text
+from pipeline_pkg.sweep.job.steps import Task, main
+from pipeline_pkg.sweep.schedule.results_folder import Layout, plan_digest
 
 
 def aggregate(task: Task, threads: int, is_partial: bool = False) -> None:
-    from pipeline_pkg.jobs.aggregate import aggregate
     from pipeline_pkg.report.ending import ending
+    from pipeline_pkg.results.aggregate import aggregate
 
     layout = Layout(Path(task["results"]))
     plan = layout.partial_plan if is_partial else layout.plan

@@ -7,13 +7,13 @@ the validation part. Neither gives any subset probability zero.
 
 from dataclasses import dataclass
 
-from pipeline_pkg.dpp.limits import MAX_DENSE_ITEMS
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import require
+from pipeline_pkg.core.limits import MAX_DENSE_ITEMS
+from pipeline_pkg.core.options import require
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.passes.shards import subset_cost
 from pipeline_pkg.solvers import penalty_search, strength_search
-from pipeline_pkg.solvers.needs import SMALL_CATALOGUE, Needs, Shape
+from pipeline_pkg.solvers.contract import SMALL_CATALOGUE, Needs, Shape
 from pipeline_pkg.solvers.posterior import Family
 from pipeline_pkg.solvers.problem import Problem, State
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import as_kernel
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.starts import MARGINAL_CAP
+from pipeline_pkg.models.symmetric.kernel import as_kernel
 from pipeline_pkg.solvers import published, spectral
-from pipeline_pkg.solvers.needs import Needs, Shape
+from pipeline_pkg.solvers.contract import Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-4

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.mixture import Mixture
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, SMALL_CATALOGUE, Needs, Shape
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.mixture.model import Mixture
+from pipeline_pkg.models.symmetric.kernel import Kernel
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, SMALL_CATALOGUE, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 

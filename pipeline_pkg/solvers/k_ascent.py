@@ -7,7 +7,7 @@ and it can accept, on rounding noise, a rank below the largest subset's size. Th
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.models.starts import MARGINAL_CAP
 from pipeline_pkg.solvers import spectral
 from pipeline_pkg.solvers.problem import Problem, State

@@ -7,12 +7,12 @@ multiplicative steps are slow to grow a small eigenvalue.
 from dataclasses import dataclass
 from functools import partial
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import require
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.options import require
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import quasi_newton
-from pipeline_pkg.solvers.needs import Needs, Shape
+from pipeline_pkg.solvers.contract import Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-8

@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from pipeline_pkg.dpp.algebra import spectral_factor
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.limits import check_factor
-from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.kernel import Kernel, as_kernel
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import require
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import check_factor
+from pipeline_pkg.core.linalg import spectral_factor
+from pipeline_pkg.core.options import require
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
 from pipeline_pkg.solvers import lbfgs, quasi_newton
-from pipeline_pkg.solvers.needs import Needs, Shape
+from pipeline_pkg.solvers.contract import Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-6

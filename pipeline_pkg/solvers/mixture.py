@@ -5,10 +5,10 @@ models/mixture.py has the model. With `rank` 0 it is a mixture of independent it
 
 from dataclasses import dataclass
 
-from pipeline_pkg.dpp.limits import MAX_COMPONENTS
-from pipeline_pkg.options import require
+from pipeline_pkg.core.limits import MAX_COMPONENTS
+from pipeline_pkg.core.options import require
 from pipeline_pkg.solvers import ndpp, strength_search
-from pipeline_pkg.solvers.needs import Needs, Shape
+from pipeline_pkg.solvers.contract import Needs, Shape
 from pipeline_pkg.solvers.posterior import Family
 from pipeline_pkg.solvers.problem import Problem, State
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pipeline_pkg.dpp.algebra import shifted_cholesky
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.linalg import shifted_cholesky
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 5e-5

@@ -5,11 +5,11 @@ The skew part lets items attract (Gartrell, Brunel, Dohmatob and Krichene 2019).
 
 from dataclasses import dataclass
 
-from pipeline_pkg.dpp.limits import MAX_RANK
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import require
+from pipeline_pkg.core.limits import MAX_RANK
+from pipeline_pkg.core.options import require
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import strength_search
-from pipeline_pkg.solvers.needs import Needs, Shape
+from pipeline_pkg.solvers.contract import Needs, Shape
 from pipeline_pkg.solvers.posterior import Family
 from pipeline_pkg.solvers.problem import Problem, State
 

@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from pipeline_pkg.dpp.algebra import inverse, shifted_cholesky
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.linalg import inverse, shifted_cholesky
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import independent, quasi_newton
-from pipeline_pkg.solvers.needs import Needs
+from pipeline_pkg.solvers.contract import Needs
 from pipeline_pkg.solvers.problem import Problem, State
 
 _PENALTIES = [256 / 4**stage for stage in range(9)]

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline_pkg.dpp.algebra import cholesky
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import require
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.linalg import cholesky
+from pipeline_pkg.core.options import require
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import published
-from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.step_bound import probe_steps
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.options import require
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.options import require
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import picard
-from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = picard.TOL

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy.special import log_softmax
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.limits import check_mixture
-from pipeline_pkg.dpp.similarity import Similarity
-from pipeline_pkg.models.mixture import Mixture
-from pipeline_pkg.passes.mixing import mixture_slopes
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.limits import check_mixture
+from pipeline_pkg.models.mixture.likelihood_pass import mixture_slopes
+from pipeline_pkg.models.mixture.model import Mixture
+from pipeline_pkg.models.mixture.similarity import Similarity
 from pipeline_pkg.passes.shards import layout_of
 from pipeline_pkg.solvers.problem import Problem, State
 

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve
 
-from pipeline_pkg.dpp.algebra import inverse, log_det, shifted_cholesky
-from pipeline_pkg.dpp.arrays import Floats, Ints
-from pipeline_pkg.dpp.limits import check_count
-from pipeline_pkg.dpp.streams import stream
-from pipeline_pkg.dpp.subsets import Subsets, split
-from pipeline_pkg.errors import InputError
-from pipeline_pkg.models.kernel import Kernel, as_kernel, as_model
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.passes.batches import batch_of
+from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import check_count
+from pipeline_pkg.core.linalg import inverse, log_det, shifted_cholesky
+from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.subsets import Subsets, split
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel, as_model
+from pipeline_pkg.models.symmetric.likelihood_pass import run_pass
+from pipeline_pkg.passes.minibatches import batch_of
 from pipeline_pkg.passes.shards import Runner, layout_of, run_here
-from pipeline_pkg.passes.symmetric import run_pass
 
 AnyModel = TypeVar("AnyModel", bound=Model)
 State = dict[str, Any]  # arrays and numbers only, so that the loop can save it

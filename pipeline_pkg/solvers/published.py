@@ -14,14 +14,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csc_array
 
-from pipeline_pkg.dpp.algebra import inverse, log_det, mirrored, shifted_cholesky
-from pipeline_pkg.dpp.arrays import EPSILON, Floats, Ints
-from pipeline_pkg.models.kernel import Kernel
-from pipeline_pkg.options import require
-from pipeline_pkg.passes import twin
+from pipeline_pkg.core.arrays import EPSILON, Floats, Ints
+from pipeline_pkg.core.linalg import inverse, log_det, mirrored, shifted_cholesky
+from pipeline_pkg.core.options import require
+from pipeline_pkg.models.symmetric.kernel import Kernel
+from pipeline_pkg.passes import numpy_backend
 from pipeline_pkg.passes.packing import Request
 from pipeline_pkg.passes.shards import Layout, layout_of
-from pipeline_pkg.solvers.needs import Needs
+from pipeline_pkg.solvers.contract import Needs
 from pipeline_pkg.solvers.problem import Problem
 
 _BATCH_ENTRIES = 2**16  # as in the twin
@@ -74,7 +74,7 @@ def expectations(problem: Problem, values: Floats, vectors: Floats) -> tuple[Flo
 
 def _mean_log_det(problem: Problem, kernel: Kernel, total: Floats | None) -> float:
     layout, request = _one_pass(problem), Request(kernel.matrix, False, total is not None)
-    log_dets = sum(twin.accumulate(request, shard, total) for shard in layout.direct)
+    log_dets = sum(numpy_backend.accumulate(request, shard, total) for shard in layout.direct)
     # Rounding can leave a subset larger than the rank a tiny positive determinant.
     return log_dets / layout.n_subsets if layout.largest <= kernel.rank else -np.inf
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.solvers.needs import PLAIN_ARRAYS
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS
 from pipeline_pkg.solvers.problem import State
 
 # From B to a state with its "factor", the "value" to maximise, and that value's "gradient".

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from pipeline_pkg.dpp.algebra import spectral_factor
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel, as_kernel
-from pipeline_pkg.models.protocol import Model
-from pipeline_pkg.solvers.needs import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.linalg import spectral_factor
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Needs, Shape
 from pipeline_pkg.solvers.problem import Problem, State
 
 Evaluation = Callable[[Problem, Floats, Floats, bool], State]  # as `at` is

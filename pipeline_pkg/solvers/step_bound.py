@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.kernel import Kernel
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers.problem import Problem
 
 

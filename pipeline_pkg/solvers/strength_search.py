@@ -8,7 +8,7 @@ stage is then refitted on all the training data.
 import numpy as np
 
 from pipeline_pkg.solvers import quasi_newton
-from pipeline_pkg.solvers.needs import Needs
+from pipeline_pkg.solvers.contract import Needs
 from pipeline_pkg.solvers.posterior import Family, Posterior, model_of
 from pipeline_pkg.solvers.problem import Problem, State
 

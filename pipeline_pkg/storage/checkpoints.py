@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.storage import hdf5
 
 Saved = tuple[dict[str, Any], dict[str, list[float]]]

@@ -6,10 +6,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.dpp.subsets import Subsets
-from pipeline_pkg.errors import unknown
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import unknown
+from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.storage import hdf5
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.models.protocol import Model
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.storage import hdf5
 from pipeline_pkg.storage.provenance import provenance
 

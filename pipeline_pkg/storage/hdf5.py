@@ -11,9 +11,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.families import restored
-from pipeline_pkg.models.protocol import Model
 from pipeline_pkg.storage.atomic import replacing
 from pipeline_pkg.storage.provenance import provenance
 

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import scipy
 
-from pipeline_pkg.passes.machine import thread_pools
+from pipeline_pkg.core.machine import thread_pools
 from pipeline_pkg.version import CORE_VERSION, __version__
 
 

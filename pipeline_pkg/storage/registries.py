@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.storage.registry_catalogue import CATEGORIES
 
 

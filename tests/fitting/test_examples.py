@@ -6,10 +6,10 @@ import pytest
 from sweeps import ROOT
 
 from pipeline_pkg import fit, read_subsets
-from pipeline_pkg.measures.own import find_measure, own_scores
-from pipeline_pkg.planning.config import Config
-from pipeline_pkg.planning.plan import make_plan
+from pipeline_pkg.measures.user_measures import find_measure, own_scores
 from pipeline_pkg.storage.datasets import Dataset
+from pipeline_pkg.sweep.config.config import Config
+from pipeline_pkg.sweep.config.plan import make_plan
 
 STUDY = ROOT / "examples" / "study"
 

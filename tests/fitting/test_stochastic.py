@@ -6,7 +6,7 @@ import pytest
 from oracles import basic, wishart
 
 from pipeline_pkg import InputError, Kernel, Problem, Subsets, fit, sample
-from pipeline_pkg.dpp.streams import stream
+from pipeline_pkg.core.random_streams import stream
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.stopping import NOISY_WINDOW

@@ -7,7 +7,7 @@ from oracles import wishart
 from threadpoolctl import threadpool_limits
 
 from pipeline_pkg import InputError, Problem, fit, sample
-from pipeline_pkg.planning.named_distributions import find_family
+from pipeline_pkg.sweep.config.named_distributions import find_family
 
 DATA = sample(wishart(5, 0), 50, seed=0)
 START = wishart(5, 1)

@@ -7,10 +7,10 @@ import pytest
 from oracles import wishart
 
 from pipeline_pkg import Kernel, Subsets
-from pipeline_pkg.jobs import aggregate, columns
 from pipeline_pkg.measures import scores
 from pipeline_pkg.measures.prediction import prediction
-from pipeline_pkg.models.recommending import greedy_map
+from pipeline_pkg.models.recommendation import greedy_map
+from pipeline_pkg.results import aggregate, columns
 
 KERNEL = wishart(6, 0)
 CHANCES = oracles.probabilities(KERNEL)

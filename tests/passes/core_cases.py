@@ -49,8 +49,8 @@ def check_mixing(on_both):
     import numpy as np
     from oracles import random_subsets
 
-    from pipeline_pkg.dpp.similarity import Similarity
-    from pipeline_pkg.passes.mixing import _suits_matrix, run_mixing
+    from pipeline_pkg.models.mixture.likelihood_pass import _suits_matrix, run_mixing
+    from pipeline_pkg.models.mixture.similarity import Similarity
     from pipeline_pkg.passes.shards import layout_of, run_here
 
     rng, forms = np.random.default_rng(0), set()

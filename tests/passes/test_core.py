@@ -11,7 +11,7 @@ from core_cases import check_path
 
 from pipeline_pkg.passes import backend
 
-CORE = Path(backend.__file__).with_name("core")
+CORE = Path(backend.__file__).with_name("c_core")
 needs_core = pytest.mark.skipif(not backend.C_PATHS, reason="the C core is not built")
 
 

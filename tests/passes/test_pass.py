@@ -6,8 +6,8 @@ import pytest
 from oracles import basic, random_subsets, wishart
 
 from pipeline_pkg import Kernel, Problem, Subsets, log_likelihood, sample, subset_statistics
+from pipeline_pkg.models.symmetric.complements import by_complements
 from pipeline_pkg.passes import backend, shards
-from pipeline_pkg.passes.complements import by_complements
 
 
 @pytest.fixture(autouse=True, params=[backend.TWIN, *backend.C_PATHS])

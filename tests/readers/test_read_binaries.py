@@ -15,8 +15,7 @@ from saved_forms import labelled, save
 from scipy import sparse
 
 from pipeline_pkg import InputError, read_subsets
-from pipeline_pkg.dpp.baskets import entries
-from pipeline_pkg.readers import files
+from pipeline_pkg.readers import entries, files
 
 ZEROS = np.zeros((2000, 1000))
 

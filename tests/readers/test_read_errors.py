@@ -10,8 +10,7 @@ from foreign_forms import as_mat
 from saved_forms import as_xlsx, edited_xlsx, labelled, save
 
 from pipeline_pkg import InputError, read_subsets
-from pipeline_pkg.dpp.baskets import entries
-from pipeline_pkg.readers import ReadOptions, delimited, files, workbook
+from pipeline_pkg.readers import ReadOptions, delimited, entries, files, workbook
 from pipeline_pkg.readers.layouts import long, rows
 
 PAIRS = "1,5\n1,6\n2,5\n"

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from pipeline_pkg import load_results
-from pipeline_pkg.dpp.streams import fingerprint
-from pipeline_pkg.errors import InputError
-from pipeline_pkg.jobs import aggregate
-from pipeline_pkg.jobs.records import Records
-from pipeline_pkg.report.settings import experiments_of
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.random_streams import fingerprint
+from pipeline_pkg.report.compare.settings import experiments_of
+from pipeline_pkg.results import aggregate
+from pipeline_pkg.sweep.job.records import Records
 
 AWKWARD = [
     "</td></table><script>window.injected = 1</script>",

@@ -10,13 +10,13 @@ import pytest
 from constructed import cells_of, experiments_from, fit, write_sweep
 
 from pipeline_pkg import load_results
-from pipeline_pkg.jobs.merge import merge
 from pipeline_pkg.report.answers import answer
-from pipeline_pkg.report.baselines import baselines_table
-from pipeline_pkg.report.cells import spread
-from pipeline_pkg.report.comparisons import paired_tables
 from pipeline_pkg.report.ending import ending
-from pipeline_pkg.report.tables import measure_tables
+from pipeline_pkg.report.tables.baselines import baselines_table
+from pipeline_pkg.report.tables.cells import spread
+from pipeline_pkg.report.tables.comparisons import paired_tables
+from pipeline_pkg.report.tables.measures import measure_tables
+from pipeline_pkg.results.merge import merge
 
 NAN = math.nan
 SEEDS = range(3)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from constructed import cells_of, experiments_from, fit
 
+from pipeline_pkg.report.compare.statistics import interval
 from pipeline_pkg.report.paper.claims import CLAIMS, claims_tables
 from pipeline_pkg.report.paper.tables import paper_tables
 from pipeline_pkg.report.paper.verdicts import SpeedClaim, by_intervals
-from pipeline_pkg.report.statistics import interval
 
 SEEDS = range(3)
 PROBES = {

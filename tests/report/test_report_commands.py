@@ -14,12 +14,12 @@ from sweeps import ROOT
 
 from pipeline_pkg import load_model, load_results
 from pipeline_pkg.cli.main import dppbench
-from pipeline_pkg.jobs.merge import merge
 from pipeline_pkg.report.answers import answer
-from pipeline_pkg.report.comparisons import paired_tables, winners_table
+from pipeline_pkg.report.compare.settings import experiments_of
+from pipeline_pkg.report.compare.winners import RUN_TIME, TIME_TO_TARGET
 from pipeline_pkg.report.figures.profiles import behind_best
-from pipeline_pkg.report.settings import experiments_of
-from pipeline_pkg.report.winners import RUN_TIME, TIME_TO_TARGET
+from pipeline_pkg.report.tables.comparisons import paired_tables, winners_table
+from pipeline_pkg.results.merge import merge
 
 RELEASED = ROOT / "tests" / "promises" / "a0de4a0" / "results"
 

@@ -9,9 +9,9 @@ from compiling import compile_latex
 from constructed import AWKWARD, fit, write_sweep
 
 from pipeline_pkg.report.build import build_report
-from pipeline_pkg.report.cells import Table, printable
-from pipeline_pkg.report.latex import as_latex, escape
 from pipeline_pkg.report.output import file_stems
+from pipeline_pkg.report.tables.cells import Table, printable
+from pipeline_pkg.report.tables.latex import as_latex, escape
 
 EXPERIMENT = AWKWARD[0] + AWKWARD[2]
 STEM = file_stems([EXPERIMENT])[EXPERIMENT]

@@ -6,7 +6,7 @@ import yaml
 from compiling import compile_latex
 from sweeps import ROOT, read_runs, run_sweep
 
-from pipeline_pkg.planning.config import Config
+from pipeline_pkg.sweep.config.config import Config
 
 SHRUNKEN = {"n_items": [8, 12], "n_subsets": [200, 400], "registry": ["furniture", "carseats"]}
 

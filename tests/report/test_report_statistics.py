@@ -8,11 +8,11 @@ from constructed import cells_of, experiments_from, fit
 from scipy import stats
 
 from pipeline_pkg.report.answers import outcome
-from pipeline_pkg.report.cells import decimals, spread, target
-from pipeline_pkg.report.comparisons import paired_tables, winners_table
+from pipeline_pkg.report.compare.statistics import interval
+from pipeline_pkg.report.compare.winners import HELD_OUT, RUN_TIME, TIME_TO_GAP, standing
 from pipeline_pkg.report.figures.profiles import behind_best
-from pipeline_pkg.report.statistics import interval
-from pipeline_pkg.report.winners import HELD_OUT, RUN_TIME, TIME_TO_GAP, standing
+from pipeline_pkg.report.tables.cells import decimals, spread, target
+from pipeline_pkg.report.tables.comparisons import paired_tables, winners_table
 
 INF, NAN = math.inf, math.nan
 

@@ -9,7 +9,7 @@ from pipeline_pkg import load_results
 from pipeline_pkg.report import build
 from pipeline_pkg.report.build import build_report
 from pipeline_pkg.report.health import absent_fits, timing_warnings
-from pipeline_pkg.report.tables import measure_tables
+from pipeline_pkg.report.tables.measures import measure_tables
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

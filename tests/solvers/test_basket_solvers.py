@@ -10,7 +10,7 @@ from pipeline_pkg import InputError, Problem, Subsets, fit, load_model, log_like
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.models.families import restored
 from pipeline_pkg.passes import backend
-from pipeline_pkg.solvers.needs import Shape
+from pipeline_pkg.solvers.contract import Shape
 from pipeline_pkg.solvers.posterior import Family, Posterior, model_of
 
 FAMILIES = {

@@ -7,7 +7,7 @@ import pytest
 from oracles import basic, random_subsets, read_one_based, wishart
 
 from pipeline_pkg import Subsets, fit, sample
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.passes import backend
 
 each_solver = pytest.mark.parametrize("solver", ["em", "picard"])

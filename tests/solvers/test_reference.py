@@ -7,7 +7,7 @@ import pytest
 from oracles import read_one_based
 
 from pipeline_pkg import fit, log_likelihood
-from pipeline_pkg.dpp.subsets import split
+from pipeline_pkg.core.subsets import split
 from pipeline_pkg.readers.registries import read_registry
 from pipeline_pkg.storage.registry_catalogue import CATEGORIES
 

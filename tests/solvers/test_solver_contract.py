@@ -7,11 +7,11 @@ from oracles import basic, random_subsets, wishart
 from sweeps import ROOT
 
 from pipeline_pkg import InputError, Kernel, Subsets, fit, sample
+from pipeline_pkg.core.machine import one_blas_thread
 from pipeline_pkg.fitting.loop import Loop
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver
 from pipeline_pkg.fitting.trace import Checkpoint
 from pipeline_pkg.passes import shards
-from pipeline_pkg.passes.machine import one_blas_thread
 from pipeline_pkg.solvers import auto
 from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
 

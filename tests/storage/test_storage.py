@@ -9,8 +9,8 @@ import pytest
 from pipeline_pkg import InputError, load_model, load_results, read_subsets
 from pipeline_pkg.storage import atomic, hdf5
 from pipeline_pkg.storage.checkpoints import read_checkpoint
+from pipeline_pkg.storage.csv_files import csv_text
 from pipeline_pkg.storage.datasets import read_dataset
-from pipeline_pkg.storage.spreadsheets import csv_text
 
 # Each was written by the release that introduced its format version. Never regenerate them.
 VERSION_1, VERSION_2 = (Path(__file__).parents[1] / f"format_version_{n}" for n in (1, 2))

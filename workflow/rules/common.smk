@@ -4,7 +4,7 @@ import sys
 # -P keeps files in the user's folder from shadowing modules. With exec, a job is Snakemake's own
 # child, and can tell when Snakemake is gone.
 PYTHON = f"exec {shlex.quote(sys.executable)} -P -m"
-JOB = f"{PYTHON} pipeline_pkg.jobs.steps"
+JOB = f"{PYTHON} pipeline_pkg.sweep.job.steps"
 REPORT = f"{PYTHON} pipeline_pkg.report.step"
 
 

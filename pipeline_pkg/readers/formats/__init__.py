@@ -2,8 +2,7 @@
 
 from typing import Protocol
 
-from pipeline_pkg.dpp.baskets.messages import ask
-from pipeline_pkg.dpp.baskets.sureness import Sure
+from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.formats import (
     arff,
     dataset,
@@ -15,6 +14,7 @@ from pipeline_pkg.readers.formats import (
     spmf,
     xlsx,
 )
+from pipeline_pkg.readers.messages import ask
 from pipeline_pkg.readers.source import Reading, Source
 
 

@@ -7,14 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets import words
-from pipeline_pkg.dpp.baskets.amounts import present_in
-from pipeline_pkg.dpp.baskets.entries import check_size, gather
-from pipeline_pkg.dpp.baskets.messages import counted, listed, quoted
-from pipeline_pkg.dpp.baskets.sureness import Sure, certain_if
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers import cell_patterns
+from pipeline_pkg.readers.amounts import present_in
+from pipeline_pkg.readers.confidence import Sure, certain_if
 from pipeline_pkg.readers.delimited import numbered_lines
+from pipeline_pkg.readers.entries import check_size, gather
 from pipeline_pkg.readers.layouts import read_table
+from pipeline_pkg.readers.messages import counted, listed, quoted
 from pipeline_pkg.readers.options import COLUMN_OPTIONS
 from pipeline_pkg.readers.source import Reading, Source
 from pipeline_pkg.readers.table import Row, Table
@@ -46,7 +46,7 @@ def sureness(source: Source) -> Sure:
 def read(source: Source) -> Reading:
     attributes, start = _header(source)
     names, options = [each.name for each in attributes], source.options
-    is_long = words.is_long_header(names) or words.is_visits_header(names)
+    is_long = cell_patterns.is_long_header(names) or cell_patterns.is_visits_header(names)
     is_long = is_long and not all(each.is_amount and each.values for each in attributes)
     is_text = not any(each.values or each.is_amount for each in attributes)
     is_told = options.item_column or options.chosen_layout not in (None, "matrix")
@@ -132,7 +132,7 @@ def _attribute(name: str, kind: str, is_first: bool) -> _Attribute:
     values = _values(kind[1:-1]) if kind.startswith("{") else []
     amounts = list(map(_amount, values))
     is_flag = len(values) == 1 or (0 in amounts and None not in amounts) or "?" in values[:2]
-    is_key = is_first and words.names_index(name) and len(values) not in (1, 2)
+    is_key = is_first and cell_patterns.names_index(name) and len(values) not in (1, 2)
     return _Attribute(name, values, (is_flag or kind.lower() in _NUMERIC) and not is_key)
 
 
@@ -154,7 +154,9 @@ def _rows(
             yield number, dict(enumerate(values))
             continue
         values = _values(line[1:-1])
-        places = [int(at) if words.is_digits(at) and len(at) < 9 else -1 for at in values[::2]]
+        places = [
+            int(at) if cell_patterns.is_digits(at) and len(at) < 9 else -1 for at in values[::2]
+        ]
         if line[-1] != "}" or len(values) % 2 or not all(0 <= p < len(attributes) for p in places):
             raise InputError(
                 f"{source.path}, line {number}: a sparse row lists attributes from 0 to "
@@ -183,7 +185,7 @@ def _omitted(source: Source, attributes: list[_Attribute]) -> dict[int, str]:
 
 
 def _amount(value: str) -> float | None:
-    return 0.0 if value == "?" else _WORDS.get(value.lower(), words.amount(value))
+    return 0.0 if value == "?" else _WORDS.get(value.lower(), cell_patterns.amount(value))
 
 
 def _values(text: str) -> list[str]:

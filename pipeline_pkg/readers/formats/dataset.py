@@ -3,9 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline_pkg.dpp.baskets.sureness import Sure, certain_if
-from pipeline_pkg.dpp.subsets import entries_of
+from pipeline_pkg.readers.confidence import Sure, certain_if
 from pipeline_pkg.readers.files import HDF5_MAGIC
+from pipeline_pkg.readers.in_memory import entries_of
 from pipeline_pkg.readers.source import Reading, Source
 
 KIND = "a dataset file"

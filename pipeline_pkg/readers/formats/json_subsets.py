@@ -8,12 +8,12 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from pipeline_pkg.dpp.baskets import words
-from pipeline_pkg.dpp.baskets.entries import gather
-from pipeline_pkg.dpp.baskets.messages import FilePath, ask, line_at, listed, quoted
-from pipeline_pkg.dpp.baskets.sureness import Sure
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers import cell_patterns
+from pipeline_pkg.readers.confidence import Sure
+from pipeline_pkg.readers.entries import gather
 from pipeline_pkg.readers.layouts import read_table
+from pipeline_pkg.readers.messages import FilePath, ask, line_at, listed, quoted
 from pipeline_pkg.readers.options import TABLE_OPTIONS, ReadOptions
 from pipeline_pkg.readers.source import Reading, Source
 from pipeline_pkg.readers.table import Row, Table
@@ -120,7 +120,7 @@ def _items_key(first: Any, path: FilePath, options: ReadOptions) -> str | None:
         return None
     keys = _list_keys(first)
     if options.item_column is None:
-        found = list(filter(words.names_item, keys)) or keys
+        found = list(filter(cell_patterns.names_item, keys)) or keys
     else:
         found = [key for key in keys if key == options.item_column]
     if len(found) != 1:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets.sureness import Sure, certain_if
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers.confidence import Sure, certain_if
 from pipeline_pkg.readers.files import through_library
 from pipeline_pkg.readers.matlab import version5, version7_3
 from pipeline_pkg.readers.options import COLUMN_OPTIONS

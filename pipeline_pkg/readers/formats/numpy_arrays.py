@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from pipeline_pkg.dpp.baskets.entries import check_size
-from pipeline_pkg.dpp.baskets.sureness import Sure, certain_if
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers.confidence import Sure, certain_if
+from pipeline_pkg.readers.entries import check_size
 from pipeline_pkg.readers.files import ZIP_MAGIC, check_bytes, through_library
 from pipeline_pkg.readers.options import COLUMN_OPTIONS
 from pipeline_pkg.readers.source import Reading, Source

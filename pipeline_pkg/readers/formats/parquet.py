@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from pipeline_pkg.dpp.baskets.entries import check_size, too_many
-from pipeline_pkg.dpp.baskets.sureness import Sure, certain_if
+from pipeline_pkg.readers.confidence import Sure, certain_if
 from pipeline_pkg.readers.delimited import MAX_LINES
+from pipeline_pkg.readers.entries import check_size, too_many
 from pipeline_pkg.readers.files import check_bytes, through_library
 from pipeline_pkg.readers.options import COLUMN_OPTIONS
 from pipeline_pkg.readers.source import Reading, Source
@@ -21,7 +21,7 @@ def read(source: Source) -> Reading:
     import pyarrow as pa
     from pyarrow import parquet
 
-    from pipeline_pkg.dpp.baskets.frames import frame_entries
+    from pipeline_pkg.readers.frames import frame_entries
 
     with through_library(source.path, "Parquet file"):
         file = parquet.ParquetFile(pa.BufferReader(source.raw))

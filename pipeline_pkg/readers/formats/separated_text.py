@@ -1,12 +1,12 @@
 """A table as text with commas, tabs or the like: what any text is, if it is nothing else."""
 
-from pipeline_pkg.dpp.baskets.entries import relabelled
-from pipeline_pkg.dpp.baskets.sureness import Sure
+from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.delimited import text_table
+from pipeline_pkg.readers.entries import relabelled
 from pipeline_pkg.readers.layouts import read_table
 from pipeline_pkg.readers.options import TABLE_OPTIONS
 from pipeline_pkg.readers.source import Reading, Source
-from pipeline_pkg.storage.spreadsheets import unguarded
+from pipeline_pkg.storage.csv_files import unguarded
 
 KIND = "a text table"
 OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "separator", "encoding")

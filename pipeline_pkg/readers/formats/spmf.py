@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pipeline_pkg.dpp.baskets.entries import gather
-from pipeline_pkg.dpp.baskets.sureness import Sure, certain_if
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers.confidence import Sure, certain_if
 from pipeline_pkg.readers.delimited import numbered_lines
+from pipeline_pkg.readers.entries import gather
 from pipeline_pkg.readers.source import Reading, Source
 
 KIND = "an SPMF file"

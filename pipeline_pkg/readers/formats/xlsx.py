@@ -1,6 +1,6 @@
 """A table on one sheet of a workbook."""
 
-from pipeline_pkg.dpp.baskets.sureness import Sure, certain_if
+from pipeline_pkg.readers.confidence import Sure, certain_if
 from pipeline_pkg.readers.files import ZIP_MAGIC
 from pipeline_pkg.readers.layouts import read_table
 from pipeline_pkg.readers.options import TABLE_OPTIONS

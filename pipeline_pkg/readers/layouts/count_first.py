@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pipeline_pkg.dpp.baskets import words
-from pipeline_pkg.dpp.baskets.entries import gather
-from pipeline_pkg.dpp.baskets.messages import counted, quoted
-from pipeline_pkg.dpp.baskets.padding import padding_of, unpadded
-from pipeline_pkg.dpp.baskets.sureness import Sure
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers import cell_patterns
+from pipeline_pkg.readers.confidence import Sure
+from pipeline_pkg.readers.entries import gather
 from pipeline_pkg.readers.layouts.headers import TITLE_ROWS
 from pipeline_pkg.readers.layouts.plan import Plan, subset_rows
 from pipeline_pkg.readers.layouts.sample import Sample
+from pipeline_pkg.readers.messages import counted, quoted
+from pipeline_pkg.readers.padding import padding_of, unpadded
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import filled
 
@@ -29,11 +29,11 @@ def sureness(sample: Sample) -> Sure:
         return Sure.NO
     at, body = max(plan.orders), sample.body(plan)
     counts, cells = {_count(row, at) or 0 for row in body}, [c for r in body for c in r[at + 1 :]]
-    if max(counts) < 2 or all(map(words.is_flag, filled(cells))):
+    if max(counts) < 2 or all(map(cell_patterns.is_flag, filled(cells))):
         return Sure.NO
     # Small numbers as items fit by chance.
-    is_text = not any(map(words.is_digits, cells))
-    is_named = any(map(words.names_count, (plan.header or [])[at : at + 1]))
+    is_text = not any(map(cell_patterns.is_digits, cells))
+    is_named = any(map(cell_patterns.names_count, (plan.header or [])[at : at + 1]))
     is_varied = len(counts) > 1 and len(body) >= (2 if is_text else 5)
     is_bare = is_text and at == 0 and len(body) >= 3 and not plan.header
     return Sure.LIKELY if is_named or is_varied or is_bare else Sure.NO
@@ -107,5 +107,5 @@ def _items(cells: list[str], at: int, padding: str | None) -> list[str]:
 
 def _count(cells: list[str], at: int) -> int | None:
     text = cells[at].strip().removesuffix(":") if at < len(cells) else ""
-    value = float(text) if words.is_number(text) else -1.0
+    value = float(text) if cell_patterns.is_number(text) else -1.0
     return int(value) if value >= 0 and value.is_integer() else None

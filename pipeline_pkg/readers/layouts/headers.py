@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain, compress
 
-from pipeline_pkg.dpp.baskets import words
-from pipeline_pkg.dpp.baskets.messages import ask, listed
+from pipeline_pkg.readers import cell_patterns
+from pipeline_pkg.readers.messages import ask, listed
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.table import Row, Table, filled, width
 
@@ -65,9 +65,9 @@ def find_header(
 def is_lone_name(name: str, below: Sequence[list[str]]) -> bool:
     """Whether a cell on its own is spelled like a column's name, and unlike the items below it."""
     items = {cell for row in below for cell in filled(row)}
-    if len(below) < 2 or name in items or words.is_missing(name):
+    if len(below) < 2 or name in items or cell_patterns.is_missing(name):
         return False
-    return words.names_baskets(name) or any(
+    return cell_patterns.names_baskets(name) or any(
         mark.search(name) and not any(map(mark.search, items)) for mark in _MARKS_OF_NAMES
     )
 
@@ -76,18 +76,23 @@ def _is_name_above_padding(table: Table, head: Sequence[Row]) -> bool:
     (line, first), below = head[0], [cells for _, cells in head[1:]]
     is_padded = len(first) > 1 and all(len(row) == len(first) for row in below)
     name = first[0]
-    if width(first) != 1 or not (is_padded or words.names_baskets(name)):
+    if width(first) != 1 or not (is_padded or cell_patterns.names_baskets(name)):
         return False
     # A rare item may come again far below.
     later = (cells for _, cells in table.rows_from(line + 1) if cells != first)
     return is_lone_name(name, below) and (
-        words.names_baskets(name) or not any(name in map(str.strip, cells) for cells in later)
+        cell_patterns.names_baskets(name)
+        or not any(name in map(str.strip, cells) for cells in later)
     )
 
 
 def _name_below_titles(rows: Sequence[list[str]]) -> int | None:
     for at, cells in enumerate(rows[1:TITLE_ROWS], 1):
-        if width(cells) == 1 and words.names_baskets(cells[0]) and len(rows) > at + _ENOUGH_ROWS:
+        if (
+            width(cells) == 1
+            and cell_patterns.names_baskets(cells[0])
+            and len(rows) > at + _ENOUGH_ROWS
+        ):
             below = {cell for row in rows[at + 1 :] for cell in filled(row)}
             if below.isdisjoint(chain.from_iterable(rows[: at + 1])):
                 return at
@@ -106,9 +111,9 @@ def _by_words(rows: Sequence[list[str]], options: ReadOptions) -> int | None:
         if given & {cell.casefold() for cell in cells}:
             found = at
         elif (
-            words.is_long_header(cells)
-            or words.is_rows_header(cells)
-            or words.is_visits_header(cells)
+            cell_patterns.is_long_header(cells)
+            or cell_patterns.is_rows_header(cells)
+            or cell_patterns.is_visits_header(cells)
         ):
             below = {cell for row in rows[at + 1 :] if row != cells for cell in row}
             above = {cell for row in rows[:at] for cell in filled(row)}
@@ -123,18 +128,20 @@ def _are_names(cells: Sequence[str], below: set[str], above: set[str]) -> bool:
     """Items can be called "basket" or "item1" too, but then they or their like occur again."""
     if not _stems(cells).isdisjoint(_stems(below | above)):
         return False
-    if words.is_long_header(cells):
-        return not any(cell in below for cell in cells if words.names_order(cell))
+    if cell_patterns.is_long_header(cells):
+        return not any(cell in below for cell in cells if cell_patterns.names_order(cell))
     return below.isdisjoint(cells)
 
 
 def _stems(cells: Iterable[str]) -> set[str]:
-    return {re.sub(r"[\W\d_]", "", cell).lower() for cell in filter(words.is_numbered, cells)}
+    return {
+        re.sub(r"[\W\d_]", "", cell).lower() for cell in filter(cell_patterns.is_numbered, cells)
+    }
 
 
 def _above_numbers(rows: Sequence[list[str]]) -> int | None:
     """The last row of text above rows that hold only numbers."""
-    numeric = [all(map(words.is_number, filled(row))) for row in rows]
+    numeric = [all(map(cell_patterns.is_number, filled(row))) for row in rows]
     n_texts = numeric.index(True) if any(numeric) else 0
     if not 0 < n_texts <= min(TITLE_ROWS, sum(numeric)):
         return None
@@ -144,7 +151,7 @@ def _above_numbers(rows: Sequence[list[str]]) -> int | None:
         return None
     # A subset with one odd item in it is no header.
     shared = not set(names).isdisjoint(chain.from_iterable(compress(rows, numeric)))
-    return None if shared or "NA" in names or words.is_number(names[0]) else n_texts - 1
+    return None if shared or "NA" in names or cell_patterns.is_number(names[0]) else n_texts - 1
 
 
 def _above_names(rows: Sequence[list[str]]) -> int | None:
@@ -153,8 +160,8 @@ def _above_names(rows: Sequence[list[str]]) -> int | None:
         return None
     below = {cell for row in rows[1:] for cell in (row if rows[0][0] else row[1:])}
     is_indexed = not rows[0][0] and all(row[0] == str(at) for at, row in enumerate(rows[1:]))
-    is_padded = any(words.is_missing(row[-1]) for row in rows[1:])
-    return 0 if is_indexed or is_padded or not any(map(words.is_number, below)) else None
+    is_padded = any(cell_patterns.is_missing(row[-1]) for row in rows[1:])
+    return 0 if is_indexed or is_padded or not any(map(cell_patterns.is_number, below)) else None
 
 
 def _rows_apart(rows: Sequence[list[str]]) -> int:
@@ -164,7 +171,7 @@ def _rows_apart(rows: Sequence[list[str]]) -> int:
     if len(rows) < _ENOUGH_ROWS or all(apart[:3]):
         return 0
     leading = apart.index(False)
-    numeric = all(words.is_number(cell) for row in rows[:leading] for cell in filled(row))
+    numeric = all(cell_patterns.is_number(cell) for row in rows[:leading] for cell in filled(row))
     return 0 if numeric or 50 * sum(apart[leading:]) > len(rows) else leading
 
 

@@ -6,14 +6,14 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets import columns, words
-from pipeline_pkg.dpp.baskets.entries import Entries, Numbering
-from pipeline_pkg.dpp.baskets.messages import ask, counted, listed
-from pipeline_pkg.dpp.baskets.sureness import Sure
-from pipeline_pkg.dpp.limits import MAX_ITEMS, MAX_SUBSETS
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import MAX_ITEMS, MAX_SUBSETS
+from pipeline_pkg.readers import cell_patterns, columns
+from pipeline_pkg.readers.confidence import Sure
+from pipeline_pkg.readers.entries import Entries, Numbering
 from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
+from pipeline_pkg.readers.messages import ask, counted, listed
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import width
 
@@ -25,13 +25,13 @@ def sureness(sample: Sample) -> Sure:
     header = usual.header or []
     if sample.options.item_column is not None:
         return Sure.CERTAIN
-    if words.is_long_header(header):
+    if cell_patterns.is_long_header(header):
         return _by_header(sample.place(usual), header, body)
     if usual.orders:
         return Sure.NO if is_distinct(body, *usual.orders) else Sure.LIKELY
-    if any(map(words.is_numbered, header)):
+    if any(map(cell_patterns.is_numbered, header)):
         return Sure.NO
-    if words.is_visits_header(header):
+    if cell_patterns.is_visits_header(header):
         return Sure.LIKELY
     could_be = _could_be_long(body) or (sample.is_keyed and not is_distinct(body, 0))
     return Sure.POSSIBLE if could_be else Sure.NO
@@ -56,7 +56,7 @@ def read(sample: Sample, plan: Plan) -> Reading:
         if len(cells) != n_columns:
             check_length(table.place(line), cells, max(item_at, *plan.orders) + 1, n_columns)
         order, item = cells[order_at].strip(), cells[item_at].strip()
-        if not item and words.is_total(order):
+        if not item and cell_patterns.is_total(order):
             notes.append("skipped rows of totals")
             continue
         if further:
@@ -83,14 +83,18 @@ def read(sample: Sample, plan: Plan) -> Reading:
 
 def _by_header(place: str, header: list[str], body: Rows) -> Sure:
     """Below "order,items" there may also be one order a line, with all its items."""
-    order = next(at for at, name in enumerate(header) if words.names_order(name))
+    order = next(at for at, name in enumerate(header) if cell_patterns.names_order(name))
     if not is_distinct(body, order):
         return Sure.CERTAIN
     if order == 0 and width(header) == 2 and 4 * sum(width(row) > 2 for row in body) > len(body):
         return Sure.NO
-    if order == 0 and words.is_rows_header(header) and len(set(header[1:])) < len(header[1:]):
+    if (
+        order == 0
+        and cell_patterns.is_rows_header(header)
+        and len(set(header[1:])) < len(header[1:])
+    ):
         return Sure.NO
-    item = next(at for at, name in enumerate(header) if words.names_item(name))
+    item = next(at for at, name in enumerate(header) if cell_patterns.names_item(name))
     signs = ",;| " if header[item].lower().endswith("s") else ",;|"
     lists = [cell for row in body for cell in row[item : item + 1] if set(cell) & set(signs)]
     if lists and len(body) > 1:
@@ -112,7 +116,7 @@ def _could_be_long(rows: Rows) -> bool:
         return False
     if set(firsts).isdisjoint(cell for row in rows for cell in row[1:]):
         return len(rows) >= 20 or sum(map(has_digit, firsts)) >= len(rows) - 1
-    if not all(map(words.is_digits, firsts[1:])):
+    if not all(map(cell_patterns.is_digits, firsts[1:])):
         return False
     grouped = len(list(groupby(firsts))) == len(set(firsts))
     return grouped or max(map(width, rows)) == 2 or any(row[0] in row[1:] for row in rows)
@@ -121,7 +125,9 @@ def _could_be_long(rows: Rows) -> bool:
 def _are_sets_of_numbers(rows: Rows) -> bool:
     """As in the FIMI files, where one numbering runs through all the columns, mostly rising."""
     n_columns = min(map(len, rows))
-    if n_columns < 3 or not all(words.is_digits(c) and len(c) < 19 for row in rows for c in row):
+    if n_columns < 3 or not all(
+        cell_patterns.is_digits(c) and len(c) < 19 for row in rows for c in row
+    ):
         return False
     numbers = [list(map(int, row)) for row in rows]
     if any(len(set(row)) < len(row) for row in numbers):

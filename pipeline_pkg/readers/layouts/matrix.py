@@ -7,15 +7,15 @@ from itertools import compress, takewhile
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets import words
-from pipeline_pkg.dpp.baskets.amounts import are_amounts, present_in, totals_column
-from pipeline_pkg.dpp.baskets.entries import check_size, gather
-from pipeline_pkg.dpp.baskets.messages import ask, listed, quoted
-from pipeline_pkg.dpp.baskets.sureness import Sure
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers import cell_patterns
+from pipeline_pkg.readers.amounts import are_amounts, present_in, totals_column
+from pipeline_pkg.readers.confidence import Sure
+from pipeline_pkg.readers.entries import check_size, gather
 from pipeline_pkg.readers.layouts.headers import TITLE_ROWS
 from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
+from pipeline_pkg.readers.messages import ask, listed, quoted
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import filled, width
 
@@ -48,7 +48,7 @@ def read(sample: Sample, plan: Plan) -> Reading:
 
     @lru_cache(maxsize=1 << 16)
     def is_set(cell: str) -> bool:
-        if (value := words.amount(cell.strip())) is None:
+        if (value := cell_patterns.amount(cell.strip())) is None:
             raise KeyError(cell.strip())
         return bool(present_in(np.float64(value), notes))
 
@@ -56,7 +56,7 @@ def read(sample: Sample, plan: Plan) -> Reading:
         for line, cells in filled_rows(table, plan, notes):
             if len(cells) != n_columns:
                 check_length(table.place(line), cells, n_columns, n_columns)
-            if plan.orders and words.is_margin(cells[plan.orders[0]]):
+            if plan.orders and cell_patterns.is_margin(cells[plan.orders[0]]):
                 notes.append("skipped rows of totals")
                 continue
             values = plan.others(cells[:n_columns]) if plan.orders else cells[:n_columns]
@@ -122,7 +122,7 @@ def _plan_from(sample: Sample, first_row: int) -> Plan:
         return plan
     header, body = plan.header, sample.body(plan)
     keys = takewhile(lambda at: _is_key(header[at], at, body), range(len(header) - 1))
-    later = (at for at, name in enumerate(header) if words.names_order(name))
+    later = (at for at, name in enumerate(header) if cell_patterns.names_order(name))
     orders = {*keys, *(at for at in later if _is_key(header[at], at, body))}
     return replace(plan, orders=tuple(sorted(orders)))
 
@@ -130,15 +130,19 @@ def _plan_from(sample: Sample, first_row: int) -> Plan:
 def _is_key(name: str, at: int, body: Rows) -> bool:
     """Whether a column says whose row this is."""
     cells = ["".join(row[at : at + 1]) for row in body]
-    flags = sum(not cell or words.is_flag(cell) for cell in cells)
-    if words.names_index(name) and (flags < len(body) or not (name or at)):
+    flags = sum(not cell or cell_patterns.is_flag(cell) for cell in cells)
+    if cell_patterns.names_index(name) and (flags < len(body) or not (name or at)):
         # An item may be called "basket", but it is absent more than once.
-        return not name or sum(words.amount(cell) == 0 for cell in cells) <= 1
-    amounts = list(map(words.amount, cells))
+        return not name or sum(cell_patterns.amount(cell) == 0 for cell in cells) <= 1
+    amounts = list(map(cell_patterns.amount, cells))
     if at and amounts.count(None) == len(body):
         return True
     is_filled = all(amount is None or amount > 0 for amount in amounts)
-    if flags < len(body) and is_filled and (words.names_who(name) or words.names_time(name)):
+    if (
+        flags < len(body)
+        and is_filled
+        and (cell_patterns.names_who(name) or cell_patterns.names_time(name))
+    ):
         return True
     if None not in amounts and (0 in amounts[1:] or any((a or 0) % 1 > 0 for a in amounts)):
         return False
@@ -148,7 +152,7 @@ def _is_key(name: str, at: int, body: Rows) -> bool:
 def _first_row_of_flags(rows: Rows, header: bool | None) -> int | None:
     flagged = [_holds_flags(cells) for cells in rows[: TITLE_ROWS + 2]]
     # Items may be called "y" and "n"; the name before them gives such a header away.
-    named = len(rows) > 1 and not words.is_flag(rows[0][0]) and _all_flags(rows[1:])
+    named = len(rows) > 1 and not cell_patterns.is_flag(rows[0][0]) and _all_flags(rows[1:])
     for at in range(int(named or bool(header)), min(len(rows), TITLE_ROWS + 1)):
         # A line of a title, such as "Week,1", is followed by a header.
         if flagged[at] and (len(rows[at]) == max(map(len, rows)) or all(flagged[at : at + 2])):
@@ -158,20 +162,21 @@ def _first_row_of_flags(rows: Rows, header: bool | None) -> int | None:
 
 def _holds_flags(cells: list[str]) -> bool:
     values = filled(cells[1:]) or filled(cells)
-    flags = sum(map(words.is_flag, values))
+    flags = sum(map(cell_patterns.is_flag, values))
     numbering = len(set(values)) == len(values) > flags  # a header such as 2,1,0,3
     return 2 * flags > len(values) and not numbering
 
 
 def _all_flags(rows: Rows) -> bool:
-    return all(words.is_flag(cell) for row in rows for cell in filled(row))
+    return all(cell_patterns.is_flag(cell) for row in rows for cell in filled(row))
 
 
 def _first_row_of_amounts(rows: Rows, header: bool | None) -> int | None:
     """The first of the rows that end in numbers, unless those numbers name the items."""
     n_columns = len(rows[-1])
     ends = [
-        len(row) == n_columns and None not in map(words.amount, row[max(n_columns // 2, 1) :])
+        len(row) == n_columns
+        and None not in map(cell_patterns.amount, row[max(n_columns // 2, 1) :])
         for row in rows[: TITLE_ROWS + 3]
     ]
     at = next((k for k in range(len(ends)) if all(ends[k : k + 3])), None)
@@ -184,12 +189,18 @@ def _first_row_of_amounts(rows: Rows, header: bool | None) -> int | None:
 
 def _are_item_numbers(cells: list[str], below: Rows, is_first: bool) -> bool:
     names = cells[1:]
-    if not all(map(words.is_digits, names)) or len(set(cells)) < len(cells) or len(names) < 2:
+    if (
+        not all(map(cell_patterns.is_digits, names))
+        or len(set(cells)) < len(cells)
+        or len(names) < 2
+    ):
         return False
-    if words.names_index(cells[0]):
+    if cell_patterns.names_index(cells[0]):
         return True
     numbers = list(map(float, names))
-    largest = max((words.amount(cell) or 0 for row in below for cell in row[1:] if cell), default=0)
+    largest = max(
+        (cell_patterns.amount(cell) or 0 for row in below for cell in row[1:] if cell), default=0
+    )
     is_counting = len(names) > 2 and numbers == sorted(numbers) and numbers[0] > 0
     is_apart = len(names) > 3 and all(len(set(row)) < len(row) for row in below)
     return is_first and ((max if is_apart else min)(numbers) > largest or is_counting)
@@ -198,15 +209,17 @@ def _are_item_numbers(cells: list[str], below: Rows, is_first: bool) -> bool:
 def _of_flags(body: Rows, plan: Plan) -> Sure:
     """Telling a matrix from subsets whose items happen to be called 0 and 1."""
     header = plan.header
-    if not body or (header and words.is_long_header(header) and not _all_flags(body)):
+    if not body or (header and cell_patterns.is_long_header(header) and not _all_flags(body)):
         return Sure.NO
     n_columns = len(header or body[0])
     if n_columns < 2 or sum(len(row) >= n_columns for row in body) < _MOSTLY * len(body):
         return Sure.NO
     values = [filled(plan.others(row)) for row in body]
-    if sum(map(len, values)) < 2 and not any(words.is_number(c) for row in values for c in row):
+    if sum(map(len, values)) < 2 and not any(
+        cell_patterns.is_number(c) for row in values for c in row
+    ):
         return Sure.NO  # one "y" or "f" may well be an item
-    flags = [list(filter(words.is_flag, row)) for row in values]
+    flags = [list(filter(cell_patterns.is_flag, row)) for row in values]
     repeats = sum(len(set(row)) < len(row) for row in flags)  # a subset lists an item once
     if not _all_flags(values):
         share = sum(map(len, flags)) / sum(map(len, values))
@@ -219,11 +232,15 @@ def _of_flags(body: Rows, plan: Plan) -> Sure:
             else Sure.NO
         )
     spelled = any(cell.lower() in ("true", "false") for row in flags for cell in row)
-    named = header and not words.is_rows_header(header) and not any(map(words.is_number, header))
+    named = (
+        header
+        and not cell_patterns.is_rows_header(header)
+        and not any(map(cell_patterns.is_number, header))
+    )
     if spelled or named or (repeats and (header or n_columns > 2)):
         return Sure.CERTAIN
     are_full = len(body) > 1 and all(len(row) == n_columns - len(plan.orders) for row in values)
-    are_numbers = all(words.is_number(cell) for row in flags for cell in row)
+    are_numbers = all(cell_patterns.is_number(cell) for row in flags for cell in row)
     return Sure.POSSIBLE if are_full and are_numbers else Sure.NO
 
 
@@ -231,19 +248,21 @@ def _of_amounts(body: Rows, plan: Plan) -> Sure:
     header = plan.header or []
     n_items = width(plan.others(header)) or len(plan.others(body[0])) if body else 0
     n_whole = sum(len(plan.others(row)) >= n_items for row in body)
-    if n_items < 2 or n_whole < _MOSTLY * len(body) or words.is_long_header(header):
+    if n_items < 2 or n_whole < _MOSTLY * len(body) or cell_patterns.is_long_header(header):
         return Sure.NO
     cells = [cell for row in body for cell in filled(plan.others(row))]
-    n_texts = sum(words.amount(cell) is None for cell in cells)
+    n_texts = sum(cell_patterns.amount(cell) is None for cell in cells)
     if 20 * n_texts > len(cells) or not any(map(has_digit, cells)):
         return Sure.NO
     sure = are_amounts(_amounts(body, plan, n_items))
-    is_named = bool(header) and not words.is_rows_header(header) and header[:2] != ["0", "1"]
+    is_named = (
+        bool(header) and not cell_patterns.is_rows_header(header) and header[:2] != ["0", "1"]
+    )
     return Sure.LIKELY if sure and is_named else sure if sure >= Sure.LIKELY else Sure.NO
 
 
 def _amounts(body: Rows, plan: Plan, n_items: int) -> np.ndarray:
-    amount = lru_cache(maxsize=None)(words.amount)
+    amount = lru_cache(maxsize=None)(cell_patterns.amount)
     rows = [plan.others(row)[:n_items] for row in body]
     whole = [list(map(amount, row)) for row in rows if len(row) == n_items]
     return np.array(whole, dtype=np.float64).reshape(len(whole), n_items)

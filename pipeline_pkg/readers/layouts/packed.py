@@ -4,22 +4,22 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pipeline_pkg.dpp.baskets import columns, words
-from pipeline_pkg.dpp.baskets.entries import Numbering, gather, merged
-from pipeline_pkg.dpp.baskets.messages import counted
-from pipeline_pkg.dpp.baskets.packing import (
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.limits import MAX_SUBSETS
+from pipeline_pkg.readers import cell_patterns, columns
+from pipeline_pkg.readers.confidence import Sure
+from pipeline_pkg.readers.entries import Numbering, gather, merged
+from pipeline_pkg.readers.layouts.headers import TITLE_ROWS, is_lone_name
+from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows, subset_rows
+from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
+from pipeline_pkg.readers.messages import counted
+from pipeline_pkg.readers.packing import (
     Packing,
     are_numbers,
     column_of_baskets,
     inside_brackets,
     packing_of,
 )
-from pipeline_pkg.dpp.baskets.sureness import Sure
-from pipeline_pkg.dpp.limits import MAX_SUBSETS
-from pipeline_pkg.errors import InputError
-from pipeline_pkg.readers.layouts.headers import TITLE_ROWS, is_lone_name
-from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows, subset_rows
-from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
 from pipeline_pkg.readers.separators import separator_name
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import Row, filled, width
@@ -39,13 +39,15 @@ class _Found:
 
 def sureness(sample: Sample) -> Sure:
     found = sample.once(_find)
-    if sum(map(words.is_numbered, found.names)) > 1 and words.is_rows_header(found.names):
+    if sum(map(cell_patterns.is_numbered, found.names)) > 1 and cell_patterns.is_rows_header(
+        found.names
+    ):
         return Sure.NO
     if found.sure in (Sure.NO, Sure.CERTAIN):
         return found.sure
     # Where orders repeat, the cells are names, whatever signs they hold.
     names, body = found.names, sample.rows[found.first_row + 1 :]
-    orders = [at for at, name in enumerate(names) if words.names_order(name)][:1]
+    orders = [at for at, name in enumerate(names) if cell_patterns.names_order(name)][:1]
     if sample.options.order_column is not None:
         orders = list(sample.plan_below(found.first_row).orders)
     if orders and orders[0] not in found.packings and not is_distinct(body, *orders):
@@ -87,7 +89,7 @@ def read(sample: Sample, plan: Plan) -> Reading:
             if cells and len(cells) != n_columns:
                 check_length(table.place(line), cells, max(at, *plan.orders, 0) + 1, n_columns)
             if cells and not cells[at].strip():
-                if any(words.is_total(cell) for cell in cells):
+                if any(cell_patterns.is_total(cell) for cell in cells):
                     notes.append("skipped rows of totals")
                     continue
                 no_basket.append(line)
@@ -139,11 +141,13 @@ def _find(sample: Sample) -> _Found:
     packings = {}
     for at in range(n_columns) if options.item_column is None else {given} - {None}:
         assert at is not None
-        is_expected = n_columns == 1 or texts == [at] or at == given or words.names_item(names[at])
-        own = [names[at]] * (not words.could_name_column(names[at])) + cells[at]
+        is_expected = (
+            n_columns == 1 or texts == [at] or at == given or cell_patterns.names_item(names[at])
+        )
+        own = [names[at]] * (not cell_patterns.could_name_column(names[at])) + cells[at]
         packings[at] = packing_of(own, names[at], is_expected, options.item_separator)
         # The items of padded rows turn up in several columns.
-        is_shared = any(counts[cell] > 1 for cell in cells[at] if not words.is_number(cell))
+        is_shared = any(counts[cell] > 1 for cell in cells[at] if not cell_patterns.is_number(cell))
         if is_shared and not is_asked and packings[at].sure != Sure.CERTAIN:
             packings[at] = Packing(Sure.NO)
     sure = max((each.sure for each in packings.values()), default=Sure.NO)
@@ -154,10 +158,12 @@ def _below_titles(rows: Rows, n_columns: int) -> int:
     """The position of the header, or else of the first row of data."""
     for at, row in enumerate(rows[: min(TITLE_ROWS, len(rows) - 1)]):
         if n_columns == 1:
-            is_title = at == 0 and (width(row) > 1 or words.names_baskets(rows[1][0]))
+            is_title = at == 0 and (width(row) > 1 or cell_patterns.names_baskets(rows[1][0]))
         else:
             is_title = (
-                len(filled(row)) == 1 and bool(row[0]) and not words.could_name_column(row[0])
+                len(filled(row)) == 1
+                and bool(row[0])
+                and not cell_patterns.could_name_column(row[0])
             )
             is_title = is_title or len(row) < n_columns - 1
         if not is_title:
@@ -171,7 +177,7 @@ def _last_line_of_header(head: list[Row], item: int) -> int:
     first = is_basket.index(True) if any(is_basket) else 0
     has_more = 1 < first <= TITLE_ROWS and all(is_basket[first:-1])
     # A row with numbers in it may be an order without a basket.
-    is_text = not any(words.is_number(cell) for _, row in head[1:first] for cell in row)
+    is_text = not any(cell_patterns.is_number(cell) for _, row in head[1:first] for cell in row)
     return head[first - 1 if has_more and is_text else 0][0]
 
 
@@ -182,7 +188,9 @@ def _column(rows: Rows, at: int) -> list[str]:
 def _is_plain(cells: list[str]) -> bool:
     """Whether a column holds numbers, dates or keys."""
     is_key = len(set(cells)) == len(cells) and not any(set(cell) & set(",;| ") for cell in cells)
-    return is_key or all(map(words.is_number, cells)) or all(map(words.is_date, cells))
+    return (
+        is_key or all(map(cell_patterns.is_number, cells)) or all(map(cell_patterns.is_date, cells))
+    )
 
 
 def _is_header(sample: Sample, found: _Found, item: int) -> bool:
@@ -200,7 +208,7 @@ def _is_header(sample: Sample, found: _Found, item: int) -> bool:
             return True
     if any(name in basket for basket in items) or not body:
         return False
-    if words.could_name_column(name) or (
+    if cell_patterns.could_name_column(name) or (
         name == "0" and not are_numbers(items[0] if items else [])
     ):
         return True

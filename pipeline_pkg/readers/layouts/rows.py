@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from operator import itemgetter
 
-from pipeline_pkg.dpp.baskets import words
-from pipeline_pkg.dpp.baskets.entries import Entries, gather, relabelled, too_many
-from pipeline_pkg.dpp.baskets.messages import ask, listed
-from pipeline_pkg.dpp.baskets.padding import unpadded, unpadding_note
-from pipeline_pkg.dpp.baskets.sureness import Sure
-from pipeline_pkg.dpp.limits import MAX_SUBSETS
+from pipeline_pkg.core.limits import MAX_SUBSETS
+from pipeline_pkg.readers import cell_patterns
+from pipeline_pkg.readers.confidence import Sure
+from pipeline_pkg.readers.entries import Entries, gather, relabelled, too_many
 from pipeline_pkg.readers.layouts.plan import Plan, subset_rows
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
+from pipeline_pkg.readers.messages import ask, listed
+from pipeline_pkg.readers.padding import unpadded, unpadding_note
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import filled
 
@@ -29,7 +29,7 @@ def plan(sample: Sample) -> Plan:
         return usual
     if sample.is_keyed:
         return replace(usual, orders=(0,) if any(row[0] for row in body) else ())
-    is_numbered = any(map(words.is_numbered, usual.header or ()))
+    is_numbered = any(map(cell_patterns.is_numbered, usual.header or ()))
     if sample.options.layout is None and not is_numbered and _could_be_keyed(body):
         raise ask(
             sample.place(usual),
@@ -63,7 +63,7 @@ def _could_be_keyed(rows: Rows) -> bool:
         return False
     firsts = [row[0] for row in rows]
     if firsts in ([str(start + at) for at in range(len(rows))] for start in (0, 1)):
-        return len(rows) >= 5 or not any(map(words.is_number, others))
+        return len(rows) >= 5 or not any(map(cell_patterns.is_number, others))
     unlike = len(rows) >= 10 or not any(map(has_digit, others))
     return unlike and all(map(has_digit, firsts)) and set(firsts).isdisjoint(others)
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
-from pipeline_pkg.dpp.baskets import columns, words
-from pipeline_pkg.dpp.baskets.padding import padding_of, unpadded
-from pipeline_pkg.errors import InputError
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.readers import cell_patterns, columns
 from pipeline_pkg.readers.layouts.headers import find_header
 from pipeline_pkg.readers.layouts.plan import Plan
 from pipeline_pkg.readers.options import ReadOptions
+from pipeline_pkg.readers.padding import padding_of, unpadded
 from pipeline_pkg.readers.table import Table, filled, width
 
 Rows = Sequence[list[str]]
@@ -64,7 +64,7 @@ class Sample:
     def is_keyed(self) -> bool:
         """Whether the header says that the first column identifies the rows."""
         header = self.usual_plan.header
-        return header is not None and width(header) > 1 and words.names_index(header[0])
+        return header is not None and width(header) > 1 and cell_patterns.names_index(header[0])
 
 
 def is_distinct(rows: Rows, *columns: int) -> bool:

@@ -11,9 +11,9 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from pipeline_pkg.dpp.baskets.entries import check_size
-from pipeline_pkg.dpp.baskets.messages import FilePath
+from pipeline_pkg.readers.entries import check_size
 from pipeline_pkg.readers.files import check_bytes
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.variables import checked_sparse
 
 _HEADER, _BLOCK = 128, 1 << 22  # bytes

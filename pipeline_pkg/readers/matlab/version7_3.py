@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline_pkg.dpp.baskets.entries import check_size
-from pipeline_pkg.dpp.baskets.messages import FilePath
+from pipeline_pkg.readers.entries import check_size
 from pipeline_pkg.readers.files import check_bytes
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.variables import checked_sparse
 
 _DEEPEST = 3

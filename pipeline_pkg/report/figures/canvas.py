@@ -17,8 +17,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 from PIL import Image
 
-from pipeline_pkg.report import latex
-from pipeline_pkg.report.cells import printable, shortened
+from pipeline_pkg.report.tables import latex
+from pipeline_pkg.report.tables.cells import printable, shortened
 
 Size = tuple[float, float]  # wide and high, in inches
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
+from pipeline_pkg.report.compare.settings import Setting
+from pipeline_pkg.report.compare.winners import HELD_OUT, RUN_TIME, deciding_race
 from pipeline_pkg.report.figures import grids
 from pipeline_pkg.report.figures.canvas import Picture
 from pipeline_pkg.report.figures.learning_curves import learning_curves
 from pipeline_pkg.report.figures.profiles import profile_figures
 from pipeline_pkg.report.figures.sheet import Sheet
 from pipeline_pkg.report.figures.style import Look
-from pipeline_pkg.report.settings import Setting
-from pipeline_pkg.report.winners import HELD_OUT, RUN_TIME, deciding_race
 
 MOST_EXPERIMENTS = 16
 MOST_SETTINGS = 32  # of one experiment

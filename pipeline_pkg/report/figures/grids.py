@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pipeline_pkg.jobs.columns import HELD_OUT_TRACE
+from pipeline_pkg.report.compare.settings import Setting, by_processor
 from pipeline_pkg.report.figures import panels
 from pipeline_pkg.report.figures.canvas import Canvas, Picture
 from pipeline_pkg.report.figures.sheet import Sheet
 from pipeline_pkg.report.figures.style import Look
-from pipeline_pkg.report.settings import Setting, by_processor
+from pipeline_pkg.results.columns import HELD_OUT_TRACE
 
 PANELS_A_PAGE = 16
 _ALIGNED = (

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.report.compare.settings import Setting
 from pipeline_pkg.report.figures import panels
 from pipeline_pkg.report.figures.canvas import Canvas, Picture, say_empty, tick_logarithmically
 from pipeline_pkg.report.figures.grids import PANELS_A_PAGE
 from pipeline_pkg.report.figures.sheet import Sheet
-from pipeline_pkg.report.settings import Setting
 
 # How the names of synthetic and of real datasets give their size.
 _SIZE = re.compile(r"(?<=\d)-n\d+\b| \(n_subsets=\d+\)|, n_subsets=\d+")

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.report.compare.settings import Setting
+from pipeline_pkg.report.compare.winners import INSTANT
 from pipeline_pkg.report.figures.canvas import literal, say_empty, tick_logarithmically
 from pipeline_pkg.report.figures.style import TRUTH, Look, baseline_line
-from pipeline_pkg.report.settings import Setting
-from pipeline_pkg.report.winners import INSTANT
 
 Looks = dict[int, Look]  # by the setting's column
 

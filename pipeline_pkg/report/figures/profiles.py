@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pipeline_pkg.report.cells import count_of
+from pipeline_pkg.report.compare.settings import Setting
+from pipeline_pkg.report.compare.statistics import shortfalls
+from pipeline_pkg.report.compare.winners import Measure
 from pipeline_pkg.report.figures.canvas import Canvas, Picture, say_empty, tick_logarithmically
 from pipeline_pkg.report.figures.sheet import Sheet
 from pipeline_pkg.report.figures.style import Look
-from pipeline_pkg.report.settings import Setting
-from pipeline_pkg.report.statistics import shortfalls
-from pipeline_pkg.report.winners import Measure
+from pipeline_pkg.report.tables.cells import count_of
 
 _LEAST_SHORTFALL = 1e-4  # nats
 

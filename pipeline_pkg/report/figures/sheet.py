@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pipeline_pkg.report.compare.settings import Setting
 from pipeline_pkg.report.figures.canvas import Size
 from pipeline_pkg.report.figures.style import Look
-from pipeline_pkg.report.settings import Setting
 
 
 @dataclass(frozen=True)

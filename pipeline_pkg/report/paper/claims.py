@@ -1,9 +1,9 @@
 """The paper's claims as tables: the verdicts alone, and each with its figure and its rule."""
 
-from pipeline_pkg.report.cells import Row, Table
+from pipeline_pkg.report.compare.settings import Experiments
 from pipeline_pkg.report.paper import kernel_claims, speed_claims, theory_claims
 from pipeline_pkg.report.paper.verdicts import RULES, Claim, SpeedClaim
-from pipeline_pkg.report.settings import Experiments
+from pipeline_pkg.report.tables.cells import Row, Table
 
 CLAIMS: list[Claim | SpeedClaim] = [
     *speed_claims.CLAIMS,

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.report.settings import Experiments, Setting, on_main_processor
-from pipeline_pkg.report.statistics import Interval, difference, interval, log
-from pipeline_pkg.report.winners import timing_noise
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.report.compare.settings import Experiments, Setting, on_main_processor
+from pipeline_pkg.report.compare.statistics import Interval, difference, interval, log
+from pipeline_pkg.report.compare.winners import timing_noise
 
 
 @dataclass(frozen=True)

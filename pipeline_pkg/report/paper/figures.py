@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pipeline_pkg.report.cells import shortened
+from pipeline_pkg.report.compare.settings import Experiments
 from pipeline_pkg.report.figures.canvas import Canvas, Picture, say_empty
 from pipeline_pkg.report.figures.style import BUILT_IN_COLOURS
 from pipeline_pkg.report.paper.duels import Duel, timed_duels
-from pipeline_pkg.report.settings import Experiments
+from pipeline_pkg.report.tables.cells import shortened
 
 _COLOURS = {solver: BUILT_IN_COLOURS[solver] for solver in ("picard", "em")}
 _PANELS = [

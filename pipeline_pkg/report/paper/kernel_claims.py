@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
-from pipeline_pkg.report.cells import count_of
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.report.compare.settings import Experiments
+from pipeline_pkg.report.compare.statistics import difference, interval
 from pipeline_pkg.report.paper.duels import Duel, by_start, duels, on_shared_seeds
 from pipeline_pkg.report.paper.verdicts import (
     NO_DATA,
@@ -15,8 +16,7 @@ from pipeline_pkg.report.paper.verdicts import (
     by_share,
     span,
 )
-from pipeline_pkg.report.settings import Experiments
-from pipeline_pkg.report.statistics import difference, interval
+from pipeline_pkg.report.tables.cells import count_of
 
 # The round numbers just above the largest δ that the paper prints and calls close.
 _CLOSE_SYNTHETIC, _CLOSE_REGISTRIES = 0.01, 0.05

@@ -8,7 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pipeline_pkg.dpp.arrays import Floats
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.report.compare.settings import Experiments
+from pipeline_pkg.report.compare.statistics import difference, interval
 from pipeline_pkg.report.paper.duels import (
     Duel,
     by_start,
@@ -17,8 +19,6 @@ from pipeline_pkg.report.paper.duels import (
     timed_duels,
 )
 from pipeline_pkg.report.paper.verdicts import Claim, Finding, SpeedClaim, by_intervals
-from pipeline_pkg.report.settings import Experiments
-from pipeline_pkg.report.statistics import difference, interval
 
 _SYNTHETIC = ("table1", "table2")
 _EARLY, _LATE = 0.5, 0.9

@@ -1,10 +1,10 @@
 """The paper's Tables 1 to 3, with ours beside the printed values."""
 
-from pipeline_pkg.report.cells import BLANK, Row, Table, decimals, number, spread, target
+from pipeline_pkg.report.compare.settings import Experiments
 from pipeline_pkg.report.paper import printed
 from pipeline_pkg.report.paper.duels import Duel, timed_duels
-from pipeline_pkg.report.settings import Experiments
-from pipeline_pkg.report.tables import TARGETS, TARGETS_NOTE
+from pipeline_pkg.report.tables.cells import BLANK, Row, Table, decimals, number, spread, target
+from pipeline_pkg.report.tables.measures import TARGETS, TARGETS_NOTE
 
 _SOLVERS = {"picard": "Picard", "em": "EM"}  # in the order of a duel's columns
 _NOTE = f"Ours are mean ± standard deviation over seeds. {printed.CREDIT}"

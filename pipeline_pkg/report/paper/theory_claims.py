@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
-from pipeline_pkg.report.cells import count_of
+from pipeline_pkg.report.compare.probes import probes_of
+from pipeline_pkg.report.compare.settings import Experiments, Fits
 from pipeline_pkg.report.paper.verdicts import NO_DATA, Claim, Finding, by_counterexample, span
-from pipeline_pkg.report.probes import probes_of
-from pipeline_pkg.report.settings import Experiments, Fits
+from pipeline_pkg.report.tables.cells import count_of
 
 
 def _picard_fits(experiments: Experiments) -> tuple[Fits, list[int]]:

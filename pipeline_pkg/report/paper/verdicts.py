@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline_pkg.report.cells import Sides, count_of, estimate, figures
-from pipeline_pkg.report.settings import Experiments
-from pipeline_pkg.report.statistics import CONFIDENCE, Interval
-from pipeline_pkg.report.winners import NOISE
+from pipeline_pkg.report.compare.settings import Experiments
+from pipeline_pkg.report.compare.statistics import CONFIDENCE, Interval
+from pipeline_pkg.report.compare.winners import NOISE
+from pipeline_pkg.report.tables.cells import Sides, count_of, estimate, figures
 
 HOLDS, PARTLY, FAILS = "holds", "partly", "does not hold"
 TOO_CLOSE, UNMEASURED = "too close to call", "not measured"

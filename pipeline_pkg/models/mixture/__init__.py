@@ -1,0 +1,1 @@
+"""Mixtures of nonsymmetric DPPs: the model, its algebra, its pass and its sampler."""

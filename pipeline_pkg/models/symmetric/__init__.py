@@ -1,0 +1,1 @@
+"""Symmetric kernels: the model, its algebra, its pass and its sampler."""

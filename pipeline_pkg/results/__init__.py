@@ -1,0 +1,1 @@
+"""The result tables: their columns, aggregation, merging and loading."""

@@ -1,0 +1,1 @@
+"""From a config to the plan: the list of datasets and fits."""

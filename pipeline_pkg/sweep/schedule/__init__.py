@@ -1,0 +1,1 @@
+"""From the plan to batches of the fits that are missing, with their costs."""

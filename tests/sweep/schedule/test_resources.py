@@ -1,0 +1,96 @@
+"""What a job asks of a cluster, beside what it really uses."""
+
+import pytest
+from sweeps import read_runs, run_sweep
+
+from pipeline_pkg.sweep.config.config import Config
+from pipeline_pkg.sweep.config.plan import make_plan
+from pipeline_pkg.sweep.schedule.resources import estimate_fit, planned_workers
+
+# In each, one term of the estimate is the largest: the process, N², the subsets or the factor.
+CASES = """
+experiments:
+  tiny:
+    data: {distribution: wishart, n_items: 10, n_subsets: 100}
+    solvers: [em]
+  many_items:
+    data: {distribution: low_rank, n_items: 800, n_subsets: 500}
+    init: wishart
+    solvers: {picard: {max_iter: 2}, em: {max_iter: 2}, lbfgs: {max_iter: 12, tol: 0}}
+  many_subsets:
+    data: {distribution: wishart, n_items: 30, n_subsets: 300000, n_test: 100}
+    solvers: {picard: {max_iter: 2}}
+  large_catalogue:
+    data: {distribution: low_rank, n_items: 10000, n_subsets: 2000}
+    solvers:
+      low_rank: {max_iter: 12, tol: 0}
+      mixture: {max_iter: 12, tol: 0, strength: 1}
+      ndpp: {max_iter: 12, tol: 0, strength: 1}
+      auto: {max_iter: 12, tol: 0}
+"""
+
+
+def estimates_of(folder, config):
+    (folder / "planned.yaml").write_text(config)
+    plan = make_plan(Config([folder / "planned.yaml"]))
+    return {stem: estimate_fit(fit, plan.cluster) for stem, fit in plan.fits.items()}
+
+
+def test_the_memory_estimate_covers_the_measured_peak_without_much_to_spare(tmp_path):
+    run_sweep(tmp_path, CASES, "results/runs.csv")
+    estimates = estimates_of(tmp_path, CASES)
+    runs = read_runs(tmp_path / "results")
+    assert len(runs) == 9
+    for run in runs.itertuples():
+        estimate = estimates[run.fit_file.removeprefix("fits/").removesuffix(".h5")]
+        assert run.peak_memory_mb <= estimate.peak_mb <= 3 * run.peak_memory_mb, run.fit_file
+
+
+@pytest.fixture
+def small_and_large(tmp_path):
+    data = "[{distribution: wishart, n_items: 20}, {distribution: wishart, n_items: 600}]"
+    config = f"workers: 8\nexperiments: {{a: {{data: {data}, solvers: [picard]}}}}"
+    return estimates_of(tmp_path, config).values()
+
+
+def test_only_a_small_fit_shares_a_job_and_only_a_large_one_shards(small_and_large):
+    small, large = small_and_large
+    assert (small.is_shareable, small.threads) == (True, 1)
+    assert (large.is_shareable, large.threads) == (False, 8)
+    assert large.minutes(1) > small.minutes(1)
+    assert large.memory_mb(1) > small.memory_mb(1)
+
+
+def test_each_retry_doubles_memory_and_time(small_and_large):
+    for estimate in small_and_large:
+        assert estimate.minutes(3) == 4 * estimate.minutes(1)
+        assert estimate.memory_mb(3) == 4 * estimate.memory_mb(1)
+
+
+def remote_workers(folder, data, solver="picard", asked=256):
+    config = f"""
+        workers: {asked}
+        cluster: {{kind: slurm}}
+        experiments: {{a: {{data: {{{data}}}, solvers: [{solver}]}}}}
+    """
+    (folder / "planned.yaml").write_text(config)
+    plan = make_plan(Config([folder / "planned.yaml"]))
+    (fit,) = plan.fits.values()
+    return planned_workers(fit, plan.cluster)
+
+
+def test_a_remote_team_grows_with_the_subsets_up_to_what_was_asked(tmp_path):
+    data = "distribution: wishart, n_items: 240, n_subsets: %d"
+    few, some, many = (remote_workers(tmp_path, data % n) for n in (1000, 50_000, 1_000_000))
+    assert (few, some, many) == (1, 64, 256)  # of 2, 128 and 256 shards
+    assert remote_workers(tmp_path, data % 50_000, asked=3) == 3
+
+
+def test_a_kernel_that_is_slow_to_send_gets_fewer_remote_workers(tmp_path):
+    data = "distribution: low_rank, n_items: %d, rank: 80, mean_size: 40, n_subsets: 2000000"
+    assert remote_workers(tmp_path, data % 100) > 16 * remote_workers(tmp_path, data % 2000)
+
+
+def test_a_mixture_is_sharded_by_the_cost_of_its_own_pass(tmp_path):
+    data = "distribution: low_rank, n_items: 100, mean_size: 5, n_subsets: 500000"
+    assert remote_workers(tmp_path, data, "picard") == 1 < remote_workers(tmp_path, data, "mixture")
