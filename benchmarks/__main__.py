@@ -3,7 +3,7 @@
 import argparse
 from importlib import import_module
 
-from pipeline_pkg.core.machine import one_blas_thread, usable_cores
+from pipeline_pkg.core.machine import limit_blas_threads, usable_cores
 from pipeline_pkg.passes import backend
 from pipeline_pkg.storage.provenance import provenance
 
@@ -32,7 +32,7 @@ def main() -> None:
     facts = provenance()
     print(f"{facts['cpu_model']}, {usable_cores()} cores, {backend.active()}; {facts['blas']}")
     print(f"{facts['versions']}\n\n| what | against | ratio | target | |\n|---|---|---|---|---|")
-    with one_blas_thread():
+    with limit_blas_threads():
         for part in parts:
             for row in import_module(f"benchmarks.{part}").run():
                 print("| " + " | ".join(row) + " |", flush=True)

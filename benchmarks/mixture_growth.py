@@ -9,7 +9,7 @@ from typing import Any
 from benchmarks import sweeps
 from benchmarks.measuring import Row, Usage, growth, sparse_baskets, usage
 from pipeline_pkg import Subsets, fit, load_results, sample
-from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import split
 from pipeline_pkg.measures.baselines import baseline_rows
 from pipeline_pkg.sweep.config.config import Config
@@ -55,7 +55,7 @@ def _fit_usage(data: Subsets, solver: str, options: dict[str, Any]) -> Usage:
 
 
 def _baselines_usage(data: Subsets) -> Usage:
-    return usage(partial(baseline_rows, *split(data, 0.8, stream("split", 0))))
+    return usage(partial(baseline_rows, *split(data, 0.8, random_stream("split", 0))))
 
 
 def _samples() -> Iterator[Row]:

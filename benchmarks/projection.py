@@ -11,10 +11,20 @@ from benchmarks.measuring import Row, race, ratio, synthetic
 from benchmarks.sharding import N_ITEMS, best_iterations, worker_processes
 from pipeline_pkg import Subsets
 from pipeline_pkg.core.machine import usable_cores
-from pipeline_pkg.parallel.cost_model import WIRE_SECONDS_AN_ENTRY, paying_workers, remote_seconds
+from pipeline_pkg.parallel.cost_model import (
+    WIRE_SECONDS_AN_ENTRY,
+    remote_seconds,
+    worthwhile_workers,
+)
 from pipeline_pkg.parallel.placement import open_workers
-from pipeline_pkg.passes.packing import Packed
-from pipeline_pkg.passes.shards import Request, layout_of, run_here, shard_count, subset_cost
+from pipeline_pkg.passes.packing import PackedSubsets
+from pipeline_pkg.passes.shards import (
+    PassRequest,
+    run_serially,
+    shard_count,
+    shards_of,
+    subset_cost,
+)
 
 _MEASURED_SUBSETS = 15_000
 _ENTRIES = N_ITEMS * (N_ITEMS + 1) // 2
@@ -25,18 +35,18 @@ _PROJECTED_WORKERS = (4, 16, 64, 256)
 
 def run() -> Iterator[Row]:
     truth, data = synthetic("wishart", N_ITEMS, _MEASURED_SUBSETS)
-    request = Request(truth.matrix, False, True)
-    a_pass = race({"pass": partial(run_here, layout_of(data).direct, request)})["pass"]
+    request = PassRequest(truth.matrix, False, True)
+    a_pass = race({"pass": partial(run_serially, shards_of(data).direct, request)})["pass"]
     serial = best_iterations(data.take(np.arange(8)), {"one": {}})["one"]
     what = f"P, a pass of WISHART N={N_ITEMS}, n={len(data):,}"
     yield _constant(f"{what}: {_cost(data, len(data)):.2g} operations on one core", a_pass)
     yield _constant("S, a Picard iteration with next to no subsets", serial)
     with worker_processes(1, security=True) as client:
-        exchange, least = _exchanges(client, request, Request(np.eye(1), False, True))
+        exchange, least = _exchanges(client, request, PassRequest(np.eye(1), False, True))
         yield _constant(f"h, an exchange of {_ENTRIES:,} numbers with a worker, by TLS", exchange)
         yield _constant("the same, of one number", least)
         yield from _table(data, a_pass, serial, exchange + _ENTRIES * WIRE_SECONDS_AN_ENTRY)
-        for workers in _counts(len(layout_of(data).direct)):
+        for workers in _counts(len(shards_of(data).direct)):
             client.cluster.scale(workers)
             client.wait_for_workers(workers)
             yield _check(client, data, workers, serial, a_pass + workers * exchange)
@@ -44,8 +54,8 @@ def run() -> Iterator[Row]:
                 yield _at_the_threshold(client, data)
 
 
-def _exchanges(client: Any, *requests: Request) -> list[float]:
-    empty = [Packed.of([])] * 2
+def _exchanges(client: Any, *requests: PassRequest) -> list[float]:
+    empty = [PackedSubsets.of([])] * 2
     with open_workers(len(empty), 1, client=client) as workers:
         rivals = {str(at): partial(workers.run, empty, each) for at, each in enumerate(requests)}
         return list(race(rivals, budget=1).values())
@@ -101,7 +111,9 @@ def _at_the_threshold(client: Any, data: Subsets) -> Row:
     fewest = next(
         n_subsets
         for n_subsets in range(100, len(data), 100)
-        if paying_workers(cost := _cost(data, n_subsets), shard_count(cost, N_ITEMS), _ENTRIES, 2)
+        if worthwhile_workers(
+            cost := _cost(data, n_subsets), shard_count(cost, N_ITEMS), _ENTRIES, 2
+        )
         > 1
     )
     least = data.take(np.arange(fewest))

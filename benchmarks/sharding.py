@@ -11,7 +11,7 @@ from distributed import Client
 from benchmarks.measuring import Row, race, ratio, synthetic
 from pipeline_pkg import Cluster, Subsets, fit, subset_statistics
 from pipeline_pkg.core.arrays import Floats
-from pipeline_pkg.passes.shards import layout_of
+from pipeline_pkg.passes.shards import shards_of
 
 N_ITEMS = 240
 _TURNS = 16
@@ -32,7 +32,7 @@ def run() -> Iterator[Row]:
         )
     one, threads = best.pop("one"), best.pop("threads")
     what = f"a Picard iteration on two threads, WISHART N={N_ITEMS}"
-    against = f"one worker ({1e3 * one:.0f} ms, {len(layout_of(data).direct)} shards)"
+    against = f"one worker ({1e3 * one:.0f} ms, {len(shards_of(data).direct)} shards)"
     yield ratio(what, against, one / threads, least=1.6)
     for name, two in best.items():
         what = f"its time on two dask.distributed processes, by `{name}` ({1e3 * two:.0f} ms)"

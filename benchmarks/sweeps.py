@@ -16,7 +16,7 @@ from pipeline_pkg.storage.atomic import write_text
 from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.plan import make_plan
 from pipeline_pkg.sweep.schedule.batches import Capacity
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.schedule.schedule import Batch, Schedule
 
 TINY = {"distribution": "wishart", "n_items": 5, "n_subsets": 50}
@@ -50,7 +50,7 @@ def grid_of(folder: Path, n_fits: int) -> Path:
 def lone_fit_job(folder: Path, data: dict[str, Any]) -> Callable[[], None]:
     """Runs the job of a batch with one fit, as Snakemake would. Its dataset is made already."""
     plan = make_plan(Config([write_config(folder, data)]))
-    layout = Layout(plan.results)
+    layout = ResultsFolder(plan.results)
     schedule = Schedule(plan, layout, "timed", Capacity(1, is_local=True))
 
     def run(batch: Batch) -> None:

@@ -11,15 +11,15 @@ from benchmarks.measuring import Row, not_run, race, ratio, seconds
 from benchmarks.numpy_mixture import NumpyMixture
 from benchmarks.public_data import basket_file, registry
 from pipeline_pkg import InputError, Subsets, fit, read_subsets
-from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import split
 from pipeline_pkg.fitting.clock import Clock
 from pipeline_pkg.measures.prediction import prediction
-from pipeline_pkg.models.mixture.likelihood_pass import mixture_slopes
+from pipeline_pkg.models.mixture.likelihood_pass import mixture_gradients
 from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.models.mixture.similarity import Similarity
 from pipeline_pkg.parallel.threads import thread_runner
-from pipeline_pkg.passes.shards import layout_of, run_here
+from pipeline_pkg.passes.shards import run_serially, shards_of
 from pipeline_pkg.solvers import posterior
 
 _COMPONENTS, _RANK = 32, 8  # of V, A and B each, so m = 24
@@ -35,10 +35,10 @@ def run() -> Iterator[Row]:
 
 
 def _feeding() -> Iterator[Row]:
-    train, test = split(registry("feeding"), 0.7, stream("split", 0))
+    train, test = split(registry("feeding"), 0.7, random_stream("split", 0))
     ours, baseline = _passes(train)
     whole = partial(fit, train, "mixture")
-    best = race({"ours": partial(ours, run_here), "numpy": baseline, "fit": whole}, budget=3)
+    best = race({"ours": partial(ours, run_serially), "numpy": baseline, "fit": whole}, budget=3)
     yield _against_numpy("feeding", best)
     against = f"{_BASELINE_ITERATIONS} NumPy passes, the least that as many iterations take"
     share = best["fit"] / (_BASELINE_ITERATIONS * best["numpy"])
@@ -47,10 +47,10 @@ def _feeding() -> Iterator[Row]:
 
 
 def _retail() -> Iterator[Row]:
-    train, test = split(read_subsets(basket_file("retail.dat")), 0.8, stream("split", 0))
+    train, test = split(read_subsets(basket_file("retail.dat")), 0.8, random_stream("split", 0))
     ours, baseline = _passes(train)
     with thread_runner(2) as threads:
-        rivals = {"ours": partial(ours, run_here), "two": partial(ours, threads)}
+        rivals = {"ours": partial(ours, run_serially), "two": partial(ours, threads)}
         best = race(rivals | {"numpy": baseline}, budget=4)
     yield _against_numpy("retail.dat", best)
     yield ratio("  on two threads", "one", best["ours"] / best["two"], least=1.6)
@@ -71,9 +71,9 @@ def _passes(data: Subsets) -> tuple[Callable[..., Any], Callable[[], object]]:
     log_weights = np.full(_COMPONENTS, -np.log(_COMPONENTS))
     similarity = Similarity.of(rng.normal(0, 0.1, (data.n_items, 3 * _RANK)), _RANK)
     u, w = similarity.rows, similarity.rows @ similarity.link.T
-    ours = partial(mixture_slopes, log_q, log_weights, similarity, 1e-300, layout_of(data))
+    ours = partial(mixture_gradients, log_q, log_weights, similarity, 1e-300, shards_of(data))
     baseline = partial(NumpyMixture(data, 3 * _RANK).slopes, log_q, log_weights, u, w)
-    found, (value, in_log_q, in_u, in_w) = ours(run_here), baseline()
+    found, (value, in_log_q, in_u, in_w) = ours(run_serially), baseline()
     assert found is not None
     np.testing.assert_allclose(found.value, value, rtol=1e-10)
     np.testing.assert_allclose(found.log_q, in_log_q, atol=1e-6)
@@ -93,7 +93,7 @@ def _whole_fit(name: str, solver: str, train: Subsets, test: Subsets) -> Iterato
         return call
 
     with (
-        patch.object(posterior, "mixture_slopes", timed(mixture_slopes)),
+        patch.object(posterior, "mixture_gradients", timed(mixture_gradients)),
         patch.object(Mixture, "log_likelihood", timed(Mixture.log_likelihood)),
     ):
         whole = seconds(lambda: results.append(fit(train, solver)))

@@ -16,7 +16,7 @@ from benchmarks import sweeps
 from benchmarks.measuring import Row, not_run, ratio, seconds
 from benchmarks.released import RELEASE, build_release
 from pipeline_pkg import fit, load_results, sample
-from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.measures.baselines import baselines
 from pipeline_pkg.measures.scores import measure
 from pipeline_pkg.models.distributions import DISTRIBUTIONS
@@ -77,11 +77,13 @@ def _plain_loop(fits: list[FitSpec], scores: list[float]) -> None:
     for spec, rivals in groupby(fits, lambda each: each.dataset):
         source, wishart = spec.source, DISTRIBUTIONS["wishart"]()
         identity = ("wishart", source.parameters["options"], source.n_items, spec.seed)
-        truth = wishart.draw(source.n_items, stream("truth", *identity), None)
-        train = sample(truth, source.n_subsets, stream("train", *identity))
-        dataset = Dataset(train, sample(truth, source.n_test, stream("test", *identity)), truth)
+        truth = wishart.draw(source.n_items, random_stream("truth", *identity), None)
+        train = sample(truth, source.n_subsets, random_stream("train", *identity))
+        dataset = Dataset(
+            train, sample(truth, source.n_test, random_stream("test", *identity)), truth
+        )
         dataset = replace(dataset, scores=baselines(dataset))
-        rng = stream("start", "wishart", source.n_items, spec.seed)
+        rng = random_stream("start", "wishart", source.n_items, spec.seed)
         start = wishart.draw(source.n_items, rng, None)
         for each in rivals:
             result = fit(train, each.method.solver, init=start, seed=spec.seed)

@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.subsets import Baskets, Subsets, check_subsets
+from pipeline_pkg.core.wording import counted, listed
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import as_kernel, as_model
 from pipeline_pkg.models.symmetric.likelihood_pass import run_pass
-from pipeline_pkg.passes.shards import layout_of
+from pipeline_pkg.passes.shards import shards_of
 from pipeline_pkg.readers.entries import Numbered
-from pipeline_pkg.readers.messages import counted, listed
 from pipeline_pkg.readers.numbering import renumbered, unknown_labels
 
 
@@ -20,7 +20,7 @@ def subset_statistics(kernel: Model | ArrayLike, data: Subsets) -> tuple[float, 
     A subset of probability zero makes the mean −inf, and adds nothing to Z.
     """
     model = as_model(kernel)
-    mean, z = run_pass(as_kernel(model), layout_of(_matching(model, data)), wants_total=True)
+    mean, z = run_pass(as_kernel(model), shards_of(_matching(model, data)), wants_total=True)
     assert z is not None
     return mean, z
 

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_SUBSETS, check_count, check_entries
-from pipeline_pkg.core.machine import one_blas_thread
+from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.core.random_streams import Seed, as_seed
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.models.recommendation import numbers_of
+from pipeline_pkg.models.recommendation import item_numbers
 from pipeline_pkg.models.symmetric.kernel import as_model
 from pipeline_pkg.parallel.threads import map_in_threads
 
@@ -35,7 +35,7 @@ def sample(
     """
     n_subsets = check_count("n_subsets", n_subsets, 1, MAX_SUBSETS)
     workers = check_count("workers", workers, 1)
-    with one_blas_thread():
+    with limit_blas_threads():
         model = as_model(kernel)
         held = _given_items(model, given)
         further = None if size is None else _checked_size(size, len(held), model) - len(held)
@@ -65,7 +65,7 @@ def _given_items(model: Model, given: Iterable[int | str] | None) -> list[int]:
     numbers = [check_count("a given item", each, 0) for each in wanted if not isinstance(each, str)]
     if numbers and max(numbers) >= model.n_items:
         raise InputError(f"given has item {max(numbers)}; items run from 0 to {model.n_items - 1}")
-    return sorted({*numbers, *(numbers_of(labels, model.labels or ()) if labels else ())})
+    return sorted({*numbers, *(item_numbers(labels, model.labels or ()) if labels else ())})
 
 
 def _checked_size(size: object, n_given: int, model: Model) -> int:

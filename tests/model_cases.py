@@ -4,7 +4,7 @@ import numpy as np
 from oracles import mixture_probabilities, probabilities, wishart
 
 from pipeline_pkg import Kernel
-from pipeline_pkg.models.families import restored
+from pipeline_pkg.models.families import model_from_arrays
 
 _FACTOR = np.random.default_rng(0).standard_normal((6, 3))
 
@@ -25,7 +25,7 @@ def random_arrays(n_items, components, rank, skew_rank, level=-0.5, skew=0.7, se
 
 def _case(*shape, **more):
     arrays = random_arrays(*shape, **more)
-    return restored(arrays), mixture_probabilities(*arrays.values())
+    return model_from_arrays(arrays), mixture_probabilities(*arrays.values())
 
 
 CASES = {

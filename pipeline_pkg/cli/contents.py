@@ -13,7 +13,7 @@ from pipeline_pkg.storage import hdf5
 from pipeline_pkg.storage.datasets import read_dataset
 
 Rows = Iterator[Iterable[object]]
-Contents = tuple[hdf5.Facts, dict[str, Callable[[], Rows]]]
+Contents = tuple[hdf5.Attributes, dict[str, Callable[[], Rows]]]
 
 
 def contents_of(path: Path) -> Contents:

@@ -11,7 +11,7 @@ from pipeline_pkg.cli.comparison import comparison
 from pipeline_pkg.cli.output import say
 from pipeline_pkg.cli.read_file import read_and_show
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import Subsets, split
 from pipeline_pkg.fitting.fit import fit
 from pipeline_pkg.fitting.registry import find_solver
@@ -19,7 +19,7 @@ from pipeline_pkg.fitting.result import FitResult
 from pipeline_pkg.inference import log_likelihood
 from pipeline_pkg.readers import read_features
 from pipeline_pkg.solvers import independent
-from pipeline_pkg.solvers.contract import Shape
+from pipeline_pkg.solvers.contract import DataShape
 from pipeline_pkg.sweep.config.config_file import scalar
 
 
@@ -31,8 +31,10 @@ def fit_and_save(file: Path, output: Path, flags: dict[str, Any]) -> int:
     features = read_features(flags["features"], data.labels) if "features" in flags else None
     seed, fraction = flags["seed"], flags["train_fraction"]
     try:
-        train, test = split(data, fraction, stream("split", seed)) if fraction < 1 else (data, None)
-        solver.needs(Shape.of(train, 0 if features is None else len(features)), own)
+        train, test = (
+            split(data, fraction, random_stream("split", seed)) if fraction < 1 else (data, None)
+        )
+        solver.needs(DataShape.of(train, 0 if features is None else len(features)), own)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     settings = {

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from pipeline_pkg.cli.output import PATH, check_writable, csv_option, force_option, write_rows
-from pipeline_pkg.core.errors import unknown
+from pipeline_pkg.core.errors import unknown_name
 
 
 @click.command()
@@ -40,5 +40,5 @@ def inspect(path: Path, table: str | None, output: Path | None, force: bool) -> 
         return
     table = table or next(iter(tables))
     if table not in tables:
-        raise unknown("table", table, tables)
+        raise unknown_name("table", table, tables)
     write_rows(tables[table](), output)

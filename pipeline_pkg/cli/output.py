@@ -11,8 +11,8 @@ from typing import TextIO
 import click
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.storage.atomic import replacing
-from pipeline_pkg.storage.csv_files import as_text
+from pipeline_pkg.storage.atomic import atomic_write
+from pipeline_pkg.storage.csv_files import guard_formula
 
 PATH = click.Path(path_type=Path)
 force_option = click.option("--force", is_flag=True, help="Overwrite existing files.")
@@ -46,7 +46,7 @@ def write_rows(rows: Iterable[Iterable[object]], path: Path | None = None) -> No
     if path is None:
         _write(rows, sys.stdout)
         return
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with atomic_write(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         _write(rows, file)
 
 
@@ -54,6 +54,6 @@ def _write(rows: Iterable[Iterable[object]], file: TextIO) -> None:
     plain = csv.writer(file, lineterminator="\n")
     quoting = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     for row in rows:
-        cells = list(map(as_text, row))
+        cells = list(map(guard_formula, row))
         is_unclear = any(isinstance(cell, str) and _SYNTAX.search(cell) for cell in cells)
         (quoting if is_unclear else plain).writerow(cells)

@@ -8,7 +8,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from pipeline_pkg.sweep.job import journal
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 
 _FIRST_PAUSE, _LONGEST_PAUSE = (
     10.0,
@@ -20,7 +20,9 @@ _SHARE_OF_A_CORE = 0.01  # at most, for reading journals beside fits that are be
 class Progress:
     """Of `total` fits, this run makes `left`, which are estimated at `seconds` in all."""
 
-    def __init__(self, layout: Layout, run: str, total: int, left: int, seconds: float) -> None:
+    def __init__(
+        self, layout: ResultsFolder, run: str, total: int, left: int, seconds: float
+    ) -> None:
         self._layout, self._run = layout, run
         self._total, self._kept, self._seconds = total, total - left, seconds
         self._offsets: dict[Path, int] = {}

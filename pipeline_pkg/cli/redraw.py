@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from pipeline_pkg.cli.output import PATH, check_writable, force_option, say
-from pipeline_pkg.storage.atomic import replacing
+from pipeline_pkg.storage.atomic import atomic_write
 
 _INCHES = {"in": 1, "cm": 1 / 2.54, "mm": 1 / 25.4, "pt": 1 / 72.27}
 _LENGTH = r"\s*(\d+\.?\d*|\.\d+)\s*(in|cm|mm|pt)?\s*"
@@ -76,6 +76,6 @@ def redraw(results: Path, output: Path, force: bool, **chosen: Any) -> None:
     for name in files:
         check_writable(output / name, force)
     for name, content in files.items():
-        with replacing(output / name) as draft:
+        with atomic_write(output / name) as draft:
             draft.write_bytes(content)
         say(f"Wrote {output / name}")

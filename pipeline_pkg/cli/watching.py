@@ -18,8 +18,8 @@ from tqdm import tqdm
 from pipeline_pkg.cli.output import say
 from pipeline_pkg.cli.progress import Progress
 from pipeline_pkg.core.bundle import CONFIG_VARIABLE, ROOT
-from pipeline_pkg.storage.atomic import no_room_in
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.storage.atomic import disk_full_error
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.snakemake.messages import ERROR, EVENT, WATCHER_VARIABLE
 
 _REFRESH_SECONDS = 0.25
@@ -98,7 +98,7 @@ class _View:
         self._recent: deque[str] = deque(maxlen=_LAST_LINES)
         self._errors: dict[str, None] = {}
         self._conclusion = self._refusal = ""
-        self._layout: Layout | None = None
+        self._layout: ResultsFolder | None = None
         self._log: int | None = None
         self._progress: Progress | None = None
 
@@ -136,11 +136,11 @@ class _View:
         if self._conclusion:
             print(self._conclusion)
 
-    def _explain_failure(self, layout: Layout) -> None:
+    def _explain_failure(self, layout: ResultsFolder) -> None:
         lines = self._conclusion.splitlines()
         self._conclusion = "\n".join(line for line in lines if not line.startswith(ERROR))
         errors = [*self._errors | dict.fromkeys(line for line in lines if line.startswith(ERROR))]
-        if no_room := no_room_in(layout.folder, "\n".join([*errors, *self._recent])):
+        if no_room := disk_full_error(layout.folder, "\n".join([*errors, *self._recent])):
             say(f"{ERROR}{no_room}")  # every job says so, in its own words
             return
         for line in errors[:_MOST_ERRORS] or self._recent:
@@ -155,7 +155,7 @@ class _View:
         elif event == "conclusion":
             self._conclusion = text
         elif event == "begun":
-            self._layout = Layout(Path(os.path.relpath(folder)))
+            self._layout = ResultsFolder(Path(os.path.relpath(folder)))
             with suppress(OSError):
                 (path := _log_file(self._layout)).parent.mkdir(parents=True, exist_ok=True)
                 self._log = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
@@ -169,5 +169,5 @@ class _View:
         self._held.clear()
 
 
-def _log_file(layout: Layout) -> Path:
+def _log_file(layout: ResultsFolder) -> Path:
     return layout.folder / "logs" / "snakemake.log"

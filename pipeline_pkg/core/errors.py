@@ -11,6 +11,6 @@ class ClusterError(RuntimeError):
     """Workers could not be reached or kept. It fails the job, not the solver."""
 
 
-def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+def unknown_name(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`."""
     return InputError(f"unknown {what} {name!r}; choose from: {', '.join(choices) or '(none)'}")

@@ -39,12 +39,12 @@ def log_det(lower: Floats) -> float:
     return 2 * float(np.log(lower.diagonal()).sum())
 
 
-def inverse(lower: Floats) -> Floats:
+def cholesky_inverse(lower: Floats) -> Floats:
     """The inverse of the matrix with this Cholesky factor."""
-    return mirrored(lapack.dpotri(lower, lower=True)[0])
+    return symmetric_from_lower(lapack.dpotri(lower, lower=True)[0])
 
 
-def mirrored(lower: Floats) -> Floats:
+def symmetric_from_lower(lower: Floats) -> Floats:
     """The symmetric matrix with this lower triangle; `lower` holds zeros above the diagonal."""
     full: Floats = np.add(lower, lower.T, order="C")
     full.flat[:: len(full) + 1] = lower.diagonal()

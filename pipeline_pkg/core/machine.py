@@ -25,7 +25,7 @@ def thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """Parallel work comes from shards alone: threaded BLAS would change the last bits."""
-    limit: AbstractContextManager[object] = thread_pools().limit(limits=1)
+def limit_blas_threads(threads: int = 1) -> AbstractContextManager[object]:
+    """Give BLAS and LAPACK this many threads. The count can change a result's last bits."""
+    limit: AbstractContextManager[object] = thread_pools().limit(limits=threads)
     return limit

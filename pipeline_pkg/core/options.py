@@ -10,7 +10,7 @@ from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, TypeVar
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 
 Options = TypeVar("Options")
 
@@ -40,7 +40,7 @@ def build_options(kind: type[Options], values: Mapping[str, object]) -> Options:
     names, hints = option_names(kind), _hints(kind)
     for name in values:
         if name not in names:
-            raise unknown("option", name, names)
+            raise unknown_name("option", name, names)
     typed = {name: _typed(name, value, hints[name]) for name, value in values.items()}
     try:
         return kind(**typed)

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.helper_files import imported_files, is_helper, run_file
 from pipeline_pkg.core.options import NoOptions, check_hints
 
@@ -55,7 +55,7 @@ def source_digest(path: str | Path) -> str:
     return hashlib.sha256(Path(path).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
-def describe(error: BaseException, files: Collection[Path] = ()) -> str:
+def describe_error(error: BaseException, files: Collection[Path] = ()) -> str:
     """One line about an exception, with the last place that it passed in one of `files`."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     place = ""
@@ -75,7 +75,7 @@ def _from_file(what: str, path: Path) -> tuple[ModuleType, list[Path], str]:
         version = hashlib.sha256(bytes(main) + digest.encode()).hexdigest()[:16]
         return run_file(main, f"dppbench_{what}_{version}"), files, digest
     except (Exception, SystemExit) as error:
-        raise InputError(f"{path} cannot be loaded: {describe(error, files)}") from None
+        raise InputError(f"{path} cannot be loaded: {describe_error(error, files)}") from None
 
 
 def _installed(what: str, name: str, built_in: list[str]) -> tuple[ModuleType, list[Path], str]:
@@ -83,11 +83,13 @@ def _installed(what: str, name: str, built_in: list[str]) -> tuple[ModuleType, l
 
     installed = entry_points(group=f"dppbench.{what}s")
     if name not in installed.names:
-        raise unknown(what, name, [*built_in, *sorted(installed.names), "or a path to a .py file"])
+        raise unknown_name(
+            what, name, [*built_in, *sorted(installed.names), "or a path to a .py file"]
+        )
     try:
         module = import_module(installed[name].module)
     except Exception as error:
-        raise InputError(f"the {what} {name!r} cannot be loaded: {describe(error)}") from None
+        raise InputError(f"the {what} {name!r} cannot be loaded: {describe_error(error)}") from None
     main, parts = Path(str(module.__file__)), module.__name__.split(".")
     root = main.parents[len(parts) - (main.stem != "__init__")]
     files = imported_files(main, root, lambda top: top == parts[0])

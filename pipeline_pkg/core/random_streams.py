@@ -15,7 +15,7 @@ def fingerprint(*identity: object) -> str:
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
 
-def stream(*identity: object) -> np.random.Generator:
+def random_stream(*identity: object) -> np.random.Generator:
     """The generator that belongs to `identity`."""
     return np.random.Generator(np.random.PCG64(int(fingerprint(*identity), 16)))
 

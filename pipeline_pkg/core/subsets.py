@@ -74,7 +74,7 @@ class Subsets:
         labels: Iterable[object] | None = None,
         drop_unknown: bool = False,
         layout: str | None = None,
-        order_column: str | int | Sequence[str | int] | None = None,
+        order_column: str | int | tuple[str | int, ...] | list[str | int] | None = None,
         item_column: str | int | None = None,
         item_separator: str | None = None,
         padding: str | None = None,
@@ -89,9 +89,9 @@ class Subsets:
         """
         # The readers build on this module, so they can only be imported when called.
         from pipeline_pkg.readers.in_memory import subsets_from_baskets
-        from pipeline_pkg.readers.table_options import Choices
+        from pipeline_pkg.readers.table_options import TableOptions
 
-        choices = Choices(
+        choices = TableOptions(
             layout=layout,
             order_column=order_column,
             item_column=item_column,
@@ -169,7 +169,7 @@ def split_size(n_subsets: int, fraction: float) -> int:
     return min(max(round(fraction * n_subsets), 1), n_subsets - 1)
 
 
-def by_size(items: Ints, offsets: Ints) -> Iterator[tuple[Ints, Ints]]:
+def group_by_size(items: Ints, offsets: Ints) -> Iterator[tuple[Ints, Ints]]:
     """For each size that occurs, rising: those subsets' positions, and their items as rows."""
     sizes = np.diff(offsets)
     order = np.argsort(sizes, kind="stable")

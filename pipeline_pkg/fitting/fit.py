@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.machine import one_blas_thread
+from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.core.options import as_dict
-from pipeline_pkg.core.random_streams import Seed, as_seed, stream
+from pipeline_pkg.core.random_streams import Seed, as_seed, random_stream
 from pipeline_pkg.core.subsets import Baskets, Subsets, as_subsets
-from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.fitting.loop import FitLoop
 from pipeline_pkg.fitting.registry import find_solver, own_start, start_rank
 from pipeline_pkg.fitting.result import FitResult
 from pipeline_pkg.fitting.trace import Checkpoint
@@ -24,8 +24,8 @@ from pipeline_pkg.models.symmetric.kernel import Kernel, as_model
 from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.parallel.placement import open_workers
 from pipeline_pkg.passes import backend
-from pipeline_pkg.readers.kernels import as_start, names_a_file, read_kernel
-from pipeline_pkg.solvers.contract import Shape
+from pipeline_pkg.readers.kernels import as_start, is_kernel_file, read_kernel
+from pipeline_pkg.solvers.contract import DataShape
 
 
 def fit(
@@ -61,7 +61,7 @@ def fit(
     stops = {"max_iter": max_iter, "tol": tol, "time_limit": time_limit}
     own, stopping = found.configure(options | stops)
     known = None if features is None else _checked_features(features, data.n_items)
-    shape = Shape.of(data, 0 if known is None else len(known))
+    shape = DataShape.of(data, 0 if known is None else len(known))
     needs = found.needs(shape, own)
     whole_seed = as_seed(seed)
     backend.active()
@@ -70,20 +70,20 @@ def fit(
         values = checkpoint.trace["log_likelihood"]
         return callback(len(values) - 1, values[-1]) if callback else None
 
-    with one_blas_thread():
+    with limit_blas_threads():
         init = own_start(shape, needs) if init is None else init
-        if isinstance(init, Path) or (isinstance(init, str) and names_a_file(init)):
+        if isinstance(init, Path) or (isinstance(init, str) and is_kernel_file(init)):
             start: Model = as_start(read_kernel(init), data.labels, init)
             init = Path(init).name
         elif isinstance(init, str):
-            rng = stream("start", init, whole_seed)
+            rng = random_stream("start", init, whole_seed)
             start = named_start(init, data, rng, known, start_rank(own, data))
         else:
             start = _in_order(as_model(init), data)
         if start.n_items != data.n_items:
             raise InputError(f"init has {start.n_items} items and the data has {data.n_items}")
         with open_workers(needs.shard_count(data), workers, cluster, client) as started:
-            loop = Loop(found, own, stopping, data, known, whole_seed, started.run)
+            loop = FitLoop(found, own, stopping, data, known, whole_seed, started.run)
             result = loop.run(start, observer=observe)
     params = json.dumps(as_dict(own) | as_dict(stopping), default=repr)
     named = init if isinstance(init, str) else "given"

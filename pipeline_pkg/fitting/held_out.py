@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.passes.shards import Runner
+from pipeline_pkg.passes.shards import ShardRunner
 
 COLUMN = "test_log_likelihood"
 _SPACING = 1 / 8  # of the iterations so far, between two that are scored
@@ -16,7 +16,7 @@ _SPACING = 1 / 8  # of the iterations so far, between two that are scored
 class HeldOut:
     test: Subsets
     n_train: int
-    runner: Runner
+    runner: ShardRunner
 
     def score(self, model: Model) -> float:
         return float(model.log_likelihood(self.test, self.runner))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import ClusterError, InputError
-from pipeline_pkg.core.plugins import describe
+from pipeline_pkg.core.plugins import describe_error
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting import held_out
 from pipeline_pkg.fitting.clock import Clock, Overrun, interrupted_after
@@ -19,8 +19,8 @@ from pipeline_pkg.fitting.stopping import Stopping
 from pipeline_pkg.fitting.trace import Checkpoint, Ending, Trace
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.families import checked_model
-from pipeline_pkg.passes.shards import Runner
-from pipeline_pkg.solvers.problem import Problem, Session, State
+from pipeline_pkg.passes.shards import ShardRunner
+from pipeline_pkg.solvers.problem import FitContext, Problem, State
 
 # Called off the clock after every entry of the trace. A true answer stops the fit.
 Observer = Callable[[Checkpoint], bool | None]
@@ -35,7 +35,7 @@ class _Stop(BaseException):
     """Unwinds a solver's own loop; `except Exception` does not swallow it."""
 
 
-class Loop:
+class FitLoop:
     """One fit. A built-in solver reports φ from its own passes; a user's is scored here."""
 
     def __init__(
@@ -46,13 +46,13 @@ class Loop:
         data: Subsets,
         features: Floats | None,
         seed: int,
-        runner: Runner,
+        runner: ShardRunner,
         test: Subsets | None = None,
     ) -> None:
         self.solver, self.options, self.stopping = solver, options, stopping
-        self.session = Session(runner, seed)
+        self.session = FitContext(runner, seed)
         self.problem = Problem(data, features, self.session)
-        self.uncounted = Problem(data, features, Session(runner, seed))
+        self.uncounted = Problem(data, features, FitContext(runner, seed))
         self.held_out = None if test is None else held_out.HeldOut(test, len(data), runner)
         self.clock = Clock()
         self.trace: Trace = {}
@@ -238,7 +238,7 @@ class Loop:
             if self.solver.is_built_in and (is_refusal or isinstance(error, _NOT_THE_SOLVER)):
                 raise
             files = self.solver.plugin.files if self.solver.plugin else ()
-            return "failed", f"iteration {self.session.iteration}: {describe(error, files)}"
+            return "failed", f"iteration {self.session.iteration}: {describe_error(error, files)}"
         return None
 
     def _repeat_last_entry(self) -> None:

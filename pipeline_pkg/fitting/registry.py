@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from pipeline_pkg.core.code_digests import code_digest
-from pipeline_pkg.core.errors import unknown
+from pipeline_pkg.core.errors import unknown_name
 from pipeline_pkg.core.limits import check_dense
 from pipeline_pkg.core.options import NoOptions, build_options, option_names
 from pipeline_pkg.core.plugins import Plugin, load_plugin
@@ -16,7 +16,7 @@ from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.stopping import Stopping
 from pipeline_pkg.models.starts import STARTS
-from pipeline_pkg.solvers.contract import Needs, Shape
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.solvers.quasi_newton import arrays_held
 
 BUILT_IN = [
@@ -93,41 +93,41 @@ class Solver:
         own, common = option_names(kind), option_names(Stopping)
         for name in values:
             if name not in own + common:
-                raise unknown(f"{self.name} option", name, own + common)
+                raise unknown_name(f"{self.name} option", name, own + common)
         stopping = {name: values[name] for name in common if values.get(name) is not None}
         return (
             build_options(kind, {name: values[name] for name in own if name in values}),
             build_options(Stopping, self.default_stopping | stopping),
         )
 
-    def needs(self, shape: Shape, options: object) -> Needs:
+    def needs(self, shape: DataShape, options: object) -> Requirements:
         """What it will need for such data. An `InputError` says why it cannot take them."""
         if self.is_built_in:
-            needs: Needs = self.module.needs(shape, options)
+            needs: Requirements = self.module.needs(shape, options)
         else:
             rank, memory = (_count(options, name) for name in ("rank", "memory"))
             width = shape.rank(rank) if getattr(self.module, "LOW_RANK", False) else None
-            needs = Needs(width, arrays=arrays_held(memory or 10))
+            needs = Requirements(width, arrays=arrays_held(memory or 10))
         if needs.width is None:
             check_dense(shape.n_items)
         return needs
 
 
-def shared_start(shape: Shape, needs: Sequence[Needs]) -> str:
+def shared_start(shape: DataShape, needs: Sequence[Requirements]) -> str:
     """The default start of solvers that must share one."""
     if shape.n_items <= LARGEST_WISHART_START or any(each.width is None for each in needs):
         return "wishart"
     return min((each.large_start for each in needs), key=STARTS.index)
 
 
-def own_start(shape: Shape, needs: Needs) -> str:
+def own_start(shape: DataShape, needs: Requirements) -> str:
     """The default start of a solver that runs alone."""
     return needs.start or shared_start(shape, [needs])
 
 
 def start_rank(options: object, data: Subsets) -> int:
     """The rank of a `low_rank` start for a solver with these options."""
-    return Shape.of(data).rank(_count(options, "rank"))
+    return DataShape.of(data).rank(_count(options, "rank"))
 
 
 def _count(options: object, name: str) -> int | None:
@@ -137,7 +137,7 @@ def _count(options: object, name: str) -> int | None:
 
 def find_solver(name: str | Path) -> Solver:
     if not isinstance(name, str | Path):
-        raise unknown("solver", name, BUILT_IN)
+        raise unknown_name("solver", name, BUILT_IN)
     name = str(name)
     if name in BUILT_IN:
         return Solver(name, import_module(f"pipeline_pkg.solvers.{name}"))

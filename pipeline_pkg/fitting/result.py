@@ -14,12 +14,12 @@ from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.trace import Status, Trace, as_arrays, totals
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.labelled_arrays import labelled_array
-from pipeline_pkg.models.recommendation import greedy_map, likeliest_next, numbers_of
+from pipeline_pkg.models.recommendation import greedy_map, item_numbers, most_likely_next
 from pipeline_pkg.passes import backend
-from pipeline_pkg.storage.fits import Fit, read_fit, write_fit
+from pipeline_pkg.storage.fits import StoredFit, read_fit, write_fit
 
 
-class FitResult(Fit):
+class FitResult(StoredFit):
     """`learned` is the model, of any family. After a failure it is the last valid one.
 
     `labels` and `names` are those of the items. `trace` has one entry an iteration in each column,
@@ -79,12 +79,12 @@ class FitResult(Fit):
         k = check_count("k", k, 1)
         items = self.items_of([basket] if isinstance(basket, str) else basket)
         self.learned.check_possible(items)
-        picks = (greedy_map if diverse else likeliest_next)(self.learned, items, k)
+        picks = (greedy_map if diverse else most_likely_next)(self.learned, items, k)
         return [(self.labels[item], score) for item, score in picks]
 
     def items_of(self, basket: Iterable[str]) -> list[int]:
         """The numbers of the items with these labels or names."""
-        return numbers_of(basket, self.labels, self.names)
+        return item_numbers(basket, self.labels, self.names)
 
 
 def load_model(path: str | os.PathLike[str]) -> FitResult:

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipeline_pkg.core.arrays import Floats, Ints
-from pipeline_pkg.core.linalg import inverse, log_elementary, shifted_cholesky
-from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.linalg import cholesky_inverse, log_elementary, shifted_cholesky
+from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import Subsets, split
 from pipeline_pkg.inference import log_likelihood
 from pipeline_pkg.measures.prediction import prediction
@@ -51,7 +51,7 @@ def baseline_rows(train: Subsets, test: Subsets, predicts: bool = True) -> list[
     """A row a baseline. Without `predicts`, only what has a likelihood."""
     parts = None
     if len(train) >= _FEWEST_TO_VALIDATE:
-        parts = split(train, 1 - _VALIDATION, stream("baselines", len(train)))
+        parts = split(train, 1 - _VALIDATION, random_stream("baselines", len(train)))
     smoothing = _SMOOTHINGS[0]
     if parts:
         smoothing = max(_SMOOTHINGS, key=partial(sized_independent, *parts))
@@ -108,7 +108,7 @@ def co_occurrence(train: Subsets) -> Scorer:
 
 def ease(gram: Floats, ridge: float) -> Scorer:
     """With P = (XᵀX + λI)⁻¹, item i scores −Σ_{j∈Y} P_ji / P_ii (Steck 2019)."""
-    weights = inverse(shifted_cholesky(gram / ridge))
+    weights = cholesky_inverse(shifted_cholesky(gram / ridge))
     weights /= -weights.diagonal()
     return lambda baskets: _rows_as_members(baskets, len(gram)) @ weights
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats, Ints
-from pipeline_pkg.core.random_streams import stream
-from pipeline_pkg.core.subsets import Subsets, by_size
+from pipeline_pkg.core.random_streams import random_stream
+from pipeline_pkg.core.subsets import Subsets, group_by_size
 
 PRECISION_AT = (1, 5, 10)
 MAX_BASKETS = 5_000
@@ -19,12 +19,12 @@ def prediction(score_items: Callable[[Ints], Floats], test: Subsets) -> dict[str
     `mpr` is the mean percentile rank (100 is perfect, 50 is chance), and `precision_at_k` the share
     of hidden items ranked in the top k. Ties count as broken at random.
     """
-    rng = stream("hidden items", len(test))
+    rng = random_stream("hidden items", len(test))
     usable = rng.permutation(np.flatnonzero(test.sizes >= 2))[:MAX_BASKETS]
     if not len(usable):
         return {}
     baskets, outcomes = test.take(usable), []
-    for _, rows in by_size(baskets.items, baskets.offsets):
+    for _, rows in group_by_size(baskets.items, baskets.offsets):
         rows = rng.permuted(rows, axis=1)
         step = max(1, _BATCH_ENTRIES // test.n_items)
         for first in range(0, len(rows), step):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.measures.prediction import prediction
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.storage.datasets import Dataset
@@ -28,7 +28,7 @@ def marginal_errors(learned: Model, true: Model) -> dict[str, float]:
     if n_items * (n_items - 1) // 2 <= _MAX_PAIRS:
         first, second = np.triu_indices(n_items, 1)
     else:
-        rng = stream("pairs", n_items)
+        rng = random_stream("pairs", n_items)
         first = rng.integers(n_items, size=_MAX_PAIRS)
         second = (first + rng.integers(1, n_items, size=_MAX_PAIRS)) % n_items
     pairs = learned.pair_marginals(first, second) - true.pair_marginals(first, second)

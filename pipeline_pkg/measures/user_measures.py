@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.options import build_options
-from pipeline_pkg.core.plugins import Plugin, describe, load_plugin
+from pipeline_pkg.core.plugins import Plugin, describe_error, load_plugin
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.storage.datasets import Dataset
 
@@ -34,7 +34,7 @@ def column_name(*parts: str) -> str:
     return "_".join(re.findall(r"[\w.-]+", " ".join(["measure", *parts])))
 
 
-def own_scores(plugin: Plugin, params: dict[str, Any], model: Model, data: Dataset) -> Scores:
+def user_scores(plugin: Plugin, params: dict[str, Any], model: Model, data: Dataset) -> Scores:
     """Any fault of the measure is an `InputError`."""
     own = model.fresh_copy().with_labels(model.labels)  # the next measure must find it unchanged
     try:
@@ -43,7 +43,7 @@ def own_scores(plugin: Plugin, params: dict[str, Any], model: Model, data: Datas
         named = answer if isinstance(answer, Mapping) else {"": answer}
         return {str(name): _number(value) for name, value in named.items()}
     except (Exception, SystemExit) as error:
-        raise InputError(describe(error, plugin.files)) from None
+        raise InputError(describe_error(error, plugin.files)) from None
 
 
 def _number(value: Any) -> float:

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.subsets import Subsets
-from pipeline_pkg.passes.shards import Runner, run_here
+from pipeline_pkg.passes.shards import ShardRunner, run_serially
 
 # From a seed, the position of a chunk's first subset and a count, to sorted items and sizes.
 Sampler = Callable[[int, int, int], tuple[Ints, Ints]]
@@ -50,7 +50,7 @@ class Model(ABC):
         """A few words on its family and size."""
 
     @abstractmethod
-    def log_likelihood(self, data: Subsets, runner: Runner = run_here) -> float:
+    def log_likelihood(self, data: Subsets, runner: ShardRunner = run_serially) -> float:
         """The mean log-probability of the subsets, which must be numbered as its items are."""
 
     @abstractmethod

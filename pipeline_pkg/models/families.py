@@ -11,7 +11,7 @@ from pipeline_pkg.models.symmetric.kernel import Kernel
 FAMILIES: tuple[type[Model], ...] = (Kernel, Mixture)
 
 
-def restored(arrays: Mapping[str, Floats]) -> Model:
+def model_from_arrays(arrays: Mapping[str, Floats]) -> Model:
     """The model whose `arrays()` these are."""
     for family in FAMILIES:
         if (model := family.from_arrays(arrays)) is not None:
@@ -22,5 +22,5 @@ def restored(arrays: Mapping[str, Floats]) -> Model:
 def checked_model(model: object) -> Model:
     """A checked copy of what a user's code returned, even if that is a model already."""
     if isinstance(model, Model):
-        return restored(model.arrays())
+        return model_from_arrays(model.arrays())
     return Kernel.from_matrix(model)  # type: ignore[arg-type]

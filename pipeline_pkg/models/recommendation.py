@@ -9,7 +9,7 @@ from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.models.base import Model
 
 
-def numbers_of(
+def item_numbers(
     basket: Iterable[object], labels: Sequence[str], names: Sequence[str] | None = None
 ) -> list[int]:
     """The numbers of the items with these labels or names."""
@@ -25,7 +25,7 @@ def numbers_of(
     return sorted({numbers[label] for label in wanted})
 
 
-def likeliest_next(model: Model, basket: Sequence[int], count: int) -> list[tuple[int, float]]:
+def most_likely_next(model: Model, basket: Sequence[int], count: int) -> list[tuple[int, float]]:
     """Up to `count` items, each with its chance of being next, given that one more is added."""
     odds = model.next_item_odds(np.array([basket], dtype=np.intp))[0]
     best = np.argsort(-odds, kind="stable")[:count]

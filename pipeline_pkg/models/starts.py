@@ -3,10 +3,10 @@
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.limits import check_dense, check_factor
 from pipeline_pkg.core.linalg import spectral_factor
-from pipeline_pkg.core.subsets import Subsets, by_size
+from pipeline_pkg.core.subsets import Subsets, group_by_size
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.distributions import Basic, Features, LowRank, Wishart
 from pipeline_pkg.models.mixture.model import Mixture
@@ -26,7 +26,7 @@ def named_start(
     """The start called `name`. Only `low_rank` uses `rank`."""
     n_items = data.n_items
     if name not in STARTS:
-        raise unknown("init", name, STARTS)
+        raise unknown_name("init", name, STARTS)
     if name in DENSE_STARTS:
         check_dense(n_items)
         if name == "moments":
@@ -61,7 +61,7 @@ def pair_frequencies(data: Subsets) -> Floats:
     """The share of subsets that hold both i and j; the diagonal has the items' own shares."""
     n_items = data.n_items
     counts = np.zeros(n_items**2)
-    for _, rows in by_size(data.items, data.offsets):
+    for _, rows in group_by_size(data.items, data.offsets):
         step = max(1, 2**20 // max(1, rows.shape[1] ** 2))
         for first in range(0, len(rows), step):
             batch = rows[first : first + step].astype(np.intp)

@@ -19,11 +19,11 @@ from distributed.core import Status
 from distributed.protocol.serialize import to_serialize
 
 from pipeline_pkg.core.errors import ClusterError
-from pipeline_pkg.core.machine import one_blas_thread
+from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.parallel.cost_model import FAN_OUT
 from pipeline_pkg.parallel.triangles import folded, unfolded
-from pipeline_pkg.passes.packing import Packed
-from pipeline_pkg.passes.shards import Partial, Request, add, run_here, sum_tree
+from pipeline_pkg.passes.packing import PackedSubsets
+from pipeline_pkg.passes.shards import PartialSums, PassRequest, add_sums, run_serially, sum_tree
 from pipeline_pkg.version import CORE_VERSION
 
 Node = TypeVar("Node")
@@ -45,7 +45,7 @@ class Share(NamedTuple):
     n_shards: int  # of the whole list
     crew: list[Post]  # all who have a part, in the order of their shards
     bounds: list[int]  # between its threads' runs
-    shards: Sequence[Packed]
+    shards: Sequence[PackedSubsets]
     names_in_use: set[int]  # any other list can be forgotten
 
 
@@ -54,14 +54,14 @@ class Order(NamedTuple):
 
     name: int
     members: range
-    request: Request
+    request: PassRequest
     is_folded: bool  # the kernel, and the sums that come back, are lower triangles
 
 
 class Sums(NamedTuple):
     """Wrapped, so that Dask pickles the dict whole."""
 
-    of_branches: dict[Span, Partial]
+    of_branches: dict[Span, PartialSums]
 
 
 class Keeper:
@@ -92,7 +92,7 @@ class Keeper:
             raise
 
 
-async def ask_crew(send: Send, crew: list[Post], order: Order, n_shards: int) -> Partial:
+async def ask_crew(send: Send, crew: list[Post], order: Order, n_shards: int) -> PartialSums:
     """The driver's part of a pass."""
     sums = await _gather(_delegate(send, crew, order, groups(order.members)), n_shards)
     return sums.of_branches[0, n_shards]
@@ -147,7 +147,7 @@ async def _compute_here(share: Share, branches: list[list[Span]], order: Order) 
         sums, offset = {}, share.bounds[0]
         with _shared_blas_limit:
             for first, last in spans:
-                partial = run_here(share.shards[first - offset : last - offset], request)
+                partial = run_serially(share.shards[first - offset : last - offset], request)
                 if order.is_folded and partial.total is not None:
                     partial = partial._replace(total=folded(partial.total))
                 sums[first, last] = partial
@@ -159,10 +159,10 @@ async def _compute_here(share: Share, branches: list[list[Span]], order: Order) 
 
 
 async def _gather(parts: Iterable[Awaitable[Sums]], n_shards: int) -> Sums:
-    sums: dict[Span, Partial] = {}
+    sums: dict[Span, PartialSums] = {}
     for part in await asyncio.gather(*parts):
         sums |= part.of_branches
-    return Sums(_joined(sums, n_shards, add))
+    return Sums(_joined(sums, n_shards, add_sums))
 
 
 def _branches(first: int, last: int, n_shards: int) -> list[Span]:
@@ -202,7 +202,7 @@ class _SharedBlasLimit:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit.enter_context(one_blas_thread())
+                self._limit.enter_context(limit_blas_threads())
             self._users += 1
 
     def __exit__(self, *_: object) -> None:

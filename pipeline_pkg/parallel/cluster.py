@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.options import as_dict, defaults_of, require
 
 _SLURM_NAMES = ("account", "partition", "interface")
@@ -46,7 +46,7 @@ class Cluster:
     def __post_init__(self) -> None:
         values, defaults = as_dict(self), defaults_of(Cluster)
         if self.kind not in _KEYS_OF_KIND:
-            raise unknown("kind", self.kind, _KEYS_OF_KIND)
+            raise unknown_name("kind", self.kind, _KEYS_OF_KIND)
         for kind, keys in _KEYS_OF_KIND.items():
             for key in keys:
                 if kind != self.kind and values[key] != defaults[key]:

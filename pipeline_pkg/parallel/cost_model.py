@@ -21,7 +21,7 @@ def remote_seconds(a_pass: float, n_shards: int, workers: int, exchange: float) 
     return a_pass * math.ceil(n_shards / workers) / n_shards + waited_for * exchange
 
 
-def paying_workers(cost: float, n_shards: int, entries: float, asked: int) -> int:
+def worthwhile_workers(cost: float, n_shards: int, entries: float, asked: int) -> int:
     """The fastest count for a pass of so many operations that sends so many numbers, or else 1."""
     a_pass = cost / _OPERATIONS_A_SECOND
     exchange = _SECONDS_AN_EXCHANGE + entries * (_SECONDS_AN_ENTRY + WIRE_SECONDS_AN_ENTRY)

@@ -11,12 +11,12 @@ from pipeline_pkg.core.machine import usable_cores
 from pipeline_pkg.core.options import require
 from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.parallel.threads import thread_runner
-from pipeline_pkg.passes.shards import Runner, run_here
+from pipeline_pkg.passes.shards import ShardRunner, run_serially
 
 
 @dataclass(frozen=True)
 class Workers:
-    run: Runner
+    run: ShardRunner
     count: int
 
 
@@ -42,7 +42,7 @@ def open_workers(
         with thread_runner(threads) as runner:
             yield Workers(runner, threads)
     else:
-        yield Workers(run_here, 1)
+        yield Workers(run_serially, 1)
 
 
 @contextmanager

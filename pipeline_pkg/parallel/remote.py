@@ -17,13 +17,13 @@ from distributed import Client
 
 from pipeline_pkg.core.errors import ClusterError
 from pipeline_pkg.core.options import require
-from pipeline_pkg.core.plugins import describe
+from pipeline_pkg.core.plugins import describe_error
 from pipeline_pkg.parallel import actors
 from pipeline_pkg.parallel.actors import Post
 from pipeline_pkg.parallel.triangles import can_fold, folded, unfolded
 from pipeline_pkg.parallel.worker_pool import Team
-from pipeline_pkg.passes.packing import Packed
-from pipeline_pkg.passes.shards import Partial, Request, run_here
+from pipeline_pkg.passes.packing import PackedSubsets
+from pipeline_pkg.passes.shards import PartialSums, PassRequest, run_serially
 from pipeline_pkg.version import CORE_VERSION
 
 CLOSING_SECONDS = 10
@@ -36,7 +36,7 @@ Value = TypeVar("Value")
 
 
 class _Dealt(NamedTuple):
-    shards: Sequence[Packed]  # kept so that no other list gets its id
+    shards: Sequence[PackedSubsets]  # kept so that no other list gets its id
     crew: list[Post]
 
 
@@ -49,7 +49,7 @@ def connect(address: str, wait_seconds: float, security: Any = None) -> Iterator
     except Exception as error:
         raise ClusterError(
             f"could not connect to a scheduler at {address} within {wait_seconds:g} s "
-            f"({describe(error)})"
+            f"({describe_error(error)})"
         ) from None
     try:
         yield client
@@ -74,7 +74,7 @@ class RemoteRunner:
         """Choose up to `wanted` workers, and say how many there are."""
         self._team.recruit(wanted, waits_for)
         # An empty pass finds a broken installation now, and keeps imports off the solver's clock.
-        self([Packed.of([])] * max(2, self._team.size), Request(np.eye(1), False, False))
+        self([PackedSubsets.of([])] * max(2, self._team.size), PassRequest(np.eye(1), False, False))
         return self._team.size
 
     def release(self) -> None:
@@ -82,9 +82,9 @@ class RemoteRunner:
             future.release()
         self._keepers, self._dealt = {}, {}
 
-    def __call__(self, shards: Sequence[Packed], request: Request) -> Partial:
+    def __call__(self, shards: Sequence[PackedSubsets], request: PassRequest) -> PartialSums:
         if len(shards) == 1:
-            return run_here(shards, request)
+            return run_serially(shards, request)
         for _ in range(self._team.size + _SPARE_ATTEMPTS):
             try:
                 if time.monotonic() >= self._next_review and self._has_changed(may_grow=True):
@@ -96,13 +96,15 @@ class RemoteRunner:
             except ClusterError:
                 raise
             except Exception as error:
-                raise ClusterError(f"a pass failed on the workers: {describe(error)}") from error
+                raise ClusterError(
+                    f"a pass failed on the workers: {describe_error(error)}"
+                ) from error
         raise ClusterError(
             f"workers keep failing in the same pass ({reason}); they may need more memory, or be "
             "unable to reach one another"
         )
 
-    def _attempt(self, shards: Sequence[Packed], request: Request) -> Partial:
+    def _attempt(self, shards: Sequence[PackedSubsets], request: PassRequest) -> PartialSums:
         """Raises `ConnectionError` if a worker was lost."""
         if not self._keepers:
             self._enlist()
@@ -143,7 +145,7 @@ class RemoteRunner:
             return False
         return True
 
-    def _deal(self, shards: Sequence[Packed]) -> _Dealt:
+    def _deal(self, shards: Sequence[PackedSubsets]) -> _Dealt:
         threads = [post for post in self._keepers for _ in range(self._team.threads[post.address])]
         bounds: dict[Post, list[int]] = {}
         for index, post in enumerate(threads):

@@ -8,8 +8,15 @@ from functools import partial
 from typing import Any, TypeVar
 
 from pipeline_pkg.core.machine import usable_cores
-from pipeline_pkg.passes.packing import Packed
-from pipeline_pkg.passes.shards import Partial, Request, add, evaluate, run_here, sum_tree
+from pipeline_pkg.passes.packing import PackedSubsets
+from pipeline_pkg.passes.shards import (
+    PartialSums,
+    PassRequest,
+    add_sums,
+    evaluate_shard,
+    run_serially,
+    sum_tree,
+)
 
 Part = TypeVar("Part")
 Value = TypeVar("Value")
@@ -23,9 +30,9 @@ class ThreadRunner:
         # With tasks queued ahead, no worker waits for the calling thread to be given a core.
         self._compute = partial(get_async, pool.submit, 2 * workers, chunksize=1)
 
-    def __call__(self, shards: Sequence[Packed], request: Request) -> Partial:
+    def __call__(self, shards: Sequence[PackedSubsets], request: PassRequest) -> PartialSums:
         if len(shards) == 1:
-            return run_here(shards, request)
+            return run_serially(shards, request)
         graph: dict[Any, Any] = {}
 
         def task(*call: object) -> str:
@@ -36,10 +43,10 @@ class ThreadRunner:
         root = sum_tree(
             0,
             len(shards),
-            lambda index: task(partial(evaluate, shards[index], request)),
-            lambda left, right: task(add, left, right),
+            lambda index: task(partial(evaluate_shard, shards[index], request)),
+            lambda left, right: task(add_sums, left, right),
         )
-        sums: Partial = self._compute(graph, root)
+        sums: PartialSums = self._compute(graph, root)
         return sums
 
     def spread(self, function: Callable[[Part], Value], parts: Sequence[Part]) -> Iterator[Value]:

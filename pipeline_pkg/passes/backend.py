@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats, Ints
-from pipeline_pkg.core.errors import unknown
+from pipeline_pkg.core.errors import unknown_name
 from pipeline_pkg.passes import numpy_backend, numpy_mixture_backend, projection_sampler
-from pipeline_pkg.passes.packing import Columns, Packed, Request
+from pipeline_pkg.passes.packing import MixtureColumns, PackedSubsets, PassRequest
 
 TWIN = "numpy"
 # LAPACK on one subset at a time overtakes a batch near 700 items (AVX2) or 1,150 (AVX-512).
@@ -32,7 +32,7 @@ def active() -> str:
     choices = (TWIN, *C_PATHS)
     name = os.environ.get("DPPBENCH_BACKEND")
     if name and name not in choices:
-        raise unknown("DPPBENCH_BACKEND", name, choices)
+        raise unknown_name("DPPBENCH_BACKEND", name, choices)
     if not name and not C_PATHS:
         warnings.warn(
             "the C core is not built, so the slower NumPy twin runs; to build it, install a C "
@@ -42,7 +42,7 @@ def active() -> str:
     return name or choices[-1]
 
 
-def accumulate(request: Request, subsets: Packed, total: Floats | None) -> float:
+def accumulate(request: PassRequest, subsets: PackedSubsets, total: Floats | None) -> float:
     """The weighted sum of log det L_Y; adds Z's lower triangle, or ZB, to `total` if given."""
     backend = active()
     if request.columns:
@@ -71,7 +71,11 @@ def accumulate(request: Request, subsets: Packed, total: Floats | None) -> float
 
 
 def _mix(
-    backend: str, table: Floats, columns: Columns, subsets: Packed, total: Floats | None
+    backend: str,
+    table: Floats,
+    columns: MixtureColumns,
+    subsets: PackedSubsets,
+    total: Floats | None,
 ) -> float:
     if backend == TWIN:
         return numpy_mixture_backend.accumulate(table, columns, subsets, total)

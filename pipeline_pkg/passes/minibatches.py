@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from pipeline_pkg.core.arrays import Ints
-from pipeline_pkg.core.subsets import Subsets, by_size
-from pipeline_pkg.passes.packing import Group, Packed
-from pipeline_pkg.passes.shards import Layout, layouts
+from pipeline_pkg.core.subsets import Subsets, group_by_size
+from pipeline_pkg.passes.packing import Group, PackedSubsets
+from pipeline_pkg.passes.shards import ShardedSubsets, layouts
 
 
 def batch_of(data: Subsets, rows: Ints) -> Subsets:
@@ -22,17 +22,19 @@ def batch_of(data: Subsets, rows: Ints) -> Subsets:
     # Where subsets hold most items, their complements save more than arranging them costs.
     if sizes.mean() <= 0.6 * data.n_items:
         count = np.count_nonzero(sizes)
-        packed = Packed(batch.items, batch.offsets[: count + 1], np.ones(count))
+        packed = PackedSubsets(batch.items, batch.offsets[: count + 1], np.ones(count))
         layouts[batch] = _OneShard(packed, len(batch), data.n_items)
     return batch
 
 
-class _OneShard(Layout):
-    def __init__(self, packed: Packed, n_subsets: int, n_items: int) -> None:
+class _OneShard(ShardedSubsets):
+    def __init__(self, packed: PackedSubsets, n_subsets: int, n_items: int) -> None:
         self.n_subsets, self.n_items, self.largest = n_subsets, n_items, packed.largest
         self.direct, self.complements = [packed], None
 
     @cached_property
     def groups(self) -> list[Group]:  # type: ignore[override]
         (packed,) = self.direct
-        return [(rows, np.ones(len(rows))) for _, rows in by_size(packed.items, packed.offsets)]
+        return [
+            (rows, np.ones(len(rows))) for _, rows in group_by_size(packed.items, packed.offsets)
+        ]

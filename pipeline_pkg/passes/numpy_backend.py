@@ -5,8 +5,8 @@ from scipy.linalg import lapack
 
 from pipeline_pkg.core.arrays import EPSILON, Floats
 from pipeline_pkg.core.linalg import cholesky
-from pipeline_pkg.core.subsets import by_size
-from pipeline_pkg.passes.packing import Packed, Request
+from pipeline_pkg.core.subsets import group_by_size
+from pipeline_pkg.passes.packing import PackedSubsets, PassRequest
 
 # As in core/paths.h.
 _PIVOT_NOISE = 4 * EPSILON
@@ -17,11 +17,11 @@ _BATCH_ENTRIES = 2**16  # bounds memory, and keeps a batch in cache
 _LARGEST_BATCHED = 12  # past this, a Python call a subset costs less than a general inverse
 
 
-def accumulate(request: Request, subsets: Packed, total: Floats | None) -> float:
+def accumulate(request: PassRequest, subsets: PackedSubsets, total: Floats | None) -> float:
     """The weighted sum of log det L_Y; adds Z's lower triangle, or ZB, to `total` if given."""
     kernel, is_factor, border = request.kernel, request.is_factor, request.border
     log_dets, width = 0.0, kernel.shape[1]
-    for positions, rows in by_size(subsets.items, subsets.offsets):
+    for positions, rows in group_by_size(subsets.items, subsets.offsets):
         if border:
             rows = np.hstack([rows, np.tile(np.arange(width - border, width), (len(rows), 1))])
         size = rows.shape[1]

@@ -4,17 +4,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipeline_pkg.core.arrays import Floats, Ints
-from pipeline_pkg.core.subsets import by_size
-from pipeline_pkg.passes.packing import Columns, Packed, coupling
+from pipeline_pkg.core.subsets import group_by_size
+from pipeline_pkg.passes.packing import MixtureColumns, PackedSubsets, coupling
 
 _BATCH_ENTRIES = 2**20
 
 
-def accumulate(table: Floats, columns: Columns, subsets: Packed, total: Floats | None) -> float:
+def accumulate(
+    table: Floats, columns: MixtureColumns, subsets: PackedSubsets, total: Floats | None
+) -> float:
     """See mixing.py. The gradient in `table` is added to `total`, if that is given."""
     value, split = 0.0, columns.components
     log_q, similar = (np.ascontiguousarray(part) for part in np.hsplit(table[:-1], [split]))
-    for positions, rows in by_size(subsets.items, subsets.offsets):
+    for positions, rows in group_by_size(subsets.items, subsets.offsets):
         size = rows.shape[1]
         step = max(1, _BATCH_ENTRIES // (size * max(size, columns.rank) + split + 1))
         for first in range(0, len(rows), step):
@@ -44,7 +46,7 @@ def _mix(log_q: Floats, log_v: Floats, batch: Ints, weights: Floats, total: Floa
 
 
 def _determinants(
-    similar: Floats, columns: Columns, batch: Ints, weights: Floats, total: Floats | None
+    similar: Floats, columns: MixtureColumns, batch: Ints, weights: Floats, total: Floats | None
 ) -> float:
     link, is_large = coupling(columns.repel, columns.attract), batch.shape[1] > columns.rank
     if columns.is_dense:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats, Ints
-from pipeline_pkg.core.subsets import Subsets, by_size
+from pipeline_pkg.core.subsets import Subsets, group_by_size
 
 MAX_LANES = 8  # as in core/paths.h
 
@@ -18,7 +18,7 @@ Group = tuple[Ints, Floats]  # distinct subsets of one size as rows, and how oft
 
 
 @dataclass(frozen=True)
-class Columns:
+class MixtureColumns:
     """How a mixture's table is laid out; see mixing.py."""
 
     components: int  # a multiple of MAX_LANES
@@ -31,18 +31,18 @@ class Columns:
         return self.repel + 2 * self.attract
 
 
-class Request(NamedTuple):
+class PassRequest(NamedTuple):
     """All that a shard needs for one pass."""
 
     kernel: Floats
     is_factor: bool
     wants_total: bool
     border: int = 0  # so many last rows join every subset; see complements.py
-    columns: Columns | None = None  # if given, `kernel` is a mixture's table
+    columns: MixtureColumns | None = None  # if given, `kernel` is a mixture's table
 
 
 @dataclass(frozen=True, eq=False)
-class Packed:
+class PackedSubsets:
     """Weighted subsets in the C core's layout. Sizes never rise."""
 
     items: Ints
@@ -50,7 +50,7 @@ class Packed:
     weights: Floats
 
     @classmethod
-    def of(cls, groups: list[Group]) -> Packed:
+    def of(cls, groups: list[Group]) -> PackedSubsets:
         groups = sorted(groups, key=lambda group: -group[0].shape[1])
         sizes = [np.full(len(rows), rows.shape[1]) for rows, _ in groups]
         return cls(
@@ -63,13 +63,13 @@ class Packed:
     def largest(self) -> int:
         return int(self.offsets[1] - self.offsets[0]) if len(self.weights) else 0
 
-    def between(self, first: int, last: int) -> Packed:
+    def between(self, first: int, last: int) -> PackedSubsets:
         """The subsets from `first` up to `last`, sharing memory with these."""
         offsets = self.offsets[first : last + 1]
         items = self.items[offsets[0] : offsets[-1]]
-        return Packed(items, offsets - offsets[0], self.weights[first:last])
+        return PackedSubsets(items, offsets - offsets[0], self.weights[first:last])
 
-    def divide(self, size: int) -> tuple[Packed, Packed]:
+    def divide(self, size: int) -> tuple[PackedSubsets, PackedSubsets]:
         """The subsets larger than `size`, and the rest."""
         cut = int((np.diff(self.offsets) > size).sum())
         return self.between(0, cut), self.between(cut, len(self.weights))
@@ -78,7 +78,7 @@ class Packed:
 def merge_duplicates(data: Subsets) -> list[Group]:
     """The distinct non-empty subsets by size. Their order does not depend on the data's order."""
     groups = []
-    for _, rows in by_size(data.items, data.offsets):
+    for _, rows in group_by_size(data.items, data.offsets):
         if rows.shape[1]:
             # As big-endian bytes, rows sort in item order, which keeps neighbours alike.
             keys = rows.astype(">i4").view(f"V{4 * rows.shape[1]}").ravel()

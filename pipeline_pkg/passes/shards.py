@@ -20,12 +20,12 @@ from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.packing import (
     MAX_LANES,
     Group,
-    Packed,
+    PackedSubsets,
     aligned_zeros,
     complemented,
     merge_duplicates,
 )
-from pipeline_pkg.passes.packing import Request as Request
+from pipeline_pkg.passes.packing import PassRequest as PassRequest
 
 # Like `map`, but perhaps on threads. Parts never depend on it, so neither do the last bits.
 Mapper = Callable[[Callable[[slice], Any], list[slice]], Iterable[Any]]
@@ -39,25 +39,25 @@ _MIXING_COLUMNS = 10  # fewer than its table has, or no large catalogue would be
 Node = TypeVar("Node")
 
 
-class Partial(NamedTuple):
+class PartialSums(NamedTuple):
     """Sums over some shards: of log det, and of inverses if they were asked for."""
 
     log_dets: float
     total: Floats | None
 
 
-Runner = Callable[[Sequence[Packed], Request], Partial]
+ShardRunner = Callable[[Sequence[PackedSubsets], PassRequest], PartialSums]
 
 
-def evaluate(shard: Packed, request: Request) -> Partial:
+def evaluate_shard(shard: PackedSubsets, request: PassRequest) -> PartialSums:
     zeros = aligned_zeros if request.columns else np.zeros
     total = zeros(request.kernel.shape) if request.wants_total else None
-    return Partial(backend.accumulate(request, shard, total), total)
+    return PartialSums(backend.accumulate(request, shard, total), total)
 
 
-def add(left: Partial, right: Partial) -> Partial:
+def add_sums(left: PartialSums, right: PartialSums) -> PartialSums:
     total = None if left.total is None or right.total is None else left.total + right.total
-    return Partial(left.log_dets + right.log_dets, total)
+    return PartialSums(left.log_dets + right.log_dets, total)
 
 
 def sum_tree(
@@ -70,19 +70,21 @@ def sum_tree(
     return join(sum_tree(first, middle, leaf, join), sum_tree(middle, last, leaf, join))
 
 
-def run_here(shards: Sequence[Packed], request: Request) -> Partial:
+def run_serially(shards: Sequence[PackedSubsets], request: PassRequest) -> PartialSums:
     """The runner that needs no workers."""
-    return sum_tree(0, len(shards), lambda index: evaluate(shards[index], request), _add_in_place)
+    return sum_tree(
+        0, len(shards), lambda index: evaluate_shard(shards[index], request), _add_in_place
+    )
 
 
-def _add_in_place(left: Partial, right: Partial) -> Partial:
+def _add_in_place(left: PartialSums, right: PartialSums) -> PartialSums:
     """Only where no task can be run twice."""
     if left.total is not None and right.total is not None:
         np.add(left.total, right.total, out=left.total)
-    return Partial(left.log_dets + right.log_dets, left.total)
+    return PartialSums(left.log_dets + right.log_dets, left.total)
 
 
-def spread_of(runner: Runner) -> Mapper:
+def mapper_of(runner: ShardRunner) -> Mapper:
     """How the driver's own work on the items is run: on the runner's threads, if it has any."""
     return getattr(runner, "spread", map)
 
@@ -92,29 +94,31 @@ def subset_cost(size: Floats | float) -> Floats | float:
     return size**3 + 20 * size**2 + 500
 
 
-def mixing_cost(size: Floats | float) -> Floats | float:
+def mixture_cost(size: Floats | float) -> Floats | float:
     """The same for a mixture of the usual shape, where a large subset costs m² an item."""
     capped = np.minimum(size, 40)
     cost: Floats | float = size * (2 * capped**2 + 60 * capped + 900) + 2000
     return cost
 
 
-def shard_count(cost: float, n_items: int, is_mixing: bool = False) -> int:
+def shard_count(cost: float, n_items: int, uses_mixture_pass: bool = False) -> int:
     """A power of two, so that shards divide evenly among the usual numbers of workers."""
     # Large catalogues are fitted as thin factors.
-    summed_entries = n_items * (_MIXING_COLUMNS if is_mixing else min(n_items, 250))
+    summed_entries = n_items * (_MIXING_COLUMNS if uses_mixture_pass else min(n_items, 250))
     most = cost / max(_SHARD_COST, _COST_PER_SUMMED_ENTRY * summed_entries)
     return min(MAX_SHARDS, 1 << int(np.log2(max(most, 1))))
 
 
-def cut(groups: list[Group], n_items: int, is_mixing: bool = False) -> list[Packed]:
+def split_into_shards(
+    groups: list[Group], n_items: int, uses_mixture_pass: bool = False
+) -> list[PackedSubsets]:
     """Shards of nearly equal cost."""
-    packed = Packed.of(groups)
-    cost = mixing_cost if is_mixing else subset_cost
+    packed = PackedSubsets.of(groups)
+    cost = mixture_cost if uses_mixture_pass else subset_cost
     costs = np.cumsum(cost(np.diff(packed.offsets).astype(np.float64)))
     if not len(costs):
         return [packed]
-    count = shard_count(costs[-1], n_items, is_mixing)
+    count = shard_count(costs[-1], n_items, uses_mixture_pass)
     inner = np.searchsorted(costs, costs[-1] * np.arange(1, count) / count)
     bounds = sorted({0, len(costs), *((inner + MAX_LANES // 2) // MAX_LANES * MAX_LANES).tolist()})
     bounds = [bound for bound in bounds if bound <= len(costs)]
@@ -125,13 +129,13 @@ def cut(groups: list[Group], n_items: int, is_mixing: bool = False) -> list[Pack
 class Complements:
     """The data with each subset of more than half the items replaced by its complement."""
 
-    small: list[Packed]
-    large: list[Packed]
+    small: list[PackedSubsets]
+    large: list[PackedSubsets]
     weight: float  # of the large subsets
     counts: Floats  # in how many of them each item is
 
 
-class Layout:
+class ShardedSubsets:
     """One dataset's shards, made when first needed."""
 
     def __init__(self, data: Subsets) -> None:
@@ -151,12 +155,12 @@ class Layout:
         )
 
     @cached_property
-    def direct(self) -> list[Packed]:
-        return cut(self.groups, self.n_items)
+    def direct(self) -> list[PackedSubsets]:
+        return split_into_shards(self.groups, self.n_items)
 
     @cached_property
-    def mixing(self) -> list[Packed]:
-        return cut(self.groups, self.n_items, is_mixing=True)
+    def mixing(self) -> list[PackedSubsets]:
+        return split_into_shards(self.groups, self.n_items, uses_mixture_pass=True)
 
     @cached_property
     def size_powers(self) -> tuple[int, int]:
@@ -177,8 +181,8 @@ class Layout:
         if saved < 6 * subset_cost(n_items):
             return None
         return Complements(
-            cut(small, n_items),
-            cut([complemented(group, n_items) for group in large], n_items),
+            split_into_shards(small, n_items),
+            split_into_shards([complemented(group, n_items) for group in large], n_items),
             float(sum(weights.sum() for _, weights in large)),
             np.sum([_item_counts(group, n_items) for group in large], axis=0),
         )
@@ -189,11 +193,11 @@ def _item_counts(group: Group, n_items: int) -> Floats:
     return np.bincount(rows.ravel(), np.repeat(weights, rows.shape[1]), n_items).astype(np.float64)
 
 
-layouts: WeakKeyDictionary[Subsets, Layout] = WeakKeyDictionary()
+layouts: WeakKeyDictionary[Subsets, ShardedSubsets] = WeakKeyDictionary()
 
 
-def layout_of(data: Subsets) -> Layout:
+def shards_of(data: Subsets) -> ShardedSubsets:
     """Subsets are immutable, so they are arranged once."""
     if data not in layouts:
-        layouts[data] = Layout(data)
+        layouts[data] = ShardedSubsets(data)
     return layouts[data]

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.wording import quoted
 from pipeline_pkg.readers.cell_patterns import is_margin, names_count
 from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.entries import Entries, check_size
-from pipeline_pkg.readers.messages import FilePath, quoted
+from pipeline_pkg.readers.messages import FilePath
 
 QUANTITIES = "the matrix holds quantities; any above zero was read as present"
 GAPS = "read empty cells of the matrix as 0"

@@ -13,14 +13,14 @@ from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.entries import Entries, check_size, gather, labels_in
 from pipeline_pkg.readers.messages import FilePath, ask
 from pipeline_pkg.readers.padding import padding_of, unpadded, unpadding_note
-from pipeline_pkg.readers.table_options import Choices
+from pipeline_pkg.readers.table_options import TableOptions
 
 _SAMPLE = 200_000  # cells
 _SAMPLE_ROWS = 1_000
 
 
 def array_entries(
-    path: FilePath, array: Any, choices: Choices, first_label: int, notes: list[str]
+    path: FilePath, array: Any, choices: TableOptions, first_label: int, notes: list[str]
 ) -> Entries:
     """A row is a subset. The columns of a matrix are numbered from `first_label`."""
     is_dense, layout = isinstance(array, np.ndarray), choices.layout

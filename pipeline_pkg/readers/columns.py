@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns
-from pipeline_pkg.readers.messages import FilePath, ask, listed
-from pipeline_pkg.readers.table_options import Choices, Column
+from pipeline_pkg.readers.messages import FilePath, ask
+from pipeline_pkg.readers.table_options import Column, TableOptions
 
 Names = Sequence[str]  # a table's header, or else its first row
 
 
-def given_item(place: FilePath, names: Names, choices: Choices) -> int | None:
+def given_item(place: FilePath, names: Names, choices: TableOptions) -> int | None:
     wanted = choices.item_column
     return None if wanted is None else _given(place, "item_column", wanted, names)
 
 
-def given_orders(place: FilePath, names: Names, choices: Choices) -> tuple[int, ...]:
+def given_orders(place: FilePath, names: Names, choices: TableOptions) -> tuple[int, ...]:
     """The columns that together identify a subset. "member,date" names two."""
     wanted: list[Column] = []
     for each in choices.order_columns:
@@ -24,7 +25,9 @@ def given_orders(place: FilePath, names: Names, choices: Choices) -> tuple[int, 
     return tuple(dict.fromkeys(_given(place, "order_column", each, names) for each in wanted))
 
 
-def long_columns(place: FilePath, names: Names, choices: Choices) -> tuple[tuple[int, ...], int]:
+def long_columns(
+    place: FilePath, names: Names, choices: TableOptions
+) -> tuple[tuple[int, ...], int]:
     """The order columns and the item column of a long table."""
     orders, item = given_orders(place, names, choices), given_item(place, names, choices)
     used = range(max((at + 1 for at, name in enumerate(names) if name), default=0))

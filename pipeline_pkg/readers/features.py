@@ -8,10 +8,11 @@ import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers import keyed
 from pipeline_pkg.readers.cell_patterns import is_number
 from pipeline_pkg.readers.delimited import text_table
-from pipeline_pkg.readers.messages import FilePath, counted, listed, quoted
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.table import Row, Table
 
 

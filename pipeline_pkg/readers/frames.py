@@ -10,6 +10,7 @@ import pandas as pd
 
 from pipeline_pkg.core.arrays import Ints
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers import cell_patterns, columns
 from pipeline_pkg.readers.amounts import are_amounts, present_in, totals_column
 from pipeline_pkg.readers.arrays import array_entries, is_matrix
@@ -22,9 +23,9 @@ from pipeline_pkg.readers.entries import (
     labels_in,
     merged,
 )
-from pipeline_pkg.readers.messages import FilePath, ask, counted, listed, quoted
+from pipeline_pkg.readers.messages import FilePath, ask
 from pipeline_pkg.readers.packing import Packing, are_numbers, column_of_baskets, packing_of
-from pipeline_pkg.readers.table_options import Choices
+from pipeline_pkg.readers.table_options import TableOptions
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 1_000, 200_000
 _FORMS = {
@@ -36,7 +37,7 @@ _FORMS = {
 
 
 def frame_entries(
-    path: FilePath, data: Any, choices: Choices, notes: list[str]
+    path: FilePath, data: Any, choices: TableOptions, notes: list[str]
 ) -> tuple[Entries, str]:
     """The entries of a DataFrame or a Series, and the form that it had."""
     try:
@@ -64,7 +65,7 @@ def _without_totals(frame: Any, notes: list[str]) -> Any:
     return frame
 
 
-def _with_orders_as_columns(frame: Any, choices: Choices) -> Any:
+def _with_orders_as_columns(frame: Any, choices: TableOptions) -> Any:
     """An index matters only where it groups the rows, as after `set_index` or `explode`."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     wanted = {*choices.order_columns, choices.item_column}
@@ -84,13 +85,15 @@ def _is_basket(cell: object) -> bool:
     return isinstance(cell, Collection) and not isinstance(cell, str | bytes)
 
 
-def _packing(cells: Sequence[object], name: str, is_expected: bool, choices: Choices) -> Packing:
+def _packing(
+    cells: Sequence[object], name: str, is_expected: bool, choices: TableOptions
+) -> Packing:
     texts = [cell.strip() for cell in cells if isinstance(cell, str)]
     return packing_of(texts, name, is_expected, choices.item_separator)
 
 
 class _Frame:
-    def __init__(self, path: FilePath, frame: Any, choices: Choices, notes: list[str]) -> None:
+    def __init__(self, path: FilePath, frame: Any, choices: TableOptions, notes: list[str]) -> None:
         if frame.empty:
             raise InputError(f"{path}: the table is empty")
         self.path, self.frame, self.choices, self.notes = path, frame, choices, notes

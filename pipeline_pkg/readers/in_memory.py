@@ -13,9 +13,9 @@ from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.subsets import Baskets, Subsets
 from pipeline_pkg.readers.arrays import array_entries, row_entries
 from pipeline_pkg.readers.entries import Entries
-from pipeline_pkg.readers.messages import HELD, ask
+from pipeline_pkg.readers.messages import IN_MEMORY, ask
 from pipeline_pkg.readers.numbering import number_items
-from pipeline_pkg.readers.table_options import Choices
+from pipeline_pkg.readers.table_options import TableOptions
 
 _EXAMPLE = '[["milk", "tea"], ["jam"]]'
 
@@ -23,13 +23,13 @@ logger = logging.getLogger("pipeline_pkg")
 
 
 def subsets_from_baskets(
-    baskets: Baskets, choices: Choices, labels: Iterable[object] | None, drop_unknown: bool
+    baskets: Baskets, choices: TableOptions, labels: Iterable[object] | None, drop_unknown: bool
 ) -> Subsets:
     """Do the work of `Subsets.from_baskets`."""
     notes: list[str] = []
     is_own = isinstance(baskets, Subsets)
-    entries = entries_of(baskets) if is_own else held_entries(baskets, choices, notes)
-    data = number_items(entries, HELD, choices, notes, labels, drop_unknown)
+    entries = entries_of(baskets) if is_own else in_memory_entries(baskets, choices, notes)
+    data = number_items(entries, IN_MEMORY, choices, notes, labels, drop_unknown)
     for note in dict.fromkeys(notes):
         logger.warning("%s", note)
     are_positions = entries.is_unnamed and labels is None and data.labels == entries.labels
@@ -44,31 +44,31 @@ def entries_of(data: Subsets) -> Entries:
     return Entries(data.labels, data.items, owners, len(data), names, True, not data.has_labels)
 
 
-def held_entries(baskets: Any, choices: Choices, notes: list[str]) -> Entries:
+def in_memory_entries(baskets: Any, choices: TableOptions, notes: list[str]) -> Entries:
     if isinstance(baskets, str | bytes | os.PathLike):
         raise InputError("baskets are needed here, not a path; read a file with read_subsets(path)")
     if _is_a(baskets, "pandas", "DataFrame", "Series") or hasattr(type(baskets), "to_pandas"):
         from pipeline_pkg.readers.frames import frame_entries
 
         frame = baskets.to_pandas() if hasattr(type(baskets), "to_pandas") else baskets
-        return frame_entries(HELD, frame, choices, notes)[0]
+        return frame_entries(IN_MEMORY, frame, choices, notes)[0]
     for option in ("order_column", "item_column", "item_separator"):
         if getattr(choices, option) is not None:
-            raise ask(HELD, "this is not a DataFrame", option, f"drop {option}=...")
+            raise ask(IN_MEMORY, "this is not a DataFrame", option, f"drop {option}=...")
     array = _as_array(baskets, choices.layout)
     if array is not None:
-        entries = array_entries(HELD, array, choices, 0, notes)
+        entries = array_entries(IN_MEMORY, array, choices, 0, notes)
         # Column j stays item j, as it is in the caller's other arrays.
         return replace(entries, is_catalogue=entries.is_unnamed)
     if choices.layout not in (None, "rows"):
-        raise ask(HELD, "lists are read as one subset each", "layout", "drop layout=...")
+        raise ask(IN_MEMORY, "lists are read as one subset each", "layout", "drop layout=...")
     if not isinstance(baskets, Iterable):
         raise InputError(
             f"baskets must be lists of labels such as {_EXAMPLE}, a DataFrame, an array or a "
             f"sparse matrix, not {type(baskets).__name__}"
         )
     lists = _lists(baskets.values() if isinstance(baskets, Mapping) else baskets)
-    return row_entries(HELD, lists, choices.padding, notes)
+    return row_entries(IN_MEMORY, lists, choices.padding, notes)
 
 
 def _is_a(value: object, module: str, *classes: str) -> bool:
@@ -90,7 +90,9 @@ def _as_array(baskets: Any, layout: str | None) -> Any:
         try:
             return np.array(baskets, dtype=np.float64)
         except (TypeError, ValueError):
-            raise InputError(f"{HELD}: a matrix needs rows of numbers, of one length") from None
+            raise InputError(
+                f"{IN_MEMORY}: a matrix needs rows of numbers, of one length"
+            ) from None
     return None
 
 

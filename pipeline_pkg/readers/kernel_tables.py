@@ -9,11 +9,12 @@ import numpy as np
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_DENSE_ITEMS
+from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers import keyed
 from pipeline_pkg.readers.delimited import text_table
-from pipeline_pkg.readers.messages import FilePath, counted, listed, quoted
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.table import Row, Table, filled, width
-from pipeline_pkg.storage.csv_files import unguarded
+from pipeline_pkg.storage.csv_files import unguard_formula
 
 
 def read_kernel_table(path: FilePath) -> tuple[Floats, list[str] | None]:
@@ -92,7 +93,7 @@ def _rows(table: Table) -> list[Row]:
 
 
 def _labels(cells: list[str]) -> list[str]:
-    return [unguarded(cell.strip()) for cell in cells]
+    return [unguard_formula(cell.strip()) for cell in cells]
 
 
 def _numbers(table: Table, line: int, cells: list[str], points: bool) -> Floats:

@@ -10,9 +10,10 @@ import numpy as np
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_FACTOR_ENTRIES
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
-from pipeline_pkg.readers.messages import FilePath, listed
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.storage import hdf5
 from pipeline_pkg.storage.datasets import read_dataset
 from pipeline_pkg.storage.fits import read_fit
@@ -23,7 +24,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".gz")
 _MOST_BYTES = 8 * MAX_FACTOR_ENTRIES + 2**20
 
 
-def names_a_file(reference: str) -> bool:
+def is_kernel_file(reference: str) -> bool:
     """Whether a distribution or a start that is not built in is to be read from a file."""
     return reference.lower().endswith((*_ARRAYS, *_STORED, *_TABLES))
 

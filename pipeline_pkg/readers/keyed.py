@@ -4,13 +4,14 @@ import re
 from collections.abc import Collection
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import quoted
 from pipeline_pkg.readers.decoding import decode_text
 from pipeline_pkg.readers.files import HDF5_MAGIC, ZIP_MAGIC, read_bytes
-from pipeline_pkg.readers.messages import FilePath, quoted
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.table import Row, Table, width
 from pipeline_pkg.readers.table_options import SEPARATORS
 from pipeline_pkg.readers.workbook import sheet_table
-from pipeline_pkg.storage.csv_files import unguarded
+from pipeline_pkg.storage.csv_files import unguard_formula
 
 
 def text_or_sheet(path: FilePath) -> str | Table:
@@ -28,7 +29,7 @@ def separator_after_labels(text: str, labels: Collection[str]) -> str:
     def labels_found(sign: str) -> int:
         starts = rf'^ *+(?:"((?:[^"\n]|"")*+)" *|([^\n{sign}]*+))[{sign}]'
         cells = (a.replace('""', '"') or b for a, b in re.findall(starts, text, re.MULTILINE))
-        return sum(unguarded(cell.strip()) in labels for cell in cells)
+        return sum(unguard_formula(cell.strip()) in labels for cell in cells)
 
     return max(SEPARATORS.values(), key=labels_found)
 
@@ -38,7 +39,7 @@ def rows_by_label(table: Table, labels: Collection[str]) -> dict[str, Row]:
     found: dict[str, Row] = {}
     flaws = {line: problem for (line, _), problem in reversed(list(table.flaws.items()))}
     for line, cells in table.rows():
-        if cells and (label := unguarded(cells[0].strip())) in labels:
+        if cells and (label := unguard_formula(cells[0].strip())) in labels:
             if line in flaws:
                 raise InputError(f"{table.path}, {flaws[line]}")
             if label in found:

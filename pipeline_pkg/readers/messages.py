@@ -1,13 +1,12 @@
 """The wording that the readers' errors and notes share."""
 
-from collections.abc import Sequence
 from os import PathLike
 
 from pipeline_pkg.core.errors import InputError
 
 FilePath = str | PathLike[str]
 
-HELD = "the data"  # stands for the path, where baskets came from no file
+IN_MEMORY = "the data"  # stands for the path, where baskets came from no file
 
 
 def ask(
@@ -16,22 +15,10 @@ def ask(
     """The error that asks for `option`; `cure` spells it as in Python."""
     key = f", {option}: in a config" if in_configs else ""
     elsewhere = f" (--{option.replace('_', '-')} on the command line{key})"
-    return InputError(f"{place}: {problem}; {cure}{'' if place is HELD else elsewhere}")
+    return InputError(f"{place}: {problem}; {cure}{'' if place is IN_MEMORY else elsewhere}")
 
 
 def line_at(path: FilePath, text: str, position: int) -> str:
     """The place of a character, as errors give it."""
     line = text.count("\n", 0, position) + 1
     return f"{path}, line {line}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= 40 else text[:39] + "…")
-
-
-def listed(texts: Sequence[str], most: int = 5) -> str:
-    return ", ".join(map(quoted, texts[:most])) + (", …" if len(texts) > most else "")

@@ -7,9 +7,9 @@ from itertools import compress, pairwise
 
 import numpy as np
 
+from pipeline_pkg.core.wording import counted, listed
 from pipeline_pkg.readers import cell_patterns
 from pipeline_pkg.readers.entries import Numbered
-from pipeline_pkg.readers.messages import counted, listed
 
 FIRST_SUBSETS = "the first subsets, as read"
 

@@ -5,9 +5,10 @@ from collections.abc import Collection
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.core.wording import counted, listed
 from pipeline_pkg.readers import keyed
 from pipeline_pkg.readers.delimited import text_table
-from pipeline_pkg.readers.messages import FilePath, counted, listed
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.table import Table
 
 _CATEGORY = re.compile(r"^( *[0-9]+) \w+: ", re.MULTILINE)

@@ -8,17 +8,18 @@ from itertools import compress
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers.cell_patterns import is_digits
 from pipeline_pkg.readers.entries import Entries, Numbered, label_of
-from pipeline_pkg.readers.messages import HELD, FilePath, ask, counted, listed, quoted
+from pipeline_pkg.readers.messages import IN_MEMORY, FilePath, ask
 from pipeline_pkg.readers.misread_warnings import doubts
-from pipeline_pkg.readers.table_options import Choices
+from pipeline_pkg.readers.table_options import TableOptions
 
 
 def number_items(
     entries: Entries,
     path: FilePath,
-    choices: Choices,
+    choices: TableOptions,
     notes: list[str],
     labels: Iterable[object] | None = None,
     drop_unknown: bool = False,
@@ -86,7 +87,7 @@ def _with_columns_named(
 ) -> Entries:
     """A matrix without names has the items in their order, unless they are its columns' numbers."""
     if len(catalogue) == len(entries.labels):
-        if path is not HELD and catalogue != entries.labels:
+        if path is not IN_MEMORY and catalogue != entries.labels:
             notes.append(f"took the columns for the known items in order: {listed(catalogue)}")
         return replace(entries, labels=catalogue)
     if all(map(is_digits, catalogue)):

@@ -3,10 +3,10 @@
 import os
 from dataclasses import dataclass
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.readers.decoding import check_encoding
 from pipeline_pkg.readers.messages import FilePath
-from pipeline_pkg.readers.table_options import Choices, name_or_number, sign
+from pipeline_pkg.readers.table_options import TableOptions, name_or_number, sign
 
 BLANK_LINES = ("empty", "skip", "all")
 PARTS = ("train", "test", "all")
@@ -15,7 +15,7 @@ TABLE_OPTIONS = (*COLUMN_OPTIONS, "header")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(Choices):
+class ReadOptions(TableOptions):
     """The keyword options of `read_subsets` that a config can give, checked."""
 
     separator: str | None = None
@@ -29,9 +29,9 @@ class ReadOptions(Choices):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.blank_lines not in BLANK_LINES:
-            raise unknown("blank_lines", self.blank_lines, BLANK_LINES)
+            raise unknown_name("blank_lines", self.blank_lines, BLANK_LINES)
         if self.part not in (None, *PARTS):
-            raise unknown("part", self.part, PARTS)
+            raise unknown_name("part", self.part, PARTS)
         if not isinstance(self.header, bool | None):
             raise InputError(f"header must be true or false, not {self.header!r}")
         if self.encoding is not None:

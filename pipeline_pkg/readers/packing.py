@@ -8,9 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns
 from pipeline_pkg.readers.confidence import Sure
-from pipeline_pkg.readers.messages import FilePath, ask, listed
+from pipeline_pkg.readers.messages import FilePath, ask
 
 # As Python, NumPy, R and SQL print their collections.
 _CALL = re.compile(r"(?:frozenset|set|list|array)\(([\[{].*[\]}])(?:,\s*dtype=[^()]*)?\)", re.S)

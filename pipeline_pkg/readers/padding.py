@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from pipeline_pkg.core.wording import quoted
 from pipeline_pkg.readers import cell_patterns
-from pipeline_pkg.readers.messages import quoted
 
 _FILLERS = ("0", "0.0", "-1.0", "-", "--", "?", ".", "none", "nil", "missing", "empty")
 

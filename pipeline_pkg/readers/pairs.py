@@ -5,10 +5,11 @@ from itertools import compress
 
 import numpy as np
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.core.wording import counted, listed
 from pipeline_pkg.readers.entries import Numbered
-from pipeline_pkg.readers.messages import FilePath, counted, listed
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.names import with_names
 from pipeline_pkg.readers.numbering import renumbered, unknown_labels
 from pipeline_pkg.readers.options import ReadOptions
@@ -27,7 +28,7 @@ def read_pair(
 ) -> tuple[Subsets, Subsets, list[str]]:
     """Both parts, and notes for the user. `min_count` counts in the training file alone."""
     if not isinstance(unseen, str) or unseen not in UNSEEN:
-        raise unknown("rule for unseen items", unseen, UNSEEN)
+        raise unknown_name("rule for unseen items", unseen, UNSEEN)
     plain = replace(options, min_count=1, names=None)
     train, notes = read_with_notes(train_path, plain)
     test, test_notes = read_with_notes(test_path, plain)

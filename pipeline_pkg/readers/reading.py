@@ -4,9 +4,10 @@ import logging
 from collections.abc import Iterable
 
 from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.core.wording import counted
 from pipeline_pkg.readers.files import read_bytes
 from pipeline_pkg.readers.formats import read_source
-from pipeline_pkg.readers.messages import FilePath, counted
+from pipeline_pkg.readers.messages import FilePath
 from pipeline_pkg.readers.names import with_names
 from pipeline_pkg.readers.numbering import number_items
 from pipeline_pkg.readers.options import ReadOptions

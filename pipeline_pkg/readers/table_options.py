@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.limits import check_count
 
 LAYOUTS = ("rows", "long", "matrix", "packed", "counted")
@@ -14,7 +14,7 @@ Columns = Column | tuple[Column, ...] | list[Column]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choices:
+class TableOptions:
     """Checked, and stored as plain values. None means: find out from the data."""
 
     layout: str | None = None
@@ -27,7 +27,7 @@ class Choices:
 
     def __post_init__(self) -> None:
         if self.layout not in (None, *LAYOUTS):
-            raise unknown("layout", self.layout, LAYOUTS)
+            raise unknown_name("layout", self.layout, LAYOUTS)
         if self.item_column is not None and self.layout not in (None, "long", "packed"):
             raise InputError(f"item_column is for long tables; drop it or layout={self.layout!r}")
         if self.item_separator is not None and self.layout not in (None, "packed"):

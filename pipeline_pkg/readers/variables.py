@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import listed, quoted
 from pipeline_pkg.readers.arrays import array_entries, row_entries
 from pipeline_pkg.readers.entries import Entries, label_of
 from pipeline_pkg.readers.files import through_library
-from pipeline_pkg.readers.messages import ask, listed, quoted
+from pipeline_pkg.readers.messages import ask
 from pipeline_pkg.readers.source import Reading, Source
 
 Variables = Mapping[str, Any]  # arrays, sparse matrices, and lists of subsets; None if unreadable

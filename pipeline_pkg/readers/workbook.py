@@ -9,8 +9,9 @@ from itertools import islice
 from typing import Any
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import listed, quoted
 from pipeline_pkg.readers.files import through_library
-from pipeline_pkg.readers.messages import FilePath, ask, listed, quoted
+from pipeline_pkg.readers.messages import FilePath, ask
 from pipeline_pkg.readers.sheet_markup import fill_merged, flawed_cells
 from pipeline_pkg.readers.table import Row, Table, is_blank, width
 

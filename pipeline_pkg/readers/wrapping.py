@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline_pkg.readers.messages import counted
+from pipeline_pkg.core.wording import counted
 
 # "#1 mug" is an item, so a comment needs a space after its sign.
 _COMMENTS = re.compile(r"(?:\s*+(?:#+|//)(?: .*)?\n)++")

@@ -9,7 +9,7 @@ from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.report.tables.cells import Table
 from pipeline_pkg.report.tables.formats import as_csv, as_markdown
 from pipeline_pkg.report.tables.latex import as_latex
-from pipeline_pkg.storage.atomic import replacing, write_text
+from pipeline_pkg.storage.atomic import atomic_write, write_text
 from pipeline_pkg.sweep.config.specs import slug
 
 _LEDGER = ".report-files"
@@ -38,7 +38,7 @@ class Output:
         with self._ledger.open("a", encoding="utf-8") as ledger:
             ledger.write(f"{name}\n")
         self._written.add(name)
-        with replacing(self._folder / name) as draft:
+        with atomic_write(self._folder / name) as draft:
             draft.write_bytes(content)
 
     def write_table(self, table: Table) -> None:

@@ -9,7 +9,7 @@ import matplotlib as mpl
 import matplotlib.style
 from matplotlib.backend_bases import FigureCanvasBase
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.report.compare.settings import experiments_of
 from pipeline_pkg.report.figures.canvas import Picture, Size
 from pipeline_pkg.report.figures.gallery import KINDS
@@ -91,7 +91,7 @@ def _sheets(results: Results, choice: Choice) -> list[Sheet]:
 def _check(what: str, names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
         if name not in list(known):
-            raise unknown(what, name, dict.fromkeys(known))
+            raise unknown_name(what, name, dict.fromkeys(known))
 
 
 def _style(name: str) -> str | mpl.RcParams:
@@ -99,7 +99,7 @@ def _style(name: str) -> str | mpl.RcParams:
         return name
     if not Path(name).is_file():
         names = (each for each in mpl.style.available if not each.startswith("_"))
-        raise unknown("style", name, ["a .mplstyle file", "default", *names])
+        raise unknown_name("style", name, ["a .mplstyle file", "default", *names])
     try:
         return mpl.rc_params_from_file(name, fail_on_error=True, use_default_template=False)
     except ValueError as error:

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from pipeline_pkg.storage.atomic import write_text
 from pipeline_pkg.sweep.job.steps import Task, main
-from pipeline_pkg.sweep.schedule.results_folder import Layout, plan_digest
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder, plan_digest
 
 
 def aggregate(task: Task, threads: int, is_partial: bool = False) -> None:
     from pipeline_pkg.report.ending import ending
     from pipeline_pkg.results.aggregate import aggregate
 
-    layout = Layout(Path(task["results"]))
+    layout = ResultsFolder(Path(task["results"]))
     plan = layout.partial_plan if is_partial else layout.plan
     layout.receipt.unlink(missing_ok=True)
     is_whole = aggregate(plan, layout.folder, allow_missing=is_partial)

@@ -14,7 +14,7 @@ from pipeline_pkg.results.targets import Trace, add_targets
 from pipeline_pkg.results.user_measures import add_own_measures
 from pipeline_pkg.storage.csv_files import write_csv
 from pipeline_pkg.sweep.job.records import Records
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 
 _FACTS = [*columns.RUNS, "baselines"]
 _SHORTEST_TIMED = 0.05  # seconds: below this, one hiccup would pass for contention
@@ -24,7 +24,7 @@ _LEAST_CPU_SHARE = 0.8
 def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> bool:
     """Whether every fit was there."""
     plan = json.loads(plan_file.read_text(encoding="utf-8"))
-    known = Records(Layout(folder), {row["fit_file"] for row in plan["rows"]}, _FACTS)
+    known = Records(ResultsFolder(folder), {row["fit_file"] for row in plan["rows"]}, _FACTS)
     records = [_record(known, folder, row, allow_missing) for row in plan["rows"]]
     rows, traces = [row for row, _ in records], [trace for _, trace in records]
     baselines = _baselines(rows)

@@ -18,7 +18,7 @@ from pipeline_pkg.results import columns
 from pipeline_pkg.results.aggregate import summarise
 from pipeline_pkg.results.results_file import Results, load_results, write_results
 from pipeline_pkg.results.targets import add_targets
-from pipeline_pkg.storage.atomic import replacing
+from pipeline_pkg.storage.atomic import atomic_write
 from pipeline_pkg.storage.csv_files import write_csv
 
 Row = dict[str, Any]
@@ -212,7 +212,7 @@ def _link_files(kept: list[_Run], sources: list[Path], folder: Path) -> None:
     }
     for name, home in homes.items():
         if _OUR_FILE.fullmatch(name) and (home / name).is_file():
-            with replacing(folder / name) as draft:
+            with atomic_write(folder / name) as draft:
                 try:
                     os.link(home / name, draft)
                     draft.open("rb+").close()  # a colleague's file may be read-only

@@ -23,7 +23,7 @@ class Results:
     summary: pd.DataFrame
     traces: pd.DataFrame
     config: dict[str, Any]
-    provenance: hdf5.Facts
+    provenance: hdf5.Attributes
     baselines: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty in format version 1
 
 
@@ -52,7 +52,7 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     with hdf5.reading(place, "results") as file:
         tables = {name: _read_table(file[name]) for name in _TABLES if name in file}
         config = json.loads(file["config"].asstr()[0])
-        return Results(config=config, provenance=hdf5.read_facts(file["provenance"]), **tables)
+        return Results(config=config, provenance=hdf5.read_attributes(file["provenance"]), **tables)
 
 
 def _read_table(group: h5py.Group) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.machine import one_blas_thread
+from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.core.plugins import Plugin
 from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.measures.user_measures import (
@@ -15,7 +15,7 @@ from pipeline_pkg.measures.user_measures import (
     Scores,
     column_name,
     find_measure,
-    own_scores,
+    user_scores,
 )
 from pipeline_pkg.storage.atomic import write_text
 from pipeline_pkg.storage.datasets import read_dataset
@@ -33,7 +33,7 @@ def add_own_measures(
     columns: dict[str, None] = {}
     books: dict[str, _Book] = {}
     fit_in, dataset_in = lru_cache(1)(read_fit), lru_cache(1)(read_dataset)
-    with one_blas_thread(), ExitStack() as stack:
+    with limit_blas_threads(), ExitStack() as stack:
 
         def book_of(spec: MeasureSpec) -> _Book:
             key = fingerprint(spec.checksum, spec.params)[:16]
@@ -55,7 +55,9 @@ def add_own_measures(
                     plugin = book.plugin
                     try:
                         model, data = fit_in(path).learned, dataset_in(folder / row["dataset_file"])
-                        scores = book.enter(path, own_scores(plugin, book.spec.params, model, data))
+                        scores = book.enter(
+                            path, user_scores(plugin, book.spec.params, model, data)
+                        )
                     except InputError as error:
                         row["message"] += f"; measure {plugin.name} failed: {error}"
                         scores = {"": float("nan")}

@@ -13,14 +13,14 @@ from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.passes.shards import subset_cost
 from pipeline_pkg.solvers import penalty_search, strength_search
-from pipeline_pkg.solvers.contract import SMALL_CATALOGUE, Needs, Shape
-from pipeline_pkg.solvers.posterior import Family
+from pipeline_pkg.solvers.contract import SMALL_CATALOGUE, DataShape, Requirements
+from pipeline_pkg.solvers.posterior import MixtureSize
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
 TRACE = ("penalty",)
 
-_LOW_RANK = Family(components=1, rank=16, skew_rank=0, is_mixture=False, ridge=2.5)
+_LOW_RANK = MixtureSize(components=1, rank=16, skew_rank=0, is_mixture=False, ridge=2.5)
 _PRODUCTS_A_PASS = 10  # of N×N matrices, for a full kernel
 
 
@@ -34,7 +34,7 @@ class Options:
         require(self.rank is None or self.rank >= 0, "rank", self.rank, "at least 0")
 
 
-def needs(shape: Shape, options: Options) -> Needs:
+def needs(shape: DataShape, options: Options) -> Requirements:
     if _full_kernel_pays(shape, options):
         return penalty_search.NEEDS
     return strength_search.needs(_family(shape.n_items, options))
@@ -43,7 +43,7 @@ def needs(shape: Shape, options: Options) -> Needs:
 def start(problem: Problem, initial: Model, options: Options) -> State:
     # A plan only estimates the subsets' sizes. If it made no kernel to start from, it stands.
     has_start = isinstance(initial, Kernel) or problem.n_items <= SMALL_CATALOGUE or options.rank
-    if has_start and _full_kernel_pays(Shape.of(problem.data), options):
+    if has_start and _full_kernel_pays(DataShape.of(problem.data), options):
         return penalty_search.start(problem, initial)
     return strength_search.start(problem)
 
@@ -61,7 +61,7 @@ def kernel(state: State) -> Model:
     return penalty_search.kernel(state) if "floor" in state else strength_search.kernel(state)
 
 
-def _full_kernel_pays(shape: Shape, options: Options) -> bool:
+def _full_kernel_pays(shape: DataShape, options: Options) -> bool:
     """On a large catalogue, only if the subsets themselves cost more than the N×N algebra."""
     n_items = shape.n_items
     if options.rank is not None:
@@ -70,5 +70,5 @@ def _full_kernel_pays(shape: Shape, options: Options) -> bool:
     return n_items <= SMALL_CATALOGUE or (n_items <= MAX_DENSE_ITEMS and bool(is_cheap))
 
 
-def _family(n_items: int, options: Options) -> Family:
+def _family(n_items: int, options: Options) -> MixtureSize:
     return _LOW_RANK.sized(n_items, rank=options.rank)

@@ -1,6 +1,6 @@
 """What a solver says of itself before it runs, so that no other folder knows it by name.
 
-A solver's module may define `needs(shape, options)`. It returns `Needs`, or raises `InputError` if
+A module may define `needs(shape, options)`. It returns `Requirements`, or raises `InputError` if
 the data does not suit it.
 """
 
@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.starts import DEFAULT_RANK
-from pipeline_pkg.passes.shards import layout_of
+from pipeline_pkg.passes.shards import shards_of
 
 
 @dataclass(frozen=True)
-class Shape:
+class DataShape:
     """What is known of the training data when a fit is planned."""
 
     n_items: int
@@ -23,7 +23,7 @@ class Shape:
     is_exact: bool = True  # or else the sizes are estimates, for subsets not yet drawn
 
     @classmethod
-    def of(cls, data: Subsets, n_features: int = 0) -> "Shape":
+    def of(cls, data: Subsets, n_features: int = 0) -> "DataShape":
         mean_size = len(data.items) / len(data)
         return cls(data.n_items, len(data), mean_size, int(data.sizes.max()), n_features)
 
@@ -33,7 +33,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Needs:
+class Requirements:
     """The defaults describe a slow, hungry solver on an N×N kernel."""
 
     width: int | None = None  # columns of the array that it works on; None if that is N×N
@@ -42,12 +42,12 @@ class Needs:
     passes: int = 1000  # in a usual fit
     ends_by_itself: bool = False  # even with tol=0
     arrays: int = 60  # of N×width, held at once
-    is_mixing: bool = False  # whether its pass is the mixture's
+    uses_mixture_pass: bool = False  # whether its pass is the mixture's
 
     def shard_count(self, data: Subsets) -> int:
         """No more workers than this can share its passes."""
-        layout = layout_of(data)
-        return len(layout.mixing if self.is_mixing else layout.direct)
+        layout = shards_of(data)
+        return len(layout.mixing if self.uses_mixture_pass else layout.direct)
 
 
 # Up to this many items, an N×N kernel costs little.

@@ -16,7 +16,7 @@ from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.starts import MARGINAL_CAP
 from pipeline_pkg.models.symmetric.kernel import as_kernel
 from pipeline_pkg.solvers import published, spectral
-from pipeline_pkg.solvers.contract import Needs, Shape
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-4
@@ -32,7 +32,7 @@ class Options:
         published.check_form(self.form)
 
 
-def needs(shape: Shape, options: Options) -> Needs:
+def needs(shape: DataShape, options: Options) -> Requirements:
     return published.needs(spectral.needs(shape, options), options.form)
 
 

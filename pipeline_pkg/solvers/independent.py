@@ -13,15 +13,15 @@ from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.models.symmetric.kernel import Kernel
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, SMALL_CATALOGUE, Needs, Shape
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, SMALL_CATALOGUE, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 
-def needs(shape: Shape, options: object) -> Needs:
-    small = Needs(passes=3, ends_by_itself=True, arrays=PLAIN_ARRAYS)
+def needs(shape: DataShape, options: object) -> Requirements:
+    small = Requirements(passes=3, ends_by_itself=True, arrays=PLAIN_ARRAYS)
     if shape.n_items <= SMALL_CATALOGUE:
         return small
-    return replace(small, width=1, start="uniform", large_start="uniform", is_mixing=True)
+    return replace(small, width=1, start="uniform", large_start="uniform", uses_mixture_pass=True)
 
 
 def start(problem: Problem, initial: Model, options: object) -> State:

@@ -17,7 +17,7 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
 from pipeline_pkg.solvers import lbfgs, quasi_newton
-from pipeline_pkg.solvers.contract import Needs, Shape
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-6
@@ -34,7 +34,7 @@ class Options(lbfgs.Options):
         require(self.rank is None or self.rank >= 1, "rank", self.rank, "at least 1")
 
 
-def needs(shape: Shape, options: Options) -> Needs:
+def needs(shape: DataShape, options: Options) -> Requirements:
     rank = shape.rank(options.rank)
     if rank < shape.largest and shape.is_exact:
         raise InputError(
@@ -42,12 +42,12 @@ def needs(shape: Shape, options: Options) -> Needs:
             f"zero; set rank to at least {shape.largest}"
         )
     check_factor(shape.n_items, rank)
-    return Needs(width=rank, arrays=quasi_newton.arrays_held(options.memory))
+    return Requirements(width=rank, arrays=quasi_newton.arrays_held(options.memory))
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
     """Start from the top eigenpairs of L₀."""
-    rank = Shape.of(problem.data).rank(options.rank)
+    rank = DataShape.of(problem.data).rank(options.rank)
     values, vectors = as_kernel(initial).spectrum
     factor = spectral_factor(values[-rank:], vectors[:, -rank:])
     # A column of zeros has no gradient, so the columns that L₀ lacks start small and random.

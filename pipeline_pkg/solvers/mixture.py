@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from pipeline_pkg.core.limits import MAX_COMPONENTS
 from pipeline_pkg.core.options import require
 from pipeline_pkg.solvers import ndpp, strength_search
-from pipeline_pkg.solvers.contract import Needs, Shape
-from pipeline_pkg.solvers.posterior import Family
+from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.posterior import MixtureSize
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
 TRACE = ndpp.TRACE
 start, kernel = ndpp.start, ndpp.kernel
 
-_USUAL = Family(components=32, rank=4, skew_rank=8, is_mixture=True, ridge=2.5)
+_USUAL = MixtureSize(components=32, rank=4, skew_rank=8, is_mixture=True, ridge=2.5)
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Options(ndpp.Options):
         require(is_within, "components", self.components, f"from 1 to {MAX_COMPONENTS}")
 
 
-def needs(shape: Shape, options: Options) -> Needs:
+def needs(shape: DataShape, options: Options) -> Requirements:
     return strength_search.needs(_family(shape.n_items, options))
 
 
@@ -38,5 +38,5 @@ def step(problem: Problem, state: State, options: Options) -> State:
     return strength_search.step(problem, state, family, options.validation)
 
 
-def _family(n_items: int, options: Options) -> Family:
+def _family(n_items: int, options: Options) -> MixtureSize:
     return _USUAL.sized(n_items, components=options.components, **options.ranks)

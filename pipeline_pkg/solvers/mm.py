@@ -14,7 +14,7 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.linalg import shifted_cholesky
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 5e-5
@@ -27,8 +27,8 @@ class Options:
     accelerated: bool = False
 
 
-def needs(shape: Shape, options: Options) -> Needs:
-    return Needs(passes=100, arrays=PLAIN_ARRAYS)
+def needs(shape: DataShape, options: Options) -> Requirements:
+    return Requirements(passes=100, arrays=PLAIN_ARRAYS)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:

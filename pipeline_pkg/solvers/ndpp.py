@@ -9,15 +9,15 @@ from pipeline_pkg.core.limits import MAX_RANK
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import strength_search
-from pipeline_pkg.solvers.contract import Needs, Shape
-from pipeline_pkg.solvers.posterior import Family
+from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.posterior import MixtureSize
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
 TRACE = ("penalty",)
 kernel = strength_search.kernel
 
-_USUAL = Family(components=1, rank=8, skew_rank=16, is_mixture=False, ridge=1.0)
+_USUAL = MixtureSize(components=1, rank=8, skew_rank=16, is_mixture=False, ridge=1.0)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Options:
         }
 
 
-def needs(shape: Shape, options: Options) -> Needs:
+def needs(shape: DataShape, options: Options) -> Requirements:
     return strength_search.needs(_USUAL.sized(shape.n_items, **options.ranks))
 
 

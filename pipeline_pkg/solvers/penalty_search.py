@@ -13,11 +13,11 @@ from functools import partial
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
-from pipeline_pkg.core.linalg import inverse, shifted_cholesky
+from pipeline_pkg.core.linalg import cholesky_inverse, shifted_cholesky
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import independent, quasi_newton
-from pipeline_pkg.solvers.contract import Needs
+from pipeline_pkg.solvers.contract import Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 _PENALTIES = [256 / 4**stage for stage in range(9)]
@@ -31,7 +31,7 @@ _MEMORY = 10
 _FEWEST_TO_VALIDATE = 10
 _REFIT = -1
 
-NEEDS = Needs(ends_by_itself=True, arrays=quasi_newton.arrays_held(_MEMORY))
+NEEDS = Requirements(ends_by_itself=True, arrays=quasi_newton.arrays_held(_MEMORY))
 
 
 def start(problem: Problem, initial: Model) -> State:
@@ -94,7 +94,7 @@ def _next_stage(state: State, score: float) -> State:
 def _at(problem: Problem, penalty: float, floor: float, factor: Floats) -> State:
     current = kernel({"factor": factor, "floor": floor})
     score, z = problem.statistics(current)
-    resolvent = inverse(shifted_cholesky(current.matrix))  # I − K
+    resolvent = cholesky_inverse(shifted_cholesky(current.matrix))  # I − K
     pairs = resolvent - np.diag(resolvent.diagonal())
     cubes = pairs * pairs * pairs
     pulled = resolvent @ factor

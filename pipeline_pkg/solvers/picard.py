@@ -15,7 +15,7 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import published
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.step_bound import probe_steps
 
@@ -34,8 +34,8 @@ class Options:
         published.check_form(self.form)
 
 
-def needs(shape: Shape, options: Options) -> Needs:
-    return published.needs(Needs(passes=100, arrays=PLAIN_ARRAYS), options.form)
+def needs(shape: DataShape, options: Options) -> Requirements:
+    return published.needs(Requirements(passes=100, arrays=PLAIN_ARRAYS), options.form)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:

@@ -13,7 +13,7 @@ from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import picard
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = picard.TOL
@@ -29,7 +29,7 @@ class Options:
         require(self.step > 0, "step", self.step, "above 0")
 
 
-def needs(shape: Shape, options: Options) -> Needs:
+def needs(shape: DataShape, options: Options) -> Requirements:
     if not shape.n_features:
         raise InputError(
             "the data has no features, which picard_features needs; supply `features`, or use the "
@@ -40,7 +40,7 @@ def needs(shape: Shape, options: Options) -> Needs:
             f"{shape.n_features} features give subsets of {shape.largest} items probability zero; "
             f"supply at least {shape.largest} features"
         )
-    return Needs(width=shape.rank(), start="features", passes=100, arrays=PLAIN_ARRAYS)
+    return Requirements(width=shape.rank(), start="features", passes=100, arrays=PLAIN_ARRAYS)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:

@@ -15,10 +15,10 @@ from scipy.special import log_softmax
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.limits import check_mixture
-from pipeline_pkg.models.mixture.likelihood_pass import mixture_slopes
+from pipeline_pkg.models.mixture.likelihood_pass import mixture_gradients
 from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.models.mixture.similarity import Similarity
-from pipeline_pkg.passes.shards import layout_of
+from pipeline_pkg.passes.shards import shards_of
 from pipeline_pkg.solvers.problem import Problem, State
 
 _SIZES = ("components", "rank", "skew_rank")
@@ -31,7 +31,7 @@ _CURVATURE_IN_X = 0.1  # of a sighting, roughly
 
 
 @dataclass(frozen=True)
-class Family:
+class MixtureSize:
     components: int
     rank: int
     skew_rank: int
@@ -47,7 +47,7 @@ class Family:
         """Parameters an item."""
         return self.components + self.columns
 
-    def sized(self, n_items: int, **asked: int | None) -> Family:
+    def sized(self, n_items: int, **asked: int | None) -> MixtureSize:
         """With the numbers that were asked for. The others shrink until the catalogue fits."""
         chosen: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
         free = {name: getattr(self, name) for name in _SIZES if name not in chosen}
@@ -61,9 +61,9 @@ class Family:
 
 
 class Posterior:
-    def __init__(self, problem: Problem, family: Family, strength: float) -> None:
+    def __init__(self, problem: Problem, family: MixtureSize, strength: float) -> None:
         self.problem, self.family, self.strength = problem, family, strength
-        self.layout = layout_of(problem.data)
+        self.layout = shards_of(problem.data)
         counts, count = self.layout.counts, family.components
         self.sightings = sightings = _likeliest_sightings(counts)
         self.shares = (counts + sightings) / (counts.sum() + sightings * len(counts))
@@ -112,7 +112,7 @@ class Posterior:
         if not -_FARTHEST < log_q.min() <= log_q.max() < _FARTHEST:
             return {"value": -np.inf}
         similarity, runner = Similarity.of(x, self.family.skew_rank), self.problem._counted_runner()
-        data = mixture_slopes(log_q, log_weights, similarity, self.empty, self.layout, runner)
+        data = mixture_gradients(log_q, log_weights, similarity, self.empty, self.layout, runner)
         if data is None:
             return {"value": -np.inf}
 
@@ -153,7 +153,7 @@ class Posterior:
 
 def model_of(state: State) -> Mixture:
     parts = {name: state[name] for name in ("log_q", "rows", "attract", "weights")}
-    return Mixture(**parts, empty=state["empty"] or None).knowing(state["log_z"])
+    return Mixture(**parts, empty=state["empty"] or None).with_log_normalisers(state["log_z"])
 
 
 def _likeliest_sightings(counts: Floats) -> float:

@@ -13,24 +13,24 @@ from scipy.linalg import cho_solve
 from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import check_count
-from pipeline_pkg.core.linalg import inverse, log_det, shifted_cholesky
-from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.linalg import cholesky_inverse, log_det, shifted_cholesky
+from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import Subsets, split
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel, as_model
 from pipeline_pkg.models.symmetric.likelihood_pass import run_pass
 from pipeline_pkg.passes.minibatches import batch_of
-from pipeline_pkg.passes.shards import Runner, layout_of, run_here
+from pipeline_pkg.passes.shards import ShardRunner, run_serially, shards_of
 
 AnyModel = TypeVar("AnyModel", bound=Model)
 State = dict[str, Any]  # arrays and numbers only, so that the loop can save it
 
 
 @dataclass
-class Session:
+class FitContext:
     """What the loop shares with a problem and its parts."""
 
-    runner: Runner = run_here
+    runner: ShardRunner = run_serially
     seed: int = 0
     n_subsets: int = 0  # in one pass
     visited: int = 0  # subsets so far; a whole number, so that parts of a pass add up exactly
@@ -50,7 +50,7 @@ class Session:
         """It starts anew in each iteration, so that a resumed fit repeats its draws."""
         self.is_noisy = True
         if purpose not in self.generators:
-            self.generators[purpose] = stream(purpose, self.seed, self.iteration)
+            self.generators[purpose] = random_stream(purpose, self.seed, self.iteration)
         return self.generators[purpose]
 
 
@@ -61,12 +61,12 @@ class Problem:
     """
 
     def __init__(
-        self, data: Subsets, features: Floats | None = None, _session: Session | None = None
+        self, data: Subsets, features: Floats | None = None, _session: FitContext | None = None
     ) -> None:
         self.data, self.n_items, self.features = data, data.n_items, features
-        self._session = _session or Session()
+        self._session = _session or FitContext()
         self._session.n_subsets = self._session.n_subsets or len(data)
-        self._layout = layout_of(data)
+        self._layout = shards_of(data)
         self._parts: dict[float, tuple[Problem, Problem]] = {}
         self._runner, self._cost = self._session.runner, self._session.n_subsets
 
@@ -82,7 +82,7 @@ class Problem:
     def gradient(self, kernel: Kernel | ArrayLike) -> tuple[float, Floats]:
         """φ, and its gradient in L: Δ = Z − (I+L)⁻¹."""
         value, z, lower = self._dense_pass(kernel)
-        return value, z - inverse(lower)
+        return value, z - cholesky_inverse(lower)
 
     def factor_gradient(self, factor: ArrayLike) -> tuple[float, Floats]:
         """φ(BBᵀ), and ΔB, half its gradient in B. No N×N matrix is formed."""
@@ -116,14 +116,14 @@ class Problem:
         """A part to fit and a `validation` share to judge by: the same two at every call."""
         session = self._session
         if validation not in self._parts:
-            rest, held = split(self.data, 1 - validation, stream("validation", session.seed))
+            rest, held = split(self.data, 1 - validation, random_stream("validation", session.seed))
             self._parts[validation] = (
                 Problem(rest, self.features, session),
                 Problem(held, self.features, session),
             )
         return self._parts[validation]
 
-    def _counted_runner(self) -> Runner:
+    def _counted_runner(self) -> ShardRunner:
         """For one pass that a built-in solver arranges itself."""
         self._session.visited += self._cost
         return self._runner
@@ -131,7 +131,7 @@ class Problem:
     def _batch(self, rows: Ints) -> Problem:
         batch = Problem(batch_of(self.data, rows), self.features, self._session)
         # Workers would keep every batch that was sent to them.
-        batch._runner, batch._cost = run_here, len(rows)
+        batch._runner, batch._cost = run_serially, len(rows)
         return batch
 
     def _dense_pass(self, kernel: Kernel | ArrayLike) -> tuple[float, Floats, Floats]:

@@ -15,13 +15,18 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from pipeline_pkg.core.arrays import EPSILON, Floats, Ints
-from pipeline_pkg.core.linalg import inverse, log_det, mirrored, shifted_cholesky
+from pipeline_pkg.core.linalg import (
+    cholesky_inverse,
+    log_det,
+    shifted_cholesky,
+    symmetric_from_lower,
+)
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.passes import numpy_backend
-from pipeline_pkg.passes.packing import Request
-from pipeline_pkg.passes.shards import Layout, layout_of
-from pipeline_pkg.solvers.contract import Needs
+from pipeline_pkg.passes.packing import PassRequest
+from pipeline_pkg.passes.shards import ShardedSubsets, shards_of
+from pipeline_pkg.solvers.contract import Requirements
 from pipeline_pkg.solvers.problem import Problem
 
 _BATCH_ENTRIES = 2**16  # as in the twin
@@ -32,7 +37,7 @@ def check_form(form: str) -> None:
     require(form in ("shared", "published"), "form", form, "shared or published")
 
 
-def needs(shared: Needs, form: str) -> Needs:
+def needs(shared: Requirements, form: str) -> Requirements:
     return replace(shared, passes=_SLOWER * shared.passes) if form == "published" else shared
 
 
@@ -44,7 +49,7 @@ def gradient(problem: Problem, kernel: Kernel) -> tuple[float, Floats]:
     """φ, and Δ = Z − (I+L)⁻¹."""
     total, lower = np.zeros_like(kernel.matrix), shifted_cholesky(kernel.matrix)
     value = _mean_log_det(problem, kernel, total) - log_det(lower)
-    return value, mirrored(total) / len(problem.data) - inverse(lower)
+    return value, symmetric_from_lower(total) / len(problem.data) - cholesky_inverse(lower)
 
 
 def expectations(problem: Problem, values: Floats, vectors: Floats) -> tuple[Floats, Floats]:
@@ -73,18 +78,18 @@ def expectations(problem: Problem, values: Floats, vectors: Floats) -> tuple[Flo
 
 
 def _mean_log_det(problem: Problem, kernel: Kernel, total: Floats | None) -> float:
-    layout, request = _one_pass(problem), Request(kernel.matrix, False, total is not None)
+    layout, request = _one_pass(problem), PassRequest(kernel.matrix, False, total is not None)
     log_dets = sum(numpy_backend.accumulate(request, shard, total) for shard in layout.direct)
     # Rounding can leave a subset larger than the rank a tiny positive determinant.
     return log_dets / layout.n_subsets if layout.largest <= kernel.rank else -np.inf
 
 
-def _one_pass(problem: Problem) -> Layout:
+def _one_pass(problem: Problem) -> ShardedSubsets:
     problem._counted_runner()
-    return layout_of(problem.data)
+    return shards_of(problem.data)
 
 
-def _batches(layout: Layout) -> Iterator[tuple[Ints, Floats]]:
+def _batches(layout: ShardedSubsets) -> Iterator[tuple[Ints, Floats]]:
     """Distinct subsets of one size as rows, and how often each occurs."""
     for rows, counts in layout.groups:
         step = max(1, _BATCH_ENTRIES // (rows.shape[1] * layout.n_items))

@@ -6,7 +6,7 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.linalg import spectral_factor
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Needs, Shape
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 Evaluation = Callable[[Problem, Floats, Floats, bool], State]  # as `at` is
@@ -14,8 +14,8 @@ Evaluation = Callable[[Problem, Floats, Floats, bool], State]  # as `at` is
 _SHORTEST_STEP = 1e-8
 
 
-def needs(shape: Shape, options: object) -> Needs:
-    return Needs(passes=300, arrays=PLAIN_ARRAYS)
+def needs(shape: DataShape, options: object) -> Requirements:
+    return Requirements(passes=300, arrays=PLAIN_ARRAYS)
 
 
 def start(problem: Problem, initial: Model, options: object) -> State:

@@ -8,8 +8,8 @@ stage is then refitted on all the training data.
 import numpy as np
 
 from pipeline_pkg.solvers import quasi_newton
-from pipeline_pkg.solvers.contract import Needs
-from pipeline_pkg.solvers.posterior import Family, Posterior, model_of
+from pipeline_pkg.solvers.contract import Requirements
+from pipeline_pkg.solvers.posterior import MixtureSize, Posterior, model_of
 from pipeline_pkg.solvers.problem import Problem, State
 
 _FACTOR = 2.5  # between the strengths of two stages; the first has 1
@@ -27,15 +27,15 @@ _OWN = ("penalty", "is_refit", "stage", "age", "gain", "best", "best_stage", "be
 kernel = model_of
 
 
-def needs(family: Family) -> Needs:
-    return Needs(
+def needs(family: MixtureSize) -> Requirements:
+    return Requirements(
         width=family.width,
         start="uniform",
         large_start="uniform",
         passes=200,
         ends_by_itself=True,
         arrays=2 * _MEMORY + 18,
-        is_mixing=True,
+        uses_mixture_pass=True,
     )
 
 
@@ -45,7 +45,7 @@ def start(problem: Problem, strength: float | None = None) -> State:
     return search | {"penalty": strength or 1.0}
 
 
-def step(problem: Problem, state: State, family: Family, validation: float) -> State:
+def step(problem: Problem, state: State, family: MixtureSize, validation: float) -> State:
     fitted, held = (problem, None) if state["is_refit"] else problem.split(validation)
     posterior, before = Posterior(fitted, family, state["penalty"]), state
     if not state["age"]:

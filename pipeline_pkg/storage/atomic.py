@@ -11,38 +11,38 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DRAFT = re.compile(r"\.[0-9a-f]{16}\.part")
 
 
-class NoRoomError(OSError):
+class DiskFullError(OSError):
     """A full disk or a spent quota, in one line."""
 
 
-def no_room_in(folder: Path, message: str) -> NoRoomError | None:
+def disk_full_error(folder: Path, message: str) -> DiskFullError | None:
     """From a message, which is all that other processes and some libraries give."""
     for reason in map(os.strerror, _NO_ROOM):
         if reason in message:
-            return NoRoomError(f"cannot write in {folder}: {reason}; make room, then run again")
+            return DiskFullError(f"cannot write in {folder}: {reason}; make room, then run again")
     return None
 
 
 @contextmanager
-def explained(folder: Path) -> Iterator[None]:
-    """Raise `NoRoomError` for whatever a library makes of a write that found no room."""
+def reporting_full_disk(folder: Path) -> Iterator[None]:
+    """Raise `DiskFullError` for whatever a library makes of a write that found no room."""
     try:
         yield
-    except NoRoomError:
+    except DiskFullError:
         raise
     except Exception as error:
         cause: BaseException | None = error
         while cause is not None:
-            if no_room := no_room_in(folder, str(cause)):
+            if no_room := disk_full_error(folder, str(cause)):
                 raise no_room from None
             cause = cause.__context__
         raise
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """A hidden file beside `path`, which takes its place if the block ends well."""
-    with explained(path.parent):
+    with reporting_full_disk(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{os.urandom(8).hex()}.part")
         try:
@@ -54,10 +54,10 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
 
 
-def is_draft(path: Path) -> bool:
+def is_temporary_file(path: Path) -> bool:
     return _DRAFT.fullmatch(path.name) is not None
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")

@@ -14,22 +14,22 @@ _FORMULA = re.compile(r"'*+([\t\r]|\s*[=+\-@])")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def as_text(value: object) -> object:
+def guard_formula(value: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
         return "'" + value
     return value
 
 
-def unguarded(text: str) -> str:
-    """The text that `as_text` made this from."""
-    return text[1:] if text.startswith("'") and as_text(text[1:]) == text else text
+def unguard_formula(text: str) -> str:
+    """The text that `guard_formula` made this from."""
+    return text[1:] if text.startswith("'") and guard_formula(text[1:]) == text else text
 
 
 def csv_text(table: "pd.DataFrame") -> str:
-    safe = table.rename(columns=as_text)
+    safe = table.rename(columns=guard_formula)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(as_text)
+        safe[column] = safe[column].map(guard_formula)
     return str(safe.to_csv(index=False, lineterminator="\n"))
 
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
-from pipeline_pkg.core.errors import unknown
+from pipeline_pkg.core.errors import unknown_name
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.storage import hdf5
@@ -19,14 +19,14 @@ class Dataset:
     test: Subsets
     truth: Model | None = None
     features: Floats | None = None
-    facts: hdf5.Facts = field(default_factory=dict)
-    scores: hdf5.Facts = field(default_factory=dict)  # of the truth and of baselines
+    facts: hdf5.Attributes = field(default_factory=dict)
+    scores: hdf5.Attributes = field(default_factory=dict)  # of the truth and of baselines
 
 
 def write_dataset(path: Path, dataset: Dataset) -> None:
     with hdf5.writing(Path(path), "dataset") as file:
-        hdf5.write_facts(file, dataset.facts | {"n_items": dataset.train.n_items})
-        hdf5.write_facts(file.create_group("scores"), dataset.scores)
+        hdf5.write_attributes(file, dataset.facts | {"n_items": dataset.train.n_items})
+        hdf5.write_attributes(file.create_group("scores"), dataset.scores)
         hdf5.write_texts(file, "labels", dataset.train.labels)
         hdf5.write_texts(file, "names", dataset.train.names)
         for name, part in (("train", dataset.train), ("test", dataset.test)):
@@ -45,15 +45,15 @@ def read_dataset(path: Path) -> Dataset:
             _read_subsets(file, "test"),
             hdf5.read_model(file["truth"]) if "truth" in file else None,
             file["features"][()] if "features" in file else None,
-            hdf5.read_facts(file),
-            hdf5.read_facts(file["scores"]),
+            hdf5.read_attributes(file),
+            hdf5.read_attributes(file["scores"]),
         )
 
 
 def read_part(path: Path, part: str | None) -> Subsets:
     """The subsets of "train", "test", or "all": the first followed by the second."""
     if part not in (None, "train", "test", "all"):
-        raise unknown("part", part, ("train", "test", "all"))
+        raise unknown_name("part", part, ("train", "test", "all"))
     with hdf5.reading(Path(path), "dataset") as file:
         if part in ("train", "test"):
             return _read_subsets(file, part)

@@ -13,26 +13,26 @@ import numpy as np
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.models.families import restored
-from pipeline_pkg.storage.atomic import replacing
+from pipeline_pkg.models.families import model_from_arrays
+from pipeline_pkg.storage.atomic import atomic_write
 from pipeline_pkg.storage.provenance import provenance
 
 FORMAT_VERSION = 2
 STAMP = ("format", "kind", "format_version")
 _TEXT = h5py.string_dtype()
 
-Facts = dict[str, Any]  # text and numbers, stored as attributes
+Attributes = dict[str, Any]  # text and numbers, stored as attributes
 
 
 @contextmanager
-def writing(path: Path, kind: str, origin: Facts | None = None) -> Iterator[h5py.File]:
+def writing(path: Path, kind: str, origin: Attributes | None = None) -> Iterator[h5py.File]:
     """`origin` is the provenance, if that is not here and now."""
     image = io.BytesIO()  # in memory, since HDF5 can crash after a write to a full disk
     with h5py.File(image, "w") as file:
-        write_facts(file, dict(zip(STAMP, ("dppbench", kind, FORMAT_VERSION), strict=True)))
-        write_facts(file.create_group("provenance"), origin or provenance())
+        write_attributes(file, dict(zip(STAMP, ("dppbench", kind, FORMAT_VERSION), strict=True)))
+        write_attributes(file.create_group("provenance"), origin or provenance())
         yield file
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_bytes(image.getbuffer())
 
 
@@ -45,7 +45,7 @@ def reading(path: Path, kind: str | None = None) -> Iterator[h5py.File]:
         if not h5py.is_hdf5(path):
             raise InputError(f"{path}: this is not an HDF5 file, so dppbench did not write it")
         with _opened(path) as file:
-            _check_stamp(path, read_facts(file), kind)
+            _check_stamp(path, read_attributes(file), kind)
             yield file
     except PermissionError:
         raise InputError(f"{path}: no permission to read it") from None
@@ -80,7 +80,7 @@ def kind_of(path: Path) -> str:
         return str(file.attrs["kind"])
 
 
-def write_facts(group: h5py.Group, facts: Mapping[str, Any]) -> None:
+def write_attributes(group: h5py.Group, facts: Mapping[str, Any]) -> None:
     """By h5py's low-level calls where they serve, since `attrs` slows a sweep of small fits."""
     for name, value in facts.items():
         is_text, key = isinstance(value, str), name.encode()
@@ -99,7 +99,7 @@ def _types(dtype: np.dtype[Any]) -> tuple[Any, Any]:
     return h5py.h5t.py_create(dtype, logical=True), h5py.h5t.py_create(dtype)
 
 
-def read_facts(group: h5py.Group) -> Facts:
+def read_attributes(group: h5py.Group) -> Attributes:
     return {
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in group.attrs.items()
@@ -111,7 +111,7 @@ def write_model(group: h5py.Group, model: Model) -> None:
 
 
 def read_model(group: h5py.Group) -> Model:
-    return restored(read_columns(group))
+    return model_from_arrays(read_columns(group))
 
 
 def write_columns(group: h5py.Group, columns: Mapping[str, Any]) -> None:
@@ -137,7 +137,7 @@ def _storable(text: str) -> str:
     return text.replace("\0", " ").encode(errors="replace").decode()
 
 
-def _check_stamp(path: Path, stamp: Facts, kind: str | None) -> None:
+def _check_stamp(path: Path, stamp: Attributes, kind: str | None) -> None:
     if int(stamp.get("format_version", 0)) > FORMAT_VERSION and stamp.get("format") == "dppbench":
         raise InputError(
             f"{path}: its format_version {stamp['format_version']} is newer than this dppbench "

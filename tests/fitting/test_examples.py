@@ -6,7 +6,7 @@ import pytest
 from sweeps import ROOT
 
 from pipeline_pkg import fit, read_subsets
-from pipeline_pkg.measures.user_measures import find_measure, own_scores
+from pipeline_pkg.measures.user_measures import find_measure, user_scores
 from pipeline_pkg.storage.datasets import Dataset
 from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.plan import make_plan
@@ -33,7 +33,7 @@ def test_the_measure_of_independent_items(data):
         abs(singles[i] * singles[j] - sum({i, j} <= each for each in baskets) / len(baskets))
         for i, j in combinations(range(data.n_items), 2)
     ]
-    scores = own_scores(find_measure(str(STUDY / "pair_error.py")), {}, model, Dataset(data, data))
+    scores = user_scores(find_measure(str(STUDY / "pair_error.py")), {}, model, Dataset(data, data))
     assert scores == {"": pytest.approx(sum(errors) / len(errors))}
 
 

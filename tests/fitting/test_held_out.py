@@ -9,10 +9,10 @@ from oracles import wishart
 
 from pipeline_pkg import Kernel, sample
 from pipeline_pkg.fitting.held_out import COLUMN, HeldOut
-from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.fitting.loop import FitLoop
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.trace import Checkpoint
-from pipeline_pkg.passes.shards import run_here
+from pipeline_pkg.passes.shards import run_serially
 from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
 
 TRAIN, TEST = (sample(wishart(6, 0), 100, seed=seed) for seed in (0, 1))
@@ -21,7 +21,7 @@ TRAIN, TEST = (sample(wishart(6, 0), 100, seed=seed) for seed in (0, 1))
 def run(iterations, test=TEST, **how):
     solver = find_solver("picard")
     settings = solver.configure({"max_iter": iterations, "tol": 0})
-    loop = Loop(solver, *settings, TRAIN, None, 0, run_here, test=test)
+    loop = FitLoop(solver, *settings, TRAIN, None, 0, run_serially, test=test)
     return loop.run(Kernel.from_matrix(wishart(6, 1)), **how)
 
 

@@ -6,12 +6,12 @@ import pytest
 from oracles import basic, wishart
 
 from pipeline_pkg import InputError, Kernel, Problem, Subsets, fit, sample
-from pipeline_pkg.core.random_streams import stream
-from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.core.random_streams import random_stream
+from pipeline_pkg.fitting.loop import FitLoop
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.stopping import NOISY_WINDOW
 from pipeline_pkg.fitting.trace import Checkpoint
-from pipeline_pkg.passes.shards import layout_of, run_here
+from pipeline_pkg.passes.shards import run_serially, shards_of
 
 DATA = sample(0.3 * wishart(6, 0), 300, seed=0)
 START = wishart(6, 1)
@@ -46,7 +46,7 @@ def test_an_epoch_of_minibatches_averages_to_the_whole(by_complements, backend, 
     data, kernel = (
         (sample(basic(30, 0), 60, seed=0), basic(30, 1)) if by_complements else (DATA, START)
     )
-    assert bool(layout_of(data).complements) == by_complements
+    assert bool(shards_of(data).complements) == by_complements
     problem = Problem(data)
     batches = list(problem.minibatches(7))
     assert {len(batch.data) for batch in batches} == {6, 7}
@@ -67,7 +67,9 @@ def test_repeated_draws_differ_and_the_first_is_as_released():
     problem = Problem(DATA)
     batches = [problem.minibatch(20).data.to_lists() for _ in range(2)]
     assert batches[0] != batches[1] and len(batches[0]) == 20
-    assert problem.rng().random() == stream("solver", 0, 0).random() != problem.rng().random()
+    assert (
+        problem.rng().random() == random_stream("solver", 0, 0).random() != problem.rng().random()
+    )
     assert len(problem.minibatch(10**9).data) == len(DATA)
     with pytest.raises(InputError, match="size of a minibatch"):
         problem.minibatch(0)
@@ -105,7 +107,7 @@ def test_it_resumes_to_the_same_bits(solver):
     found, saved = find_solver(solver(f"{SGD}; {SGD} * problem.rng().random()")), []
 
     def run(**how):
-        loop = Loop(found, *found.configure({"max_iter": 20}), DATA, None, 3, run_here)
+        loop = FitLoop(found, *found.configure({"max_iter": 20}), DATA, None, 3, run_serially)
         return loop.run(Kernel.from_matrix(START), **how)
 
     def save(now):

@@ -7,7 +7,7 @@ from oracles import wishart
 from threadpoolctl import threadpool_limits
 
 from pipeline_pkg import InputError, Problem, fit, sample
-from pipeline_pkg.sweep.config.named_distributions import find_family
+from pipeline_pkg.sweep.config.named_distributions import find_distribution
 
 DATA = sample(wishart(5, 0), 50, seed=0)
 START = wishart(5, 1)
@@ -111,4 +111,6 @@ def test_solvers_and_distributions_can_be_installed_through_entry_points(tmp_pat
     )
     monkeypatch.syspath_prepend(tmp_path)
     assert fit(DATA, "doubling", init=START, max_iter=1).kernel == pytest.approx(2 * START)
-    assert np.array_equal(find_family("flat").configure({}).draw(3, None, None).matrix, np.eye(3))
+    assert np.array_equal(
+        find_distribution("flat").configure({}).draw(3, None, None).matrix, np.eye(3)
+    )

@@ -9,7 +9,7 @@ import pytest
 from model_cases import CASES
 
 from pipeline_pkg import InputError, Subsets, log_likelihood, sample
-from pipeline_pkg.models.families import FAMILIES, restored
+from pipeline_pkg.models.families import FAMILIES, model_from_arrays
 
 
 @pytest.fixture(params=CASES)
@@ -103,7 +103,7 @@ def test_the_smallest_and_largest_sizes_come_or_are_refused(case):
 
 def test_its_arrays_give_it_back(case):
     model, _ = case
-    again = restored(model.arrays())
+    again = model_from_arrays(model.arrays())
     assert type(again) is type(model) and again.describe() == model.describe()
     assert np.array_equal(again.item_marginals(), model.item_marginals())
 

@@ -33,7 +33,7 @@ def local_client(n_workers, threads=1, processes=False, **options):
 def draw(scale=1.0):
     factor = np.random.default_rng(0).standard_normal((N_ITEMS, N_ITEMS))
     data = sample(scale * factor @ factor.T / N_ITEMS, 600, seed=1)
-    assert len(shards.layout_of(data).direct) >= 8
+    assert len(shards.shards_of(data).direct) >= 8
     return data
 
 

@@ -39,7 +39,7 @@ def free_address():
 @pytest.mark.parametrize("scale", [1, 30], ids=["direct", "by complements"])
 def test_any_number_of_workers_gives_the_same_bits(client, workers, scale):
     data = draw(scale)
-    assert scale == 1 or len(shards.layout_of(data).complements.large) > 1
+    assert scale == 1 or len(shards.shards_of(data).complements.large) > 1
     sharded = fit(data, "picard", max_iter=3, workers=workers, client=client)
     assert_same_fit(sharded, fit(data, "picard", max_iter=3))
 
@@ -54,9 +54,9 @@ def test_every_solver_can_be_sharded(client, solver):
 @pytest.mark.parametrize(("asked", "used"), [(None, 3), (2, 2), (50, 3)])
 def test_the_count_is_of_the_workers_that_hold_shards(client, asked, used):
     assert eventually(lambda: not any(client.has_what().values()))
-    layout = shards.layout_of(draw())
+    layout = shards.shards_of(draw())
     with open_workers(len(layout.direct), asked, client=client) as workers:
-        workers.run(layout.direct, shards.Request(np.eye(N_ITEMS), False, True))
+        workers.run(layout.direct, shards.PassRequest(np.eye(N_ITEMS), False, True))
         assert workers.count == used == sum(map(bool, client.has_what().values()))
 
 
@@ -117,7 +117,7 @@ def test_a_killed_worker_costs_only_time(client):
 def test_the_threads_of_one_worker_each_count():
     data = draw()
     with local_client(1, threads=3) as client:
-        with open_workers(len(shards.layout_of(data).direct), None, client=client) as workers:
+        with open_workers(len(shards.shards_of(data).direct), None, client=client) as workers:
             assert workers.count == 3
         assert_same_fit(fit(data, "mm", max_iter=2, client=client), fit(data, "mm", max_iter=2))
 

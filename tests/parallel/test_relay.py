@@ -10,8 +10,8 @@ from distributed import Client
 from pipeline_pkg import ClusterError, fit
 from pipeline_pkg.parallel import actors, remote
 from pipeline_pkg.parallel.placement import open_workers
-from pipeline_pkg.passes.packing import Columns, Packed, Request
-from pipeline_pkg.passes.shards import run_here
+from pipeline_pkg.passes.packing import MixtureColumns, PackedSubsets, PassRequest
+from pipeline_pkg.passes.shards import run_serially
 
 pytestmark = pytest.mark.usefixtures("many_shards")
 
@@ -48,7 +48,7 @@ def calls(client, monkeypatch):
 def shards_of(count):
     rng = np.random.default_rng(count)
     rows = np.sort(rng.random((count, 6, N_ITEMS)).argsort()[..., :5]).astype(np.int32)
-    return [Packed.of([(some, rng.random(len(some)))]) for some in rows]
+    return [PackedSubsets.of([(some, rng.random(len(some)))]) for some in rows]
 
 
 def requests():
@@ -56,12 +56,14 @@ def requests():
     matrix = factor @ factor.T
     table = np.vstack([factor[:, :12], np.zeros(12)])
     return {
-        "matrix": Request(matrix, False, True),
-        "no total": Request(matrix, False, False),
-        "not quite symmetric": Request(matrix + 1e-9 * np.tril(factor), False, True),
-        "square factor": Request(factor, True, True),
-        "thin factor": Request(factor[:, :9].copy(), True, True),
-        "mixture's table": Request(table, True, True, columns=Columns(8, 2, 1, is_dense=False)),
+        "matrix": PassRequest(matrix, False, True),
+        "no total": PassRequest(matrix, False, False),
+        "not quite symmetric": PassRequest(matrix + 1e-9 * np.tril(factor), False, True),
+        "square factor": PassRequest(factor, True, True),
+        "thin factor": PassRequest(factor[:, :9].copy(), True, True),
+        "mixture's table": PassRequest(
+            table, True, True, columns=MixtureColumns(8, 2, 1, is_dense=False)
+        ),
     }
 
 
@@ -71,7 +73,7 @@ def test_sums_relayed_among_many_workers_have_the_same_bits(client, workers):
         assert started.count == workers
         for shards in map(shards_of, (2, 7, 61)):
             for name, request in requests().items():
-                sums, expected = started.run(shards, request), run_here(shards, request)
+                sums, expected = started.run(shards, request), run_serially(shards, request)
                 assert sums.log_dets == expected.log_dets > -np.inf, name
                 assert np.array_equal(sums.total, expected.total), name
 
@@ -137,7 +139,9 @@ def test_workers_forget_the_lists_of_shards_used_longest_ago(client, calls, monk
         calls.clear()
         for count in range(5, 12):
             for shards in (steady, shards_of(count)):
-                assert started.run(shards, request).log_dets == run_here(shards, request).log_dets
+                assert (
+                    started.run(shards, request).log_dets == run_serially(shards, request).log_dets
+                )
         actors = [worker.state.actors for worker in client.cluster.workers.values()]
         assert max(len(one._shares) for some in actors for one in some.values()) == 3
     assert [method for _, method, *_ in calls].count("hold") == 1 + 7

@@ -126,7 +126,7 @@ def test_a_worker_that_falls_silent_in_mid_pass_costs_only_time(place, monkeypat
             return plain(*arguments)
 
         try:
-            fit_with(client, {2: lambda: monkeypatch.setattr(actors, "run_here", hang_there)})
+            fit_with(client, {2: lambda: monkeypatch.setattr(actors, "run_serially", hang_there)})
             assert address not in client.cluster.scheduler.workers
         finally:
             thawed.set()

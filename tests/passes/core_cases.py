@@ -49,9 +49,9 @@ def check_mixing(on_both):
     import numpy as np
     from oracles import random_subsets
 
-    from pipeline_pkg.models.mixture.likelihood_pass import _suits_matrix, run_mixing
+    from pipeline_pkg.models.mixture.likelihood_pass import _suits_matrix, run_mixture_pass
     from pipeline_pkg.models.mixture.similarity import Similarity
-    from pipeline_pkg.passes.shards import layout_of, run_here
+    from pipeline_pkg.passes.shards import run_serially, shards_of
 
     rng, forms = np.random.default_rng(0), set()
     few, many = [[1], [0, 2, 2, 2], [*range(12)], [3, 19, 20, 21, 38, 41]], [[*range(1, 7)] * 25]
@@ -62,12 +62,14 @@ def check_mixing(on_both):
         similarity = Similarity.of(rows, attract)
         log_q, log_v = rng.normal(0, 3, (41, count)), rng.normal(0, 40, count)
         for sizes in few + many:
-            layout = layout_of(random_subsets(41, sizes, len(sizes)))
+            layout = shards_of(random_subsets(41, sizes, len(sizes)))
             forms.add(_suits_matrix(layout, similarity.rank))
-            ours, twins = on_both(run_mixing, log_q, log_v, similarity, layout, run_here, True)
+            ours, twins = on_both(
+                run_mixture_pass, log_q, log_v, similarity, layout, run_serially, True
+            )
             for own, twin in zip(ours, twins, strict=True):
                 np.testing.assert_allclose(own, twin, rtol=1e-10, atol=1e-10 * skew)
-            alone, _ = on_both(run_mixing, log_q, log_v, similarity, layout, run_here)
+            alone, _ = on_both(run_mixture_pass, log_q, log_v, similarity, layout, run_serially)
             np.testing.assert_allclose(alone.value, ours.value, rtol=1e-13)
     assert forms == {False, True}
 

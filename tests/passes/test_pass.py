@@ -70,7 +70,7 @@ def test_extreme_scales_with_large_subsets(scale, n_items):
 
 def test_complements_mix_with_small_and_whole_subsets():
     data = random_subsets(60, [0, 3, 30, 31, 60, 60] + [50, 55, 59] * 20, 5)
-    assert shards.layout_of(data).complements is not None
+    assert shards.shards_of(data).complements is not None
     assert_matches_oracle(basic(60, 5), data, 1e-7)
 
 
@@ -80,8 +80,8 @@ def test_complements_stay_exact_for_nearly_singular_kernels(smallest, n_small):
     vectors = np.linalg.qr(np.random.default_rng(6).standard_normal((40, 40))).Q
     kernel = vectors * np.r_[np.full(n_small, smallest), np.ones(40 - n_small)] @ vectors.T
     data = random_subsets(40, [28, 30] * 40, 6)
-    request = shards.Request(kernel, is_factor=False, wants_total=True)
-    assert by_complements(shards.layout_of(data).complements, shards.run_here, request)
+    request = shards.PassRequest(kernel, is_factor=False, wants_total=True)
+    assert by_complements(shards.shards_of(data).complements, shards.run_serially, request)
     assert_matches_oracle(kernel, data, 1e-7)
 
 
@@ -116,7 +116,7 @@ def test_many_shards_sum_to_the_whole(monkeypatch):
     monkeypatch.setattr(shards, "_SHARD_COST", 1e5)
     monkeypatch.setattr(shards, "_COST_PER_SUMMED_ENTRY", 0)
     data = random_subsets(40, [*range(20)] * 60, 8)
-    costs = [shards.subset_cost(np.diff(s.offsets)).sum() for s in shards.layout_of(data).direct]
+    costs = [shards.subset_cost(np.diff(s.offsets)).sum() for s in shards.shards_of(data).direct]
     assert len(costs) == 32 and max(costs) < 1.5 * np.mean(costs)
     assert_matches_oracle(wishart(40, 8), data)
 

@@ -16,10 +16,10 @@ import pandas as pd
 import pytest
 
 from pipeline_pkg import Kernel, load_model, load_results, read_subsets
-from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.fitting.loop import FitLoop
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.trace import Checkpoint
-from pipeline_pkg.passes.shards import run_here
+from pipeline_pkg.passes.shards import run_serially
 from pipeline_pkg.storage.checkpoints import read_checkpoint
 
 RELEASED = Path(__file__).with_name("a0de4a0")
@@ -100,7 +100,9 @@ def test_a_sweep_goes_on_to_the_same_scores_and_keeps_its_old_files(folder):
 def test_a_checkpoint_resumes():
     data, solver = read_subsets(RELEASED / "baskets.csv"), find_solver("lbfgs")
     saved = Checkpoint(*read_checkpoint(RELEASED / "checkpoint.h5"))
-    loop = Loop(solver, *solver.configure({"max_iter": 8, "tol": 0}), data, None, 0, run_here)
+    loop = FitLoop(
+        solver, *solver.configure({"max_iter": 8, "tol": 0}), data, None, 0, run_serially
+    )
     trace = loop.run(Kernel.from_matrix(np.eye(data.n_items)), resume=saved).trace
     assert list(trace["seconds"][:4]) == saved.trace["seconds"]
     assert trace["log_likelihood"][-1] == pytest.approx(-6.510210769687377, abs=1e-9)

@@ -8,17 +8,17 @@ from oracles import random_subsets
 
 from pipeline_pkg import InputError, Problem, Subsets, fit, load_model, log_likelihood, sample
 from pipeline_pkg.fitting.registry import find_solver
-from pipeline_pkg.models.families import restored
+from pipeline_pkg.models.families import model_from_arrays
 from pipeline_pkg.passes import backend
-from pipeline_pkg.solvers.contract import Shape
-from pipeline_pkg.solvers.posterior import Family, Posterior, model_of
+from pipeline_pkg.solvers.contract import DataShape
+from pipeline_pkg.solvers.posterior import MixtureSize, Posterior, model_of
 
 FAMILIES = {
-    "mixture": Family(3, 2, 1, is_mixture=True, ridge=2),
-    "one component, never empty": Family(1, 1, 1, is_mixture=True, ridge=2),
-    "independent items": Family(4, 0, 0, is_mixture=True, ridge=2),
-    "nonsymmetric": Family(1, 1, 2, is_mixture=False, ridge=1),
-    "symmetric": Family(1, 3, 0, is_mixture=False, ridge=1),
+    "mixture": MixtureSize(3, 2, 1, is_mixture=True, ridge=2),
+    "one component, never empty": MixtureSize(1, 1, 1, is_mixture=True, ridge=2),
+    "independent items": MixtureSize(4, 0, 0, is_mixture=True, ridge=2),
+    "nonsymmetric": MixtureSize(1, 1, 2, is_mixture=False, ridge=1),
+    "symmetric": MixtureSize(1, 3, 0, is_mixture=False, ridge=1),
 }
 
 
@@ -53,11 +53,11 @@ def test_a_basket_of_700_items_and_a_large_skew_part_are_scored_truly(path, skew
     arrays = random_arrays(710, 2, 4, 8, level=-4, skew=skew)
     data = random_subsets(710, [700, 37, 36, 21, 20, 5, 1, 0], 0)
     expected = oracles.mixture_phi(data, *arrays.values())
-    assert log_likelihood(restored(arrays), data) == pytest.approx(expected, rel=1e-9)
+    assert log_likelihood(model_from_arrays(arrays), data) == pytest.approx(expected, rel=1e-9)
 
 
 def test_each_step_up_the_family_gains_where_items_attract():
-    truth = restored(random_arrays(14, 3, 0, 2, level=-2.5, skew=0.9, seed=3))
+    truth = model_from_arrays(random_arrays(14, 3, 0, 2, level=-2.5, skew=0.9, seed=3))
     train, test = sample(truth, 4000, seed=0), sample(truth, 4000, seed=1)
     symmetric, one, mixture = (
         log_likelihood(fit(train, name).learned, test) for name in ("auto", "ndpp", "mixture")
@@ -68,7 +68,7 @@ def test_each_step_up_the_family_gains_where_items_attract():
 
 def test_the_strength_follows_the_data():
     noise = sparse_baskets(600, 200, 0)
-    structured = sample(restored(random_arrays(30, 8, 0, 0, level=-1.5)), 3000, seed=0)
+    structured = sample(model_from_arrays(random_arrays(30, 8, 0, 0, level=-1.5)), 3000, seed=0)
     strong, weak = (fit(data, "mixture").trace["penalty"][-1] for data in (noise, structured))
     assert strong > 2 * weak
     assert set(fit(noise, "mixture", strength=0.3).trace["penalty"][1:]) == {0.3}
@@ -128,7 +128,7 @@ def test_auto_takes_a_rank():
 @pytest.mark.parametrize("n_items", [350_000, 1_000_000])
 def test_defaults_shrink_to_fit_any_catalogue(name, n_items):
     solver = find_solver(name)
-    needs = solver.needs(Shape(n_items, 10**6, 10.0, 80), solver.configure({})[0])
+    needs = solver.needs(DataShape(n_items, 10**6, 10.0, 80), solver.configure({})[0])
     assert 8 * n_items * needs.width * needs.arrays < 2e9
 
 

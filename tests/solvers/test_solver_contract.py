@@ -7,8 +7,8 @@ from oracles import basic, random_subsets, wishart
 from sweeps import ROOT
 
 from pipeline_pkg import InputError, Kernel, Subsets, fit, sample
-from pipeline_pkg.core.machine import one_blas_thread
-from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.core.machine import limit_blas_threads
+from pipeline_pkg.fitting.loop import FitLoop
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver
 from pipeline_pkg.fitting.trace import Checkpoint
 from pipeline_pkg.passes import shards
@@ -84,8 +84,8 @@ def test_it_resumes_from_a_checkpoint_file_to_the_same_bits(solver, stop_at, tmp
 
     def loop(**how):
         settings = found.configure({"max_iter": 30, "tol": 0})
-        with one_blas_thread():
-            whole = Loop(found, *settings, DATA, FEATURES, 0, shards.run_here)
+        with limit_blas_threads():
+            whole = FitLoop(found, *settings, DATA, FEATURES, 0, shards.run_serially)
             return whole.run(Kernel.from_matrix(START), **how)
 
     def save(checkpoint):
@@ -105,7 +105,7 @@ def test_workers_change_no_bit(solver, monkeypatch):
     monkeypatch.setattr(shards, "_SHARD_COST", 2e4)
     monkeypatch.setattr(shards, "_COST_PER_SUMMED_ENTRY", 0)
     data = Subsets.from_lists(DATA.to_lists(), 12)
-    assert len(shards.layout_of(data).direct) >= 8 and len(shards.layout_of(data).mixing) >= 8
+    assert len(shards.shards_of(data).direct) >= 8 and len(shards.shards_of(data).mixing) >= 8
     one, two, three = (bits(run(solver, data, max_iter=4, workers=count)) for count in (1, 2, 3))
     assert one == two == three
 

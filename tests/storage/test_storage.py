@@ -126,7 +126,7 @@ def test_an_unreadable_checkpoint_means_starting_again(tmp_path):
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "table.csv"
     atomic.write_text(path, "old")
-    with pytest.raises(KeyboardInterrupt), atomic.replacing(path) as draft:
+    with pytest.raises(KeyboardInterrupt), atomic.atomic_write(path) as draft:
         draft.write_text("half")
         raise KeyboardInterrupt
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"

@@ -20,12 +20,12 @@ from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_DENSE_ITEMS, check_mixture
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.base import Model, Sampler
-from pipeline_pkg.models.mixture.likelihood_pass import log_scales, run_mixing
+from pipeline_pkg.models.mixture.likelihood_pass import log_scales, run_mixture_pass
 from pipeline_pkg.models.mixture.sampler import MixtureDraws
 from pipeline_pkg.models.mixture.similarity import Normalisers, Similarity
 from pipeline_pkg.models.symmetric.algebra import PAIRS_AT_ONCE
 from pipeline_pkg.models.symmetric.kernel import Kernel
-from pipeline_pkg.passes.shards import Runner, layout_of, run_here
+from pipeline_pkg.passes.shards import ShardRunner, run_serially, shards_of
 
 _BATCH_ENTRIES = 2**21
 _OF_A_KERNEL = (
@@ -48,7 +48,7 @@ class Mixture(Model):
         """Independent items."""
         return cls(np.log(odds)[:, None], np.empty((len(odds), 0)), 0, np.ones(1), None)
 
-    def knowing(self, log_z: Floats) -> Mixture:
+    def with_log_normalisers(self, log_z: Floats) -> Mixture:
         """Spare it the work of its normalisers, which a solver has just done."""
         vars(self)["_log_z"] = log_z
         return self
@@ -92,9 +92,9 @@ class Mixture(Model):
             return f"nonsymmetric, {ranks}"
         return f"diagonal plus rank {self.similarity.rank}" if self.rows.size else "diagonal"
 
-    def log_likelihood(self, data: Subsets, runner: Runner = run_here) -> float:
-        layout = layout_of(data)
-        filled = run_mixing(self.log_q, self._log_v, self.similarity, layout, runner).value
+    def log_likelihood(self, data: Subsets, runner: ShardRunner = run_serially) -> float:
+        layout = shards_of(data)
+        filled = run_mixture_pass(self.log_q, self._log_v, self.similarity, layout, runner).value
         return (filled + (len(data) - layout.n_filled) * self._log_empty) / len(data)
 
     def next_item_odds(self, baskets: Ints) -> Floats:

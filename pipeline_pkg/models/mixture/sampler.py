@@ -13,7 +13,7 @@ from scipy.special import logit, softmax
 
 from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.random_streams import stream
+from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.models.mixture.component_sampler import SparseDraws
 from pipeline_pkg.models.mixture.similarity import Similarity
 
@@ -52,7 +52,7 @@ class MixtureDraws:
         self.component = cache(lambda c: SparseDraws(log_q[:, c], similarity.rows, similarity.link))
 
     def __call__(self, seed: int, first: int, count: int) -> tuple[Ints, Ints]:
-        rng = stream("mixture", seed, first)
+        rng = random_stream("mixture", seed, first)
         if self.size is not None:
             return self._of_one_size(self.size, count, rng), np.full(count, self.size)
         owners, items = self._draw(count, rng)

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pipeline_pkg.core.arrays import Floats
-from pipeline_pkg.core.linalg import cholesky, inverse, log_det, mirrored
-from pipeline_pkg.passes.shards import Complements, Partial, Request, Runner
+from pipeline_pkg.core.linalg import cholesky, cholesky_inverse, log_det, symmetric_from_lower
+from pipeline_pkg.passes.shards import Complements, PartialSums, PassRequest, ShardRunner
 
 _LONGEST_ROW = 3e4  # of S: keeps Z within 1e-6 of its largest entry
 _LIFT_BELOW = (1e-3, 1e-2, 1e-1)  # an item's variance given the others, tried in turn
@@ -26,7 +26,9 @@ class _Inverted(NamedTuple):
     log_det: float  # of the lifted kernel
 
 
-def by_complements(shards: Complements, runner: Runner, request: Request) -> Partial | None:
+def by_complements(
+    shards: Complements, runner: ShardRunner, request: PassRequest
+) -> PartialSums | None:
     """The sums over all subsets, with Z whole; None where only the direct pass is accurate."""
     diagonal = request.kernel.diagonal()
     scale = np.sqrt(np.where(diagonal > 0, diagonal, 1))
@@ -42,12 +44,14 @@ def by_complements(shards: Complements, runner: Runner, request: Request) -> Par
     log_dets = small.log_dets + large.log_dets + shards.weight * inverted.log_det
     log_dets += 2 * float(shards.counts @ np.log(scale))
     if small.total is None or large.total is None:
-        return Partial(log_dets, None)
+        return PartialSums(log_dets, None)
     top = bordered[:n_items]
-    total = (shards.weight * top[:, :n_items] - top @ mirrored(large.total) @ top.T) / scales
+    total = (
+        shards.weight * top[:, :n_items] - top @ symmetric_from_lower(large.total) @ top.T
+    ) / scales
     unused = shards.counts == 0
     total[unused] = total[:, unused] = 0  # exactly, since a tiny scale would magnify rounding
-    return Partial(log_dets, mirrored(np.tril(total) + small.total))
+    return PartialSums(log_dets, symmetric_from_lower(np.tril(total) + small.total))
 
 
 def _invert(unit: Floats) -> _Inverted | None:
@@ -60,7 +64,7 @@ def _invert(unit: Floats) -> _Inverted | None:
         lifted[weak, weak] += 1
         if (lower := cholesky(lifted)) is None:
             continue
-        precision = inverse(lower)
+        precision = cholesky_inverse(lower)
         if np.einsum("ij,ij->i", precision, precision).max() <= _LONGEST_ROW**2:
             edge = precision[weak]
             corner = edge[:, weak] - np.eye(len(weak))

@@ -20,7 +20,7 @@ from pipeline_pkg.models.symmetric import algebra
 from pipeline_pkg.models.symmetric.likelihood_pass import run_pass
 from pipeline_pkg.models.symmetric.sampler import draw_chunk
 from pipeline_pkg.passes.projection_sampler import any_size, cumulative_squares, one_size
-from pipeline_pkg.passes.shards import Runner, layout_of, run_here
+from pipeline_pkg.passes.shards import ShardRunner, run_serially, shards_of
 
 # Asymmetry and negative eigenvalues up to this share of the kernel's scale count as rounding.
 _ROUNDING = 1e-8
@@ -135,8 +135,8 @@ class Kernel(Model):
     def describe(self) -> str:
         return "{}, {}×{}".format("factor" if self.is_factor else "matrix", *self.array.shape)
 
-    def log_likelihood(self, data: Subsets, runner: Runner = run_here) -> float:
-        layout = layout_of(data)
+    def log_likelihood(self, data: Subsets, runner: ShardRunner = run_serially) -> float:
+        layout = shards_of(data)
         if layout.largest > self.rank:
             return -np.inf
         mean, _ = run_pass(self, layout, runner, on_factor=self.passes_on_factor)

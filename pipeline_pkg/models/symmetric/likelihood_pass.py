@@ -5,9 +5,16 @@ from typing import Protocol
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
-from pipeline_pkg.core.linalg import mirrored
+from pipeline_pkg.core.linalg import symmetric_from_lower
 from pipeline_pkg.models.symmetric.complements import by_complements
-from pipeline_pkg.passes.shards import Layout, Partial, Request, Runner, cut, run_here
+from pipeline_pkg.passes.shards import (
+    PartialSums,
+    PassRequest,
+    ShardedSubsets,
+    ShardRunner,
+    run_serially,
+    split_into_shards,
+)
 
 
 class Symmetric(Protocol):
@@ -23,18 +30,21 @@ class Symmetric(Protocol):
 
 def run_pass(
     kernel: Symmetric,
-    layout: Layout,
-    runner: Runner = run_here,
+    layout: ShardedSubsets,
+    runner: ShardRunner = run_serially,
     *,
     wants_total: bool = False,
     on_factor: bool = False,
 ) -> tuple[float, Floats | None]:
     """Mean log det L_Y and, if wanted, Z; `on_factor` gives ZB and forms no N×N matrix."""
-    request = Request(kernel.array if on_factor else kernel.matrix, on_factor, wants_total)
+    request = PassRequest(kernel.array if on_factor else kernel.matrix, on_factor, wants_total)
     if layout.largest > kernel.rank:
         # Rounding can leave such subsets a tiny positive determinant, so they are not tried.
         possible = [group for group in layout.groups if group[0].shape[1] <= kernel.rank]
-        log_dets, total = -np.inf, _whole(run_here(cut(possible, layout.n_items), request), request)
+        log_dets, total = (
+            -np.inf,
+            _whole(run_serially(split_into_shards(possible, layout.n_items), request), request),
+        )
     elif (
         not on_factor
         and layout.complements
@@ -49,7 +59,7 @@ def run_pass(
     return log_dets / layout.n_subsets, total
 
 
-def _whole(sums: Partial, request: Request) -> Floats | None:
+def _whole(sums: PartialSums, request: PassRequest) -> Floats | None:
     if sums.total is None:
         return None
-    return sums.total.copy() if request.is_factor else mirrored(sums.total)
+    return sums.total.copy() if request.is_factor else symmetric_from_lower(sums.total)

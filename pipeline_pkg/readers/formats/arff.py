@@ -8,13 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers import cell_patterns
 from pipeline_pkg.readers.amounts import present_in
 from pipeline_pkg.readers.confidence import Sure, certain_if
 from pipeline_pkg.readers.delimited import numbered_lines
 from pipeline_pkg.readers.entries import check_size, gather
 from pipeline_pkg.readers.layouts import read_table
-from pipeline_pkg.readers.messages import counted, listed, quoted
 from pipeline_pkg.readers.options import COLUMN_OPTIONS
 from pipeline_pkg.readers.source import Reading, Source
 from pipeline_pkg.readers.table import Row, Table

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import listed, quoted
 from pipeline_pkg.readers import cell_patterns
 from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.entries import gather
 from pipeline_pkg.readers.layouts import read_table
-from pipeline_pkg.readers.messages import FilePath, ask, line_at, listed, quoted
+from pipeline_pkg.readers.messages import FilePath, ask, line_at
 from pipeline_pkg.readers.options import TABLE_OPTIONS, ReadOptions
 from pipeline_pkg.readers.source import Reading, Source
 from pipeline_pkg.readers.table import Row, Table

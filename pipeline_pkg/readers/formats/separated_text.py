@@ -6,7 +6,7 @@ from pipeline_pkg.readers.entries import relabelled
 from pipeline_pkg.readers.layouts import read_table
 from pipeline_pkg.readers.options import TABLE_OPTIONS
 from pipeline_pkg.readers.source import Reading, Source
-from pipeline_pkg.storage.csv_files import unguarded
+from pipeline_pkg.storage.csv_files import unguard_formula
 
 KIND = "a text table"
 OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "separator", "encoding")
@@ -19,7 +19,7 @@ def sureness(source: Source) -> Sure:
 def read(source: Source) -> Reading:
     table = text_table(source.text, source.path, source.options.separator)
     entries, how = read_table(table, source.options, source.notes)
-    if (labels := list(map(unguarded, entries.labels))) != entries.labels:
+    if (labels := list(map(unguard_formula, entries.labels))) != entries.labels:
         source.notes.append("dropped the apostrophe that guards labels like '=a in a spreadsheet")
         entries = relabelled(entries, labels)
     return entries, how

@@ -3,11 +3,12 @@
 from typing import Protocol
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.layouts import count_first, long, matrix, packed, rows
 from pipeline_pkg.readers.layouts.plan import Plan
 from pipeline_pkg.readers.layouts.sample import Sample
-from pipeline_pkg.readers.messages import ask, listed
+from pipeline_pkg.readers.messages import ask
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import Table, filled

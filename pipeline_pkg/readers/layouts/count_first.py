@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import counted, quoted
 from pipeline_pkg.readers import cell_patterns
 from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.entries import gather
 from pipeline_pkg.readers.layouts.headers import TITLE_ROWS
 from pipeline_pkg.readers.layouts.plan import Plan, subset_rows
 from pipeline_pkg.readers.layouts.sample import Sample
-from pipeline_pkg.readers.messages import counted, quoted
 from pipeline_pkg.readers.padding import padding_of, unpadded
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import filled

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain, compress
 
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns
-from pipeline_pkg.readers.messages import ask, listed
+from pipeline_pkg.readers.messages import ask
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.table import Row, Table, filled, width
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_ITEMS, MAX_SUBSETS
+from pipeline_pkg.core.wording import counted, listed
 from pipeline_pkg.readers import cell_patterns, columns
 from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.entries import Entries, Numbering
 from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
-from pipeline_pkg.readers.messages import ask, counted, listed
+from pipeline_pkg.readers.messages import ask
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import width
 

@@ -8,6 +8,7 @@ from itertools import compress, takewhile
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import listed, quoted
 from pipeline_pkg.readers import cell_patterns
 from pipeline_pkg.readers.amounts import are_amounts, present_in, totals_column
 from pipeline_pkg.readers.confidence import Sure
@@ -15,7 +16,7 @@ from pipeline_pkg.readers.entries import check_size, gather
 from pipeline_pkg.readers.layouts.headers import TITLE_ROWS
 from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
-from pipeline_pkg.readers.messages import ask, listed, quoted
+from pipeline_pkg.readers.messages import ask
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import filled, width
 

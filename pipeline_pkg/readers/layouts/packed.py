@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_SUBSETS
+from pipeline_pkg.core.wording import counted
 from pipeline_pkg.readers import cell_patterns, columns
 from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.entries import Numbering, gather, merged
 from pipeline_pkg.readers.layouts.headers import TITLE_ROWS, is_lone_name
 from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows, subset_rows
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
-from pipeline_pkg.readers.messages import counted
 from pipeline_pkg.readers.packing import (
     Packing,
     are_numbers,

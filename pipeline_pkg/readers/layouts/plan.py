@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import counted, quoted
 from pipeline_pkg.readers.cell_patterns import is_flag
-from pipeline_pkg.readers.messages import counted, quoted
 from pipeline_pkg.readers.table import Row, Table, is_blank, width
 
 

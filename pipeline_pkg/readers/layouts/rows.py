@@ -6,12 +6,13 @@ from dataclasses import replace
 from operator import itemgetter
 
 from pipeline_pkg.core.limits import MAX_SUBSETS
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns
 from pipeline_pkg.readers.confidence import Sure
 from pipeline_pkg.readers.entries import Entries, gather, relabelled, too_many
 from pipeline_pkg.readers.layouts.plan import Plan, subset_rows
 from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
-from pipeline_pkg.readers.messages import ask, listed
+from pipeline_pkg.readers.messages import ask
 from pipeline_pkg.readers.padding import unpadded, unpadding_note
 from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import filled

@@ -9,7 +9,7 @@ import jsonschema
 import yaml
 
 from pipeline_pkg.core.bundle import ROOT
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.sweep.config.config_file import ConfigFile, Keys, scalar
 
 DEFAULT_CONFIG = ROOT / "config" / "config.yaml"
@@ -68,7 +68,7 @@ class Config:
             valid = list(error.schema["properties"])
             stray = next(key for key in error.instance if key not in valid)
             with self.at(*keys, stray):
-                raise unknown("key", stray, valid)
+                raise unknown_name("key", stray, valid)
         with self.at(*keys):
             if error.validator == "required":
                 absent = next(key for key in error.validator_value if key not in error.instance)

@@ -11,16 +11,16 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_DENSE_ITEMS
 from pipeline_pkg.core.options import NoOptions, build_options
-from pipeline_pkg.core.plugins import Plugin, describe, load_plugin
+from pipeline_pkg.core.plugins import Plugin, describe_error, load_plugin
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.distributions import DISTRIBUTIONS, Distribution
 from pipeline_pkg.models.families import checked_model
-from pipeline_pkg.readers.kernels import names_a_file, read_kernel
+from pipeline_pkg.readers.kernels import is_kernel_file, read_kernel
 from pipeline_pkg.sweep.config.checksums import file_checksum
 
 
 @dataclass(frozen=True)
-class Family:
+class NamedDistribution:
     """A distribution before its options are chosen."""
 
     name: str
@@ -79,20 +79,22 @@ class _Users(Distribution):
         try:
             kernel = checked_model(self.plugin.module.kernel(n_items, rng, self.options))
         except Exception as error:
-            raise InputError(f"{source}: {describe(error, self.plugin.files)}") from None
+            raise InputError(f"{source}: {describe_error(error, self.plugin.files)}") from None
         if kernel.n_items != n_items:
             raise InputError(f"{source}: its kernel has {kernel.n_items} items, not {n_items}")
         return kernel
 
 
-def find_family(reference: str) -> Family:
+def find_distribution(reference: str) -> NamedDistribution:
     if reference in DISTRIBUTIONS:
-        return Family(reference, DISTRIBUTIONS[reference])
-    if names_a_file(reference):
+        return NamedDistribution(reference, DISTRIBUTIONS[reference])
+    if is_kernel_file(reference):
         checksum = file_checksum(reference)
-        return Family(Path(reference).name, NoOptions, checksum, model=read_kernel(reference))
+        return NamedDistribution(
+            Path(reference).name, NoOptions, checksum, model=read_kernel(reference)
+        )
     form = {"kernel": ("n_items", "rng", "options")}
     plugin = load_plugin("distribution", reference, list(DISTRIBUTIONS), form)
     if plugin.name in (*DISTRIBUTIONS, "registry", "file"):
         raise InputError(f"{reference}: the name {plugin.name!r} is taken; rename the file")
-    return Family(plugin.name, plugin.options, plugin.digest, plugin)
+    return NamedDistribution(plugin.name, plugin.options, plugin.digest, plugin)

@@ -8,12 +8,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.options import build_options
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver, shared_start
 from pipeline_pkg.measures.user_measures import column_name, find_measure
 from pipeline_pkg.parallel.cluster import Cluster
-from pipeline_pkg.solvers.contract import Needs
+from pipeline_pkg.solvers.contract import Requirements
 from pipeline_pkg.storage import registries
 from pipeline_pkg.storage.registry_catalogue import URL
 from pipeline_pkg.sweep.config import grid
@@ -113,7 +113,7 @@ class _Planner:
                 for key in data:
                     with self.config.at(*keys, key):
                         if key not in valid:
-                            raise unknown("key", key, valid)
+                            raise unknown_name("key", key, valid)
                 sources = list(self.sources.expand(data))
                 for source, _, title in sources:
                     self._claim("data file", source.name, source.checksums, within=name)
@@ -158,7 +158,7 @@ class _Planner:
                     specs[column] = spec
         return list(specs.values())
 
-    def _needs(self, source: Source, method: Method) -> Needs:
+    def _needs(self, source: Source, method: Method) -> Requirements:
         solver = self._solver(method.reference)
         return solver.needs(source.shape, solver.configure(method.params)[0])
 

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pipeline_pkg.core.errors import InputError, unknown
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.limits import MAX_ITEMS, MAX_SUBSETS, check_count, check_entries
 from pipeline_pkg.core.options import as_dict, build_options, defaults_of, option_names
 from pipeline_pkg.core.subsets import Subsets, split_size
@@ -17,7 +17,7 @@ from pipeline_pkg.storage.registry_catalogue import CATEGORIES
 from pipeline_pkg.sweep.config import grid
 from pipeline_pkg.sweep.config.checksums import file_checksum
 from pipeline_pkg.sweep.config.labels import labelled_points, with_details
-from pipeline_pkg.sweep.config.named_distributions import Family, find_family
+from pipeline_pkg.sweep.config.named_distributions import NamedDistribution, find_distribution
 from pipeline_pkg.sweep.config.specs import Source, describe_changes
 
 _KINDS = ("distribution", "registry", "file")
@@ -43,7 +43,7 @@ class Sources:
 
     def __init__(self) -> None:
         self.notes: dict[str, None] = {}  # how each file was read, each note once
-        self._family = cache(find_family)
+        self._family = cache(find_distribution)
         self._checksum = cache(file_checksum)
         self._read = cache(self._read_files)
 
@@ -84,7 +84,7 @@ class Sources:
     def _registry(self, point: dict[str, Any]) -> Entry:
         name = point["registry"]
         if name not in CATEGORIES:
-            raise unknown("registry category", name, CATEGORIES)
+            raise unknown_name("registry category", name, CATEGORIES)
         known = CATEGORIES[name]
         labels = [str(item + 1) for item in range(known.n_items)]
         sizes = known.n_subsets, 0, _REGISTRY_MEAN_SIZE, known.largest
@@ -188,7 +188,7 @@ def _check_pair(data: dict[str, Any]) -> None:
         )
 
 
-def _synthetic(family: Family, point: dict[str, Any]) -> Entry:
+def _synthetic(family: NamedDistribution, point: dict[str, Any]) -> Entry:
     if family.model is not None:
         point = {"n_items": family.model.n_items} | point
     if "n_items" not in point:

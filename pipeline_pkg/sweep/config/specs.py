@@ -9,7 +9,7 @@ from typing import Any
 from pipeline_pkg.core.code_digests import code_digest
 from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.models.starts import DENSE_STARTS
-from pipeline_pkg.solvers.contract import Needs, Shape
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.version import CORE_VERSION
 
 _DRAWING = (
@@ -44,9 +44,9 @@ class Source:
         return self.distribution not in ("registry", "file")
 
     @property
-    def shape(self) -> Shape:
+    def shape(self) -> DataShape:
         sizes = self.n_items, self.n_subsets, self.mean_size, self.largest
-        return Shape(*sizes, self.n_features, is_exact=not self.is_synthetic)
+        return DataShape(*sizes, self.n_features, is_exact=not self.is_synthetic)
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class FitSpec:
     method: Method
     init: str
     workers: int  # as asked for; a small fit uses fewer
-    needs: Needs
+    needs: Requirements
     start_file: StartFile | None = None
 
     @property
@@ -135,7 +135,11 @@ def dataset_from(values: dict[str, Any]) -> DatasetSpec:
 
 def fit_from(values: dict[str, Any]) -> FitSpec:
     dataset, method = dataset_from(values["dataset"]), Method(**values["method"])
-    values = values | {"dataset": dataset, "method": method, "needs": Needs(**values["needs"])}
+    values = values | {
+        "dataset": dataset,
+        "method": method,
+        "needs": Requirements(**values["needs"]),
+    }
     if values["start_file"]:
         values["start_file"] = StartFile(**values["start_file"])
     return FitSpec(**values)

@@ -3,9 +3,9 @@
 from contextlib import closing
 from typing import NamedTuple
 
-from pipeline_pkg.storage.atomic import NoRoomError
+from pipeline_pkg.storage.atomic import DiskFullError
 from pipeline_pkg.sweep.job.supervision import Report, Supervised
-from pipeline_pkg.sweep.schedule.results_folder import Layout, written_at
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder, modification_time
 from pipeline_pkg.sweep.schedule.tasks import Member, read_members
 
 
@@ -13,14 +13,14 @@ class Order(NamedTuple):
     """One file to make."""
 
     rule: str
-    layout: Layout
+    layout: ResultsFolder
     batch: str
     threads: int
     member: Member
     failure: str | None = None  # what its solver did to the last process, if so
 
 
-def run_batch(rule: str, layout: Layout, batch: str, threads: int) -> None:
+def run_batch(rule: str, layout: ResultsFolder, batch: str, threads: int) -> None:
     """Make what is left. A member that cannot be made fails the job, but only after the rest."""
     begun = layout.task(batch).with_suffix(".begun")
     cut_short = set(begun.read_text().split()) if begun.exists() else set()
@@ -29,7 +29,7 @@ def run_batch(rule: str, layout: Layout, batch: str, threads: int) -> None:
     faults = []
     with closing(Supervised(_carry_out)) as process:
         for member in members:
-            if written_at(layout.product(rule, member.stem)) not in (None, member.replaces):
+            if modification_time(layout.product(rule, member.stem)) not in (None, member.replaces):
                 continue
             with begun.open("a") as stems:
                 print(member.stem, file=stems)
@@ -38,7 +38,7 @@ def run_batch(rule: str, layout: Layout, batch: str, threads: int) -> None:
             try:
                 if failure := process.ask(order):
                     process.ask(order._replace(failure=failure))
-            except NoRoomError:
+            except DiskFullError:
                 raise
             except OSError as fault:
                 print(f"  not made: {fault}", flush=True)

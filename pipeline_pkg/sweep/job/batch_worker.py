@@ -10,38 +10,38 @@ from pathlib import Path
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.machine import one_blas_thread
+from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.fit import fit
 from pipeline_pkg.parallel.cluster import Cluster
-from pipeline_pkg.storage.atomic import explained
+from pipeline_pkg.storage.atomic import reporting_full_disk
 from pipeline_pkg.storage.datasets import Dataset, read_dataset
 from pipeline_pkg.storage.provenance import provenance
 from pipeline_pkg.sweep.config.specs import DatasetSpec, dataset_from, fit_from
 from pipeline_pkg.sweep.job import memory, records
 from pipeline_pkg.sweep.job.one_fit import FitJob, SweepFit
 from pipeline_pkg.sweep.job.supervision import Report
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.schedule.tasks import Member
 
 
 def make(
     rule: str,
-    layout: Layout,
+    layout: ResultsFolder,
     batch: str,
     threads: int,
     member: Member,
     failure: str | None,
     report: Report,
 ) -> None:
-    with explained(layout.folder), one_blas_thread():
+    with reporting_full_disk(layout.folder), limit_blas_threads():
         if rule == "generate":
             _generate(dataset_from(member.work["spec"]), layout, member, threads)
         else:
             _fit(layout, batch, threads, member, failure, report)
 
 
-def _generate(spec: DatasetSpec, layout: Layout, member: Member, threads: int) -> None:
+def _generate(spec: DatasetSpec, layout: ResultsFolder, member: Member, threads: int) -> None:
     from pipeline_pkg.sweep.job.generate import (
         generate,  # with the readers, which most fits never need
     )
@@ -51,7 +51,12 @@ def _generate(spec: DatasetSpec, layout: Layout, member: Member, threads: int) -
 
 
 def _fit(
-    layout: Layout, batch: str, threads: int, member: Member, failure: str | None, report: Report
+    layout: ResultsFolder,
+    batch: str,
+    threads: int,
+    member: Member,
+    failure: str | None,
+    report: Report,
 ) -> None:
     work, cluster = member.work, Cluster(**member.work["cluster"])
     job = FitJob(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline_pkg.storage.atomic import explained
+from pipeline_pkg.storage.atomic import reporting_full_disk
 
 SUFFIX = ".tsv"
 
@@ -18,7 +18,7 @@ class Entry(NamedTuple):
 
 
 def append(journal: Path, entry: Entry) -> None:
-    with explained(journal.parent):
+    with reporting_full_disk(journal.parent):
         journal.parent.mkdir(parents=True, exist_ok=True)
         with journal.open("ab") as file:
             # The first line break ends whatever a killed job was writing.

@@ -8,8 +8,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.random_streams import stream
-from pipeline_pkg.fitting.loop import Loop
+from pipeline_pkg.core.random_streams import random_stream
+from pipeline_pkg.fitting.loop import FitLoop
 from pipeline_pkg.fitting.registry import find_solver, start_rank
 from pipeline_pkg.fitting.result import FitResult
 from pipeline_pkg.fitting.trace import Checkpoint
@@ -22,10 +22,10 @@ from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.parallel.placement import open_workers
 from pipeline_pkg.passes import backend
 from pipeline_pkg.readers.kernels import as_start, read_kernel
-from pipeline_pkg.solvers.contract import Shape
+from pipeline_pkg.solvers.contract import DataShape
 from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
 from pipeline_pkg.storage.datasets import Dataset
-from pipeline_pkg.storage.hdf5 import Facts
+from pipeline_pkg.storage.hdf5 import Attributes
 from pipeline_pkg.sweep.config.checksums import check_unchanged, file_checksum
 from pipeline_pkg.sweep.config.specs import FitSpec, StartFile
 
@@ -45,7 +45,7 @@ def shared_start(spec: FitSpec, dataset: Dataset, rank: int) -> Model:
         start = _start_in(spec.start_file)
         return as_start(start, dataset.train.labels, spec.start_file.path)
     source = spec.dataset.source
-    rng = stream("start", spec.init, source.n_items, spec.dataset.seed)
+    rng = random_stream("start", spec.init, source.n_items, spec.dataset.seed)
     if spec.init == source.distribution:
         own = DISTRIBUTIONS[spec.init](**source.parameters["options"])
         return own.draw(source.n_items, rng, dataset.features)
@@ -72,7 +72,7 @@ class SweepFit:
         self.dataset = replace(dataset, train=copy.copy(dataset.train))
         rank = start_rank(self.options, self.dataset.train)
         self.start = shared_start(job.spec, self.dataset, rank)
-        self.facts: Facts = {"workers": 1, "cluster": "local", "resumed_at": 0}
+        self.facts: Attributes = {"workers": 1, "cluster": "local", "resumed_at": 0}
 
     def run(self, report: Callable[[float | None], None]) -> FitResult:
         """`report` hears the clock before each spell of the solver's work, and None after."""
@@ -97,11 +97,11 @@ class SweepFit:
             self.facts |= {"workers": workers.count, "cluster": (cluster or Cluster()).kind}
             features, seed = self.dataset.features, job.spec.dataset.seed
             settings = self.solver, self.options, self.stopping
-            loop = Loop(*settings, data, features, seed, workers.run, self.dataset.test)
+            loop = FitLoop(*settings, data, features, seed, workers.run, self.dataset.test)
             report(0.0)
             try:
                 n_features = 0 if features is None else len(features)
-                self.solver.needs(Shape.of(data, n_features), self.options)
+                self.solver.needs(DataShape.of(data, n_features), self.options)
                 result = loop.run(self.start, resume, observe)
             except InputError as refusal:
                 result = self._unscored_failure(str(refusal))

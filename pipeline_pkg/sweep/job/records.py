@@ -11,14 +11,16 @@ import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.storage.fits import read_record
-from pipeline_pkg.storage.hdf5 import Facts
+from pipeline_pkg.storage.hdf5 import Attributes
 from pipeline_pkg.sweep.job import journal
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 
-Record = tuple[Facts, dict[str, Floats]]
+Record = tuple[Attributes, dict[str, Floats]]
 
 
-def enter(layout: Layout, batch: str, fit_file: str, record: Record, seconds: float = 0) -> None:
+def enter(
+    layout: ResultsFolder, batch: str, fit_file: str, record: Record, seconds: float = 0
+) -> None:
     """Note the record of a file that has just been written or read."""
     info, trace = record
     columns = {
@@ -33,7 +35,9 @@ def enter(layout: Layout, batch: str, fit_file: str, record: Record, seconds: fl
 class Records:
     """The files are the truth: an entry counts only while its file has the same size and time."""
 
-    def __init__(self, layout: Layout, fit_files: Collection[str], facts: Collection[str]) -> None:
+    def __init__(
+        self, layout: ResultsFolder, fit_files: Collection[str], facts: Collection[str]
+    ) -> None:
         self._layout, self._facts = layout, facts
         self._own = f"aggregate-{os.urandom(4).hex()}"
         self._known: dict[str, Record] = {}
@@ -63,7 +67,7 @@ def _decoded(text: str) -> Record:
     return values["info"], trace
 
 
-def _as_stored(info: Facts) -> Facts:
+def _as_stored(info: Attributes) -> Attributes:
     """HDF5 holds neither NUL nor the stand-ins for undecodable bytes."""
     texts = {name: text for name, text in info.items() if isinstance(text, str)}
     return info | {

@@ -18,10 +18,10 @@ from typing import Any
 
 from pipeline_pkg.core.console import print_in_utf8
 from pipeline_pkg.core.errors import ClusterError, InputError
-from pipeline_pkg.storage.atomic import explained
+from pipeline_pkg.storage.atomic import reporting_full_disk
 from pipeline_pkg.sweep.job.batch import run_batch
 from pipeline_pkg.sweep.job.supervision import stop_on_signals
-from pipeline_pkg.sweep.schedule.results_folder import Layout, written_at
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder, modification_time
 from pipeline_pkg.sweep.snakemake.messages import ERROR
 
 Task = dict[str, Any]
@@ -39,7 +39,7 @@ def download(task: Task, threads: int) -> None:
 
 
 def batch(rule: str, task: Task, threads: int) -> None:
-    run_batch(rule, Layout(Path(task["results"])), task["batch"], threads)
+    run_batch(rule, ResultsFolder(Path(task["results"])), task["batch"], threads)
 
 
 def main(steps: dict[str, Callable[[Task, int], None]]) -> None:
@@ -51,7 +51,7 @@ def main(steps: dict[str, Callable[[Task, int], None]]) -> None:
     stop_on_signals(signal.SIGINT, signal.SIGTERM)
     threading.Thread(target=_end_with_run, args=(int(parent), task), daemon=True).start()
     try:
-        with explained(Path(task.get("results") or task["folder"])):
+        with reporting_full_disk(Path(task.get("results") or task["folder"])):
             with Path(log).open("a") as file:
                 for stream in (sys.stdout, sys.stderr):
                     os.dup2(file.fileno(), stream.fileno())
@@ -72,8 +72,8 @@ def main(steps: dict[str, Callable[[Task, int], None]]) -> None:
 
 def _end_with_run(parent: int, task: Task) -> None:
     """Stop when Snakemake is gone, or when a later run has withdrawn the batch."""
-    file = Layout(Path(task["results"])).task(task["batch"]) if "batch" in task else None
-    while os.getppid() == parent and (file is None or written_at(file) is not None):
+    file = ResultsFolder(Path(task["results"])).task(task["batch"]) if "batch" in task else None
+    while os.getppid() == parent and (file is None or modification_time(file) is not None):
         time.sleep(_WATCH_SECONDS)
     os.kill(os.getpid(), signal.SIGTERM)
 

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from pipeline_pkg.core.errors import ClusterError, InputError
-from pipeline_pkg.storage.atomic import NoRoomError
+from pipeline_pkg.storage.atomic import DiskFullError
 
 # Hears the seconds that a solver has left before each spell of its work, and None after.
 Report = Callable[[float | None], None]
@@ -118,7 +118,7 @@ def _outcome(handler: Handler, request: object, report: Report) -> Exception | N
         handler(request, report)
     except (InputError, ClusterError, OSError) as error:
         # As text, since not every exception survives pickling.
-        return error if isinstance(error, NoRoomError) else OSError(str(error))
+        return error if isinstance(error, DiskFullError) else OSError(str(error))
     except Exception as error:  # the loop keeps the solver's own faults
         traceback.print_exc()
         return OSError(f"{type(error).__name__}: {error}")

@@ -7,8 +7,8 @@ from pipeline_pkg.measures.baselines import MAX_EASE_ITEMS
 from pipeline_pkg.measures.prediction import MAX_BASKETS
 from pipeline_pkg.models.symmetric.algebra import PAIRS_AT_ONCE
 from pipeline_pkg.parallel.cluster import Cluster
-from pipeline_pkg.parallel.cost_model import paying_workers
-from pipeline_pkg.passes.shards import mixing_cost, shard_count, subset_cost
+from pipeline_pkg.parallel.cost_model import worthwhile_workers
+from pipeline_pkg.passes.shards import mixture_cost, shard_count, subset_cost
 from pipeline_pkg.sweep.config.specs import FitSpec, Source
 from pipeline_pkg.sweep.schedule.tasks import Estimate
 
@@ -34,9 +34,9 @@ _TIME_MARGIN = 4
 _LEAST_OWN_SECONDS, _OWN_MARGIN_SECONDS = 1, 60
 
 
-def pass_cost(source: Source, is_mixing: bool = False) -> float:
-    if is_mixing:
-        return source.n_subsets * float(mixing_cost(source.mean_size))
+def pass_cost(source: Source, uses_mixture_pass: bool = False) -> float:
+    if uses_mixture_pass:
+        return source.n_subsets * float(mixture_cost(source.mean_size))
     size = min(source.mean_size, source.n_items - source.mean_size)  # by complements past half
     return source.n_subsets * float(subset_cost(size))
 
@@ -47,8 +47,8 @@ def planned_workers(fit: FitSpec, cluster: Cluster) -> int:
         return min(fit.workers, _shards(fit))
     source = fit.dataset.source
     entries = source.n_items * (fit.needs.width or (source.n_items + 1) / 2)
-    return paying_workers(
-        pass_cost(source, fit.needs.is_mixing), _shards(fit), entries, fit.workers
+    return worthwhile_workers(
+        pass_cost(source, fit.needs.uses_mixture_pass), _shards(fit), entries, fit.workers
     )
 
 
@@ -100,9 +100,9 @@ def _fit_seconds(fit: FitSpec, workers: int) -> float:
     longest = _PASSES_AN_ITERATION * (params["max_iter"] + 1)
     stops_early = params["tol"] > 0 or fit.needs.ends_by_itself
     passes = min(longest, fit.needs.passes) if stops_early else longest
-    on_subsets = pass_cost(source, fit.needs.is_mixing)
+    on_subsets = pass_cost(source, fit.needs.uses_mixture_pass)
     products: float = _PRODUCTS_A_PASS
-    if fit.needs.is_mixing:  # each component has a normaliser, and the width counts them
+    if fit.needs.uses_mixture_pass:  # each component has a normaliser, and the width counts them
         products += width / 2
     elif fit.needs.width:  # each L_Y is first formed from the factor
         on_subsets += 4 * source.n_subsets * source.mean_size**2 * width
@@ -110,7 +110,7 @@ def _fit_seconds(fit: FitSpec, workers: int) -> float:
     unlimited = passes * (a_pass / _OPERATIONS_PER_SECOND + _SECONDS_A_PASS)
     solving = min(unlimited, params["time_limit"] or math.inf)
     start = _PRODUCTS_A_PASS * source.n_items * fit.start_width**2
-    to_rank = _SECONDS_TO_RANK_BY_MIXTURE if fit.needs.is_mixing else _SECONDS_TO_RANK
+    to_rank = _SECONDS_TO_RANK_BY_MIXTURE if fit.needs.uses_mixture_pass else _SECONDS_TO_RANK
     scoring = 3 * a_pass * workers / _OPERATIONS_PER_SECOND + to_rank * _items_ranked(source)
     return float(start / _OPERATIONS_PER_SECOND + solving + scoring + _SECONDS_A_FILE)
 
@@ -131,8 +131,8 @@ def _fit_peak_mb(fit: FitSpec, threads: int) -> float:
 
 
 def _shards(fit: FitSpec) -> int:
-    source, is_mixing = fit.dataset.source, fit.needs.is_mixing
-    return shard_count(pass_cost(source, is_mixing), source.n_items, is_mixing)
+    source, uses_mixture_pass = fit.dataset.source, fit.needs.uses_mixture_pass
+    return shard_count(pass_cost(source, uses_mixture_pass), source.n_items, uses_mixture_pass)
 
 
 def _width(fit: FitSpec) -> int:

@@ -4,11 +4,11 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline_pkg.storage.atomic import is_draft
+from pipeline_pkg.storage.atomic import is_temporary_file
 
 
 @dataclass(frozen=True)
-class Layout:
+class ResultsFolder:
     folder: Path
 
     @property
@@ -66,7 +66,7 @@ class Layout:
     def made(self, rule: str) -> dict[str, int]:
         """When each of a rule's files was written, by stem."""
         files = self._products(rule).glob("*.h5")
-        return {path.stem: when for path in files if (when := written_at(path)) is not None}
+        return {path.stem: when for path in files if (when := modification_time(path)) is not None}
 
     def is_report_whole(self) -> bool:
         try:
@@ -78,7 +78,7 @@ class Layout:
     def remove_drafts(self) -> None:
         """What killed jobs were writing. Call it only while holding the lock."""
         for name in ("datasets", "fits", "checkpoints"):
-            for path in filter(is_draft, (self.folder / name).glob(".*")):
+            for path in filter(is_temporary_file, (self.folder / name).glob(".*")):
                 path.unlink(missing_ok=True)
 
     def _products(self, rule: str) -> Path:
@@ -89,7 +89,7 @@ def plan_digest(text: bytes) -> str:
     return hashlib.sha256(text).hexdigest()
 
 
-def written_at(path: Path) -> int | None:
+def modification_time(path: Path) -> int | None:
     try:
         return path.stat().st_mtime_ns
     except (FileNotFoundError, NotADirectoryError):

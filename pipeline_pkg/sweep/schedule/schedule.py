@@ -11,7 +11,7 @@ from pipeline_pkg.sweep.config.plan import Plan
 from pipeline_pkg.sweep.config.specs import as_plain
 from pipeline_pkg.sweep.schedule import resources
 from pipeline_pkg.sweep.schedule.batches import Capacity, Piece, covering, pack
-from pipeline_pkg.sweep.schedule.results_folder import Layout, plan_digest, written_at
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder, modification_time, plan_digest
 from pipeline_pkg.sweep.schedule.tasks import Estimate, Member, task_text
 from pipeline_pkg.version import __version__
 
@@ -31,7 +31,12 @@ class Schedule:
     """`redo` names the rules, of plan, generate and fit, whose finished work is wanted again."""
 
     def __init__(
-        self, plan: Plan, layout: Layout, run: str, capacity: Capacity, redo: Collection[str] = ()
+        self,
+        plan: Plan,
+        layout: ResultsFolder,
+        run: str,
+        capacity: Capacity,
+        redo: Collection[str] = (),
     ) -> None:
         self.plan, self.layout, self.run = plan, layout, run
         self._capacity, self._redo = capacity, redo
@@ -47,7 +52,7 @@ class Schedule:
 
     @cached_property
     def has_stale_tables(self) -> bool:
-        made, aggregated = self._made["fit"], written_at(self.layout.receipt)
+        made, aggregated = self._made["fit"], modification_time(self.layout.receipt)
         if self.fits or self._redo or aggregated is None or not self.layout.ending.exists():
             return True
         if any(made[stem] > aggregated for stem in self.plan.fits):

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
-from pipeline_pkg.sweep.schedule.results_folder import written_at
+from pipeline_pkg.sweep.schedule.results_folder import modification_time
 from pipeline_pkg.sweep.schedule.schedule import Schedule
 from pipeline_pkg.sweep.snakemake.messages import ERROR
 
@@ -15,7 +15,7 @@ def conclusion(schedule: Schedule, is_tabled: bool) -> str:
     layout, stems = schedule.layout, schedule.plan.fits
     if is_tabled:
         page, tables = layout.folder / "report.html", layout.folder / "results.h5"
-        is_reported = (written_at(page) or 0) >= (written_at(tables) or 1)
+        is_reported = (modification_time(page) or 0) >= (modification_time(tables) or 1)
         report = f": open {page}" if is_reported else ", without a report of them yet"
         where = f"Results are in {layout.folder}{report}"
         return f"\n{layout.ending.read_text(encoding='utf-8')}\n\n{where}"

@@ -14,7 +14,7 @@ from urllib.parse import quote, unquote
 from pipeline_pkg.core.bundle import CONFIG_VARIABLE
 from pipeline_pkg.core.console import print_in_utf8
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.snakemake import messages
 from pipeline_pkg.sweep.snakemake.host import check_platform
 from pipeline_pkg.sweep.snakemake.sweep import Sweep
@@ -48,7 +48,7 @@ def prepare(workflow: Any, config: dict[str, Any], module: str | None) -> Sweep:
 
 def attach(sweep: Sweep, rules: Any) -> None:
     """Learn what Snakemake made of the rules, which a `module` may rename and move."""
-    sweep.layout = Layout(Path(rules.aggregate.output.results).parent)
+    sweep.layout = ResultsFolder(Path(rules.aggregate.output.results).parent)
     sweep.rule_names = {getattr(rules, own).rule.name: own for own in ("plan", "generate", "fit")}
 
 

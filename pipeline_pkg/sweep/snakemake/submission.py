@@ -15,10 +15,10 @@ from snakemake.io import ancient
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.random_streams import fingerprint
-from pipeline_pkg.storage.atomic import explained, write_text
+from pipeline_pkg.storage.atomic import reporting_full_disk, write_text
 from pipeline_pkg.sweep.config.plan import Plan
 from pipeline_pkg.sweep.schedule.batches import Capacity
-from pipeline_pkg.sweep.schedule.results_folder import written_at
+from pipeline_pkg.sweep.schedule.results_folder import modification_time
 from pipeline_pkg.sweep.schedule.schedule import Batch, Schedule
 from pipeline_pkg.sweep.schedule.tasks import Estimate
 from pipeline_pkg.sweep.snakemake import messages
@@ -62,7 +62,7 @@ class Submission(Sweep):
         job = (rule, *wildcards)
         if job not in self._inputs:
             try:
-                with explained(self.layout.folder):
+                with reporting_full_disk(self.layout.folder):
                     self._inputs[job] = self._prepare(rule, wildcards)
             except (InputError, OSError) as error:
                 messages.stop(str(error))
@@ -171,7 +171,7 @@ class Submission(Sweep):
             self._has_begun = True
             messages.tell("begun", folder=str(self.layout.folder.absolute()))
             # Snakemake's handlers run neither in a module nor when there is nothing to be done.
-            atexit.register(self._end, Path.cwd(), written_at(self.layout.ending))
+            atexit.register(self._end, Path.cwd(), modification_time(self.layout.ending))
 
     def _claim(self) -> None:
         """Keep other runs out of the folder, and clear away what a killed one left."""
@@ -196,7 +196,7 @@ class Submission(Sweep):
             os.chdir(directory)  # Snakemake has left its --directory by now
             if self._has_claimed:
                 self._withdraw_tasks()
-            is_tabled = written_at(self.layout.ending) not in (None, ending_before) or (
+            is_tabled = modification_time(self.layout.ending) not in (None, ending_before) or (
                 ("aggregate",) in self._inputs and not self._schedule.has_stale_tables
             )
             messages.conclude(conclusion(self._schedule, is_tabled))

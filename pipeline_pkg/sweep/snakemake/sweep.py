@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.schedule.tasks import Estimate, read_estimate
 
 
@@ -23,7 +23,7 @@ class Sweep:
 
     def __init__(self, folder: Path) -> None:
         # The folder as the rules spell it, and where it is once a module's `prefix` is applied.
-        self.spelt = self.layout = Layout(folder)
+        self.spelt = self.layout = ResultsFolder(folder)
         self.rule_names: dict[str, str] = {}
 
     def path(self, name: str) -> str:

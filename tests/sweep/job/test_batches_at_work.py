@@ -19,7 +19,7 @@ from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.plan import make_plan
 from pipeline_pkg.sweep.job import records
 from pipeline_pkg.sweep.schedule.batches import Capacity
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.schedule.schedule import Schedule
 
 CONFIG = """experiments:
@@ -86,7 +86,7 @@ def test_a_sweep_killed_at_random_moments_ends_with_the_same_scores(finished, tm
 
 
 def test_aggregation_opens_only_fits_that_no_journal_describes(copy, monkeypatch):
-    layout, opened, read_record = Layout(copy / "results"), [], records.read_record
+    layout, opened, read_record = ResultsFolder(copy / "results"), [], records.read_record
     monkeypatch.setattr(records, "read_record", lambda p: opened.append(p) or read_record(p))
 
     def gather():
@@ -176,7 +176,7 @@ use rule * from dpp as dpp_*
 
 
 def test_a_cluster_job_reads_only_its_task_and_a_retry_does_only_what_is_left(copy):
-    layout, fits = Layout(copy / "results"), stamps(copy / "results")
+    layout, fits = ResultsFolder(copy / "results"), stamps(copy / "results")
     lost = [layout.folder / "fits" / name for name in sorted(fits)[:2]]
     for path in lost:
         path.unlink()

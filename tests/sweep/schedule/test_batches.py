@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.plan import make_plan
 from pipeline_pkg.sweep.schedule.batches import Capacity, Piece, covering, pack
-from pipeline_pkg.sweep.schedule.results_folder import Layout
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.schedule.schedule import Schedule
 from pipeline_pkg.sweep.schedule.tasks import Estimate
 
@@ -67,7 +67,10 @@ def test_a_scrap_of_work_gets_no_job_of_its_own():
 def test_only_missing_fits_and_their_datasets_are_scheduled(tmp_path):
     data = {"distribution": "wishart", "n_items": 4}
     experiment = {"data": data, "seeds": 2, "solvers": ["em", "mm"]}
-    plan, layout = make_plan(Config([], {"experiments": {"a": experiment}})), Layout(tmp_path)
+    plan, layout = (
+        make_plan(Config([], {"experiments": {"a": experiment}})),
+        ResultsFolder(tmp_path),
+    )
     *finished, missing = plan.fits
     (tmp_path / "fits").mkdir()
     for stem in finished:
