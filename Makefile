@@ -6,8 +6,9 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 RUN = $(BIN)/dppbench run --cores $(CORES) $(ARGS)
 CORE := $(wildcard pipeline_pkg/passes/c_core/*)
 REGISTRY_DIR ?= $(if $(DPPBENCH_SHARED),$(DPPBENCH_SHARED)/data/baby-registry)
+SUITE_DIR ?= $(if $(DPPBENCH_SHARED),$(DPPBENCH_SHARED)/data/suites)
 
-.PHONY: run paper leaderboard install test test-cluster test-install lint bench clean
+.PHONY: run paper leaderboard scaling recovery suites install check test test-cluster test-install test-languages lint docs bench clean
 
 run: install
 	$(RUN) $(if $(findstring --configfile,$(ARGS)),,--configfile config/config.yaml)
@@ -16,11 +17,17 @@ paper leaderboard: install
 	$(RUN) --configfile config/$@.yaml \
 		$(if $(REGISTRY_DIR),--config "registry_dir=$(REGISTRY_DIR)")
 
+scaling recovery: install
+	$(RUN) --configfile config/$@.yaml
+
+suites: install
+	$(RUN) --configfile config/$@.yaml $(if $(SUITE_DIR),--config "suite_dir=$(SUITE_DIR)")
+
 install: .venv/installed
 
 .venv/installed: pyproject.toml setup.py constraints.txt $(CORE)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(PIP) --editable ".[test]"
+	$(PIP) --editable ".[test,sklearn]"
 	@$(BIN)/python -m compileall -q pipeline_pkg
 	@$(BIN)/dppbench --version
 	@touch $@
@@ -28,6 +35,10 @@ install: .venv/installed
 .venv/with-%: .venv/installed
 	$(PIP) --editable ".[$*]"
 	@touch $@
+
+check: lint
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --quiet \
+		-m "not (slow or cluster or install or languages)" $(ARGS)
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)

@@ -36,5 +36,10 @@ setup(
             optional=True,  # with no compiler, the NumPy twin serves
         )
     ],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+    options={
+        "bdist_wheel": {"py_limited_api": "cp311"},
+        # An editable install must put the checkout on sys.path. With the default import hook, a
+        # clone named dppbench would hide the package from programs run in the folder above it.
+        "editable_wheel": {"mode": "compat"},
+    },
 )

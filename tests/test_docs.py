@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -86,3 +87,10 @@ def test_every_column_of_runs_csv_is_explained():
 
     text = (ROOT / "docs" / "results.md").read_text()
     assert [name for name in RUNS if f"`{name.removeprefix('popularity_')}`" not in text] == []
+
+
+@each_page
+def test_generated_tables_are_up_to_date(page):
+    refreshed = runpy.run_path(str(ROOT / "docs" / "update_tables.py"))["refreshed"]
+    text = page.read_text(encoding="utf-8")
+    assert refreshed(text) == text, "run docs/update_tables.py"

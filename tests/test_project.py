@@ -34,6 +34,7 @@ def test_constraints_pin_every_dependency_to_a_version_that_is_allowed():
 def test_the_public_names_are_the_promised_ones():
     promised = "Cluster ClusterError InputError Kernel Problem Subsets fit load_model load_results"
     promised += " log_likelihood read_subsets sample subset_statistics"
+    promised += " Capabilities Requirements"
     assert set(pipeline_pkg.__all__) == {*promised.split(), "__version__"}
     assert all(callable(getattr(pipeline_pkg, name)) for name in promised.split())
     assert pipeline_pkg.__version__ == version("dppbench")

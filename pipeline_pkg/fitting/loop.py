@@ -127,7 +127,7 @@ class FitLoop:
         own = start.fresh_copy()
         with self._working():
             state = self.solver.module.start(self.problem, own, self.options)
-        if self.solver.is_built_in and "log_likelihood" in state:
+        if self.solver.capabilities.reports_log_likelihood and "log_likelihood" in state:
             self._accept(state)
         else:
             self.state = _plain(state)
@@ -154,7 +154,7 @@ class FitLoop:
     @contextmanager
     def _working(self) -> Iterator[None]:
         limit = self.stopping.time_limit
-        if limit is None or self.solver.is_built_in:
+        if limit is None or self.solver.capabilities.finishes_steps:
             allowed = None
         else:
             allowed = max(limit - self.clock.seconds, 0) + OVERRUN_GRACE
@@ -178,18 +178,16 @@ class FitLoop:
         self._record(value, self._extras())
 
     def _extras(self) -> dict[str, float]:
-        """The columns that a built-in solver adds to the trace."""
-        module = self.solver.module
-        if not self.solver.is_built_in:
-            return {}
-        extras = {name: self.state[name] for name in getattr(module, "TRACE", ())}
-        if hasattr(module, "diagnose"):
-            extras |= module.diagnose(self.uncounted, self.state, self.options)
+        """The columns that the solver adds to the trace."""
+        capabilities = self.solver.capabilities
+        extras = {name: self.state[name] for name in capabilities.trace}
+        if capabilities.diagnose:
+            extras |= capabilities.diagnose(self.uncounted, self.state, self.options)
         return extras
 
     def _assess(self, state: State) -> tuple[float, Callable[[], Model]]:
         """φ of a state, and how to get its kernel."""
-        if self.solver.is_built_in:
+        if self.solver.capabilities.reports_log_likelihood:
             return float(state["log_likelihood"]), lambda: self.solver.module.kernel(state)
         return self._scored(self.solver.module.kernel(state))
 

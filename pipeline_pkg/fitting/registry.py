@@ -16,7 +16,7 @@ from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.stopping import Stopping
 from pipeline_pkg.models.starts import STARTS
-from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.quasi_newton import arrays_held
 
 BUILT_IN = [
@@ -65,6 +65,11 @@ class Solver:
         return self.plugin is None
 
     @property
+    def capabilities(self) -> Capabilities:
+        declared = getattr(self.module, "CAPABILITIES", None)
+        return declared if isinstance(declared, Capabilities) else Capabilities()
+
+    @property
     def has_own_loop(self) -> bool:
         return self.plugin is not None and self.plugin.form is _OWN_LOOP
 
@@ -102,8 +107,8 @@ class Solver:
 
     def needs(self, shape: DataShape, options: object) -> Requirements:
         """What it will need for such data. An `InputError` says why it cannot take them."""
-        if self.is_built_in:
-            needs: Requirements = self.module.needs(shape, options)
+        if self.capabilities.requirements:
+            needs = self.capabilities.requirements(shape, options)
         else:
             rank, memory = (_count(options, name) for name in ("rank", "memory"))
             width = shape.rank(rank) if getattr(self.module, "LOW_RANK", False) else None

@@ -13,12 +13,11 @@ from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.passes.shards import subset_cost
 from pipeline_pkg.solvers import penalty_search, strength_search
-from pipeline_pkg.solvers.contract import SMALL_CATALOGUE, DataShape, Requirements
+from pipeline_pkg.solvers.contract import SMALL_CATALOGUE, Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.posterior import MixtureSize
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
-TRACE = ("penalty",)
 
 _LOW_RANK = MixtureSize(components=1, rank=16, skew_rank=0, is_mixture=False, ridge=2.5)
 _PRODUCTS_A_PASS = 10  # of N×N matrices, for a full kernel
@@ -34,10 +33,10 @@ class Options:
         require(self.rank is None or self.rank >= 0, "rank", self.rank, "at least 0")
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
+def requirements(shape: DataShape, options: Options) -> Requirements:
     if _full_kernel_pays(shape, options):
         return penalty_search.NEEDS
-    return strength_search.needs(_family(shape.n_items, options))
+    return strength_search.requirements(_family(shape.n_items, options))
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
@@ -72,3 +71,13 @@ def _full_kernel_pays(shape: DataShape, options: Options) -> bool:
 
 def _family(n_items: int, options: Options) -> MixtureSize:
     return _LOW_RANK.sized(n_items, rank=options.rank)
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    trace=("penalty",),
+    maximises_likelihood=False,
+    uses_validation=True,
+    finishes_steps=True,
+)

@@ -1,56 +1,150 @@
-"""What a solver says of itself before it runs, so that no other folder knows it by name.
+"""What a solver may declare about itself. Built-in solvers and users' solvers declare alike.
 
-A module may define `needs(shape, options)`. It returns `Requirements`, or raises `InputError` if
-the data does not suit it.
+A solver is a module. It defines `start`, `step` and `kernel`, or else `solve`. Anything more is an
+explicit opt-in, made by setting the module's `CAPABILITIES` to a `Capabilities`. Nothing is
+inferred from the name of a helper function or of a key in the state.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.starts import DEFAULT_RANK
 from pipeline_pkg.passes.shards import shards_of
 
+if TYPE_CHECKING:
+    from pipeline_pkg.solvers.problem import Problem, State
+
+# Up to this many items, an N×N kernel costs little.
+SMALL_CATALOGUE = 500
+# The number of arrays of its kernel's size that a solver holds at once if it keeps no history.
+PLAIN_ARRAYS = 20
+
 
 @dataclass(frozen=True)
 class DataShape:
-    """What is known of the training data when a fit is planned."""
+    """What is known of the training data when a fit is planned.
+
+    Attributes
+    ----------
+    n_items, n_subsets : int
+        The numbers of items and of training subsets.
+    mean_size : float
+        The mean number of items in a subset.
+    largest : int
+        The number of items in the largest subset.
+    n_features : int
+        The number of features that describe each item, or 0 if there are none.
+    is_exact : bool
+        False if the subsets are yet to be drawn, so that their sizes are estimates.
+    """
 
     n_items: int
     n_subsets: int
     mean_size: float
     largest: int
     n_features: int = 0
-    is_exact: bool = True  # or else the sizes are estimates, for subsets not yet drawn
+    is_exact: bool = True
 
     @classmethod
-    def of(cls, data: Subsets, n_features: int = 0) -> "DataShape":
+    def of(cls, data: Subsets, n_features: int = 0) -> DataShape:
+        """Return the shape of subsets that are at hand."""
         mean_size = len(data.items) / len(data)
         return cls(data.n_items, len(data), mean_size, int(data.sizes.max()), n_features)
 
     def rank(self, asked: int | None = None) -> int:
-        """The columns of a factor: as many as asked for, or else enough for every subset."""
+        """Return the columns of a factor: as many as asked for, or else enough for every subset."""
         return min(self.n_items, asked or max(DEFAULT_RANK, self.largest))
 
 
 @dataclass(frozen=True)
 class Requirements:
-    """The defaults describe a slow, hungry solver on an N×N kernel."""
+    """The start, time and memory that a solver needs for some data.
 
-    width: int | None = None  # columns of the array that it works on; None if that is N×N
-    start: str | None = None  # its own default start, whatever the size of the catalogue
-    large_start: str = "low_rank"  # its start where an N×N one would cost more than the fit
-    passes: int = 1000  # in a usual fit
-    ends_by_itself: bool = False  # even with tol=0
-    arrays: int = 60  # of N×width, held at once
-    uses_mixture_pass: bool = False  # whether its pass is the mixture's
+    Sweeps size their jobs by it. The defaults describe a slow solver of a full N×N kernel that
+    keeps a long history.
+
+    Parameters
+    ----------
+    width : int, optional
+        The number of columns of the array that the solver works on. By default that array is N×N.
+    start : str, optional
+        The name of the solver's default start, whatever the number of items.
+    large_start : str, default "low_rank"
+        The name of its start where an N×N start would cost more than the fit.
+    passes : int, default 1000
+        The number of passes over the data in a usual fit.
+    ends_by_itself : bool, default False
+        Whether the solver finishes before `max_iter` even with ``tol=0``.
+    arrays : int, default 60
+        The number of arrays of N × `width` numbers that it holds at once.
+    uses_mixture_pass : bool, default False
+        Whether its passes are those of a mixture, which are sharded differently.
+
+    Examples
+    --------
+    >>> Requirements(width=30, passes=200).arrays
+    60
+    """
+
+    width: int | None = None
+    start: str | None = None
+    large_start: str = "low_rank"
+    passes: int = 1000
+    ends_by_itself: bool = False
+    arrays: int = 60
+    uses_mixture_pass: bool = False
 
     def shard_count(self, data: Subsets) -> int:
-        """No more workers than this can share its passes."""
-        layout = shards_of(data)
-        return len(layout.mixing if self.uses_mixture_pass else layout.direct)
+        """Return the greatest number of workers that can share a pass over `data`."""
+        shards = shards_of(data)
+        return len(shards.mixing if self.uses_mixture_pass else shards.direct)
 
 
-# Up to this many items, an N×N kernel costs little.
-SMALL_CATALOGUE = 500
-# Of a solver that keeps no history.
-PLAIN_ARRAYS = 20
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """What a solver opts into, as the value of its module's `CAPABILITIES`.
+
+    Parameters
+    ----------
+    requirements : callable, optional
+        ``requirements(shape, options)`` returns the `Requirements` for data of that `DataShape`,
+        or raises `InputError` to say why the solver cannot take such data.
+    reports_log_likelihood : bool, default False
+        Whether the state's ``"log_likelihood"`` is the mean training log-likelihood of its model.
+        The trace then takes that value, which saves a pass off the clock in every iteration. The
+        final model is always scored again.
+    trace : tuple of str, optional
+        Keys of the state whose numbers are added to the trace in every iteration.
+    diagnose : callable, optional
+        ``diagnose(problem, state, options)`` returns more numbers for the trace, by name. It runs
+        off the clock, and its passes are not counted.
+    ending : callable, optional
+        ``ending(state)`` returns the status, ``"converged"`` or ``"max_iter"``, and the message of
+        a fit whose state has a true ``"finished"``. By default such a fit has converged.
+    maximises_likelihood : bool, default True
+        False for a solver that penalises the likelihood or stops early on purpose. A low training
+        score then does not mark its fit as stuck.
+    uses_validation : bool, default False
+        Whether the solver chooses something on ``problem.split(share)``.
+    finishes_steps : bool, default False
+        Whether a step that is under way at the time limit may finish. By default it is interrupted.
+
+    Examples
+    --------
+    >>> CAPABILITIES = Capabilities(reports_log_likelihood=True, trace=("step",))
+    >>> CAPABILITIES.trace
+    ('step',)
+    """
+
+    requirements: Callable[[DataShape, Any], Requirements] | None = None
+    reports_log_likelihood: bool = False
+    trace: tuple[str, ...] = ()
+    diagnose: Callable[[Problem, State, Any], dict[str, float]] | None = None
+    ending: Callable[[State], tuple[str, str]] | None = None
+    maximises_likelihood: bool = True
+    uses_validation: bool = False
+    finishes_steps: bool = False

@@ -16,11 +16,10 @@ from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.starts import MARGINAL_CAP
 from pipeline_pkg.models.symmetric.kernel import as_kernel
 from pipeline_pkg.solvers import published, spectral
-from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-4
-TRACE = ("step", "halvings")
 kernel = spectral.kernel
 
 
@@ -32,8 +31,8 @@ class Options:
         published.check_form(self.form)
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
-    return published.needs(spectral.needs(shape, options), options.form)
+def requirements(shape: DataShape, options: Options) -> Requirements:
+    return published.requirements(spectral.requirements(shape, options), options.form)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
@@ -61,3 +60,11 @@ def _at_as_published(problem: Problem, values: Floats, vectors: Floats, with_z: 
     """One determinant a subset. This form has no use for Z."""
     state: State = {"values": values, "vectors": vectors}
     return state | {"log_likelihood": published.log_likelihood(problem, kernel(state))}
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    trace=("step", "halvings"),
+    finishes_steps=True,
+)

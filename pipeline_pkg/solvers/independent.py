@@ -13,11 +13,17 @@ from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.models.symmetric.kernel import Kernel
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, SMALL_CATALOGUE, DataShape, Requirements
+from pipeline_pkg.solvers.contract import (
+    PLAIN_ARRAYS,
+    SMALL_CATALOGUE,
+    Capabilities,
+    DataShape,
+    Requirements,
+)
 from pipeline_pkg.solvers.problem import Problem, State
 
 
-def needs(shape: DataShape, options: object) -> Requirements:
+def requirements(shape: DataShape, options: object) -> Requirements:
     small = Requirements(passes=3, ends_by_itself=True, arrays=PLAIN_ARRAYS)
     if shape.n_items <= SMALL_CATALOGUE:
         return small
@@ -48,3 +54,11 @@ def item_odds(data: Subsets) -> Floats:
 def score(odds: Floats, data: Subsets) -> float:
     """The mean log-likelihood under L = diag(odds), for a catalogue of any size."""
     return float(data.counts() @ np.log(odds) / len(data) - np.log1p(odds).sum())
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    maximises_likelihood=False,
+    finishes_steps=True,
+)

@@ -10,11 +10,11 @@ import numpy as np
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.models.starts import MARGINAL_CAP
 from pipeline_pkg.solvers import spectral
+from pipeline_pkg.solvers.contract import Capabilities
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-4
-TRACE = ("step", "halvings")
-needs, start, kernel = spectral.needs, spectral.start, spectral.kernel
+requirements, start, kernel = spectral.requirements, spectral.start, spectral.kernel
 
 
 def step(problem: Problem, state: State, options: object) -> State:
@@ -29,3 +29,11 @@ def step(problem: Problem, state: State, options: object) -> State:
         return marginals / (1 - marginals), state["vectors"] @ turn
 
     return spectral.halve_until_better(problem, trial, state, state["step"])
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    trace=("step", "halvings"),
+    finishes_steps=True,
+)

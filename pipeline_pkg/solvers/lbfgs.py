@@ -12,7 +12,7 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import quasi_newton
-from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-8
@@ -26,7 +26,7 @@ class Options:
         require(1 <= self.memory <= 100, "memory", self.memory, "from 1 to 100")
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
+def requirements(shape: DataShape, options: Options) -> Requirements:
     return Requirements(arrays=quasi_newton.arrays_held(options.memory))
 
 
@@ -50,3 +50,10 @@ def state_at(problem: Problem, factor: Floats) -> State:
         "factor": factor,
         "gradient": 2 * delta @ factor,
     }
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    finishes_steps=True,
+)

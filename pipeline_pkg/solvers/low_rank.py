@@ -17,7 +17,7 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
 from pipeline_pkg.solvers import lbfgs, quasi_newton
-from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-6
@@ -34,7 +34,7 @@ class Options(lbfgs.Options):
         require(self.rank is None or self.rank >= 1, "rank", self.rank, "at least 1")
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
+def requirements(shape: DataShape, options: Options) -> Requirements:
     rank = shape.rank(options.rank)
     if rank < shape.largest and shape.is_exact:
         raise InputError(
@@ -65,3 +65,10 @@ def _at(problem: Problem, factor: Floats) -> State:
         return lbfgs.state_at(problem, factor)
     value, half = problem.factor_gradient(factor)
     return {"log_likelihood": value, "value": value, "factor": factor, "gradient": 2 * half}
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    finishes_steps=True,
+)

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from pipeline_pkg.core.limits import MAX_COMPONENTS
 from pipeline_pkg.core.options import require
 from pipeline_pkg.solvers import ndpp, strength_search
-from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.posterior import MixtureSize
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
-TRACE = ndpp.TRACE
 start, kernel = ndpp.start, ndpp.kernel
 
 _USUAL = MixtureSize(components=32, rank=4, skew_rank=8, is_mixture=True, ridge=2.5)
@@ -29,8 +28,8 @@ class Options(ndpp.Options):
         require(is_within, "components", self.components, f"from 1 to {MAX_COMPONENTS}")
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
-    return strength_search.needs(_family(shape.n_items, options))
+def requirements(shape: DataShape, options: Options) -> Requirements:
+    return strength_search.requirements(_family(shape.n_items, options))
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
@@ -40,3 +39,13 @@ def step(problem: Problem, state: State, options: Options) -> State:
 
 def _family(n_items: int, options: Options) -> MixtureSize:
     return _USUAL.sized(n_items, components=options.components, **options.ranks)
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    trace=("penalty",),
+    maximises_likelihood=False,
+    uses_validation=True,
+    finishes_steps=True,
+)

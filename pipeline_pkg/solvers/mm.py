@@ -14,7 +14,7 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.linalg import shifted_cholesky
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, DataShape, Requirements
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 5e-5
@@ -27,7 +27,7 @@ class Options:
     accelerated: bool = False
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
+def requirements(shape: DataShape, options: Options) -> Requirements:
     return Requirements(passes=100, arrays=PLAIN_ARRAYS)
 
 
@@ -58,3 +58,10 @@ def kernel(state: State) -> Kernel:
 def _at(problem: Problem, factor: Floats, steps: int) -> State:
     value, z = problem.statistics(Kernel(factor, is_factor=True))
     return {"log_likelihood": value, "factor": factor, "z": z, "steps": steps}
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    finishes_steps=True,
+)

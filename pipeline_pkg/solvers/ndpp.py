@@ -9,12 +9,11 @@ from pipeline_pkg.core.limits import MAX_RANK
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import strength_search
-from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.posterior import MixtureSize
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
-TRACE = ("penalty",)
 kernel = strength_search.kernel
 
 _USUAL = MixtureSize(components=1, rank=8, skew_rank=16, is_mixture=False, ridge=1.0)
@@ -43,8 +42,8 @@ class Options:
         }
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
-    return strength_search.needs(_USUAL.sized(shape.n_items, **options.ranks))
+def requirements(shape: DataShape, options: Options) -> Requirements:
+    return strength_search.requirements(_USUAL.sized(shape.n_items, **options.ranks))
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
@@ -54,3 +53,13 @@ def start(problem: Problem, initial: Model, options: Options) -> State:
 def step(problem: Problem, state: State, options: Options) -> State:
     family = _USUAL.sized(problem.n_items, **options.ranks)
     return strength_search.step(problem, state, family, options.validation)
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    trace=("penalty",),
+    maximises_likelihood=False,
+    uses_validation=True,
+    finishes_steps=True,
+)

@@ -15,12 +15,11 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import published
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, DataShape, Requirements
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.step_bound import probe_steps
 
 TOL = 5e-5
-TRACE = ("step", "halvings")
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ class Options:
         published.check_form(self.form)
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
-    return published.needs(Requirements(passes=100, arrays=PLAIN_ARRAYS), options.form)
+def requirements(shape: DataShape, options: Options) -> Requirements:
+    return published.requirements(Requirements(passes=100, arrays=PLAIN_ARRAYS), options.form)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
@@ -81,3 +80,12 @@ def state_of(
         "step": size,
         "halvings": halvings,
     }
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    trace=("step", "halvings"),
+    diagnose=diagnose,
+    finishes_steps=True,
+)

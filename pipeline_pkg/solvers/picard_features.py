@@ -13,11 +13,10 @@ from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import picard
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, DataShape, Requirements
+from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = picard.TOL
-TRACE = picard.TRACE
 kernel = picard.kernel
 
 
@@ -29,7 +28,7 @@ class Options:
         require(self.step > 0, "step", self.step, "above 0")
 
 
-def needs(shape: DataShape, options: Options) -> Requirements:
+def requirements(shape: DataShape, options: Options) -> Requirements:
     if not shape.n_features:
         raise InputError(
             "the data has no features, which picard_features needs; supply `features`, or use the "
@@ -65,3 +64,11 @@ def _span(problem: Problem) -> Floats:
     if np.linalg.matrix_rank(features) < len(features):
         raise InputError("the features are linearly dependent; drop the redundant ones")
     return np.linalg.qr(features.T).Q.astype(np.float64, copy=False)
+
+
+CAPABILITIES = Capabilities(
+    requirements=requirements,
+    reports_log_likelihood=True,
+    trace=("step", "halvings"),
+    finishes_steps=True,
+)

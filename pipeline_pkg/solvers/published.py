@@ -37,7 +37,7 @@ def check_form(form: str) -> None:
     require(form in ("shared", "published"), "form", form, "shared or published")
 
 
-def needs(shared: Requirements, form: str) -> Requirements:
+def requirements(shared: Requirements, form: str) -> Requirements:
     return replace(shared, passes=_SLOWER * shared.passes) if form == "published" else shared
 
 

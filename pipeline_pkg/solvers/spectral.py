@@ -14,7 +14,7 @@ Evaluation = Callable[[Problem, Floats, Floats, bool], State]  # as `at` is
 _SHORTEST_STEP = 1e-8
 
 
-def needs(shape: DataShape, options: object) -> Requirements:
+def requirements(shape: DataShape, options: object) -> Requirements:
     return Requirements(passes=300, arrays=PLAIN_ARRAYS)
 
 

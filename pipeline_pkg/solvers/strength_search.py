@@ -27,7 +27,7 @@ _OWN = ("penalty", "is_refit", "stage", "age", "gain", "best", "best_stage", "be
 kernel = model_of
 
 
-def needs(family: MixtureSize) -> Requirements:
+def requirements(family: MixtureSize) -> Requirements:
     return Requirements(
         width=family.width,
         start="uniform",
