@@ -16,6 +16,9 @@ from pipeline_pkg.models.starts import DEFAULT_RANK
 from pipeline_pkg.passes.shards import shards_of
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from pipeline_pkg.models.base import Model
     from pipeline_pkg.solvers.problem import Problem, State
 
 # Up to this many items, an N×N kernel costs little.
@@ -123,8 +126,12 @@ class Capabilities:
         ``diagnose(problem, state, options)`` returns more numbers for the trace, by name. It runs
         off the clock, and its passes are not counted.
     ending : callable, optional
-        ``ending(state)`` returns the status, ``"converged"`` or ``"max_iter"``, and the message of
-        a fit whose state has a true ``"finished"``. By default such a fit has converged.
+        ``ending(state)`` is called when the fit is about to be reported as converged, whether
+        through a true ``"finished"`` in the state or through `tol`. It returns None to agree, or
+        else the status, ``"converged"`` or ``"max_iter"``, and the message.
+    final_model : callable, optional
+        ``final_model(state)`` returns the model that the fit gives back, however it ends. A solver
+        that searches returns its best model so far here, and its latest trial from `kernel`.
     maximises_likelihood : bool, default True
         False for a solver that penalises the likelihood or stops early on purpose. A low training
         score then does not mark its fit as stuck.
@@ -132,6 +139,13 @@ class Capabilities:
         Whether the solver chooses something on ``problem.split(share)``.
     finishes_steps : bool, default False
         Whether a step that is under way at the time limit may finish. By default it is interrupted.
+    warms_up : bool, default False
+        Whether a sweep runs the solver on a tiny problem before it times it, so that no fit pays
+        for first calls or for compilation.
+    raises_errors : bool, default False
+        Whether errors that are no fault of the algorithm reach the caller. They are `ImportError`,
+        `MemoryError`, `OSError`, and an `InputError` with which `start` refuses its input. By
+        default they end the fit as failed, like any other exception.
 
     Examples
     --------
@@ -144,7 +158,10 @@ class Capabilities:
     reports_log_likelihood: bool = False
     trace: tuple[str, ...] = ()
     diagnose: Callable[[Problem, State, Any], dict[str, float]] | None = None
-    ending: Callable[[State], tuple[str, str]] | None = None
+    ending: Callable[[State], tuple[str, str] | None] | None = None
+    final_model: Callable[[State], Model | ArrayLike] | None = None
     maximises_likelihood: bool = True
     uses_validation: bool = False
     finishes_steps: bool = False
+    warms_up: bool = False
+    raises_errors: bool = False
