@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from pipeline_pkg.core.plugins import source_digest
-
 _ROOT = Path(__file__).resolve().parents[2]
 # Imports are followed into these folders alone. The others move numbers without changing them.
 _COMPUTING = ("core", "passes", "models", "solvers", "measures", "readers")
@@ -19,7 +17,7 @@ _CORE = "pipeline_pkg.passes.backend"  # the door to the C sources
 @cache
 def code_digest(*modules: str) -> str:
     """Of these modules, and of all that they compute with."""
-    digests = sorted(map(source_digest, source_files(*modules)))
+    digests = sorted(map(file_digest, source_files(*modules)))
     return hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
@@ -48,3 +46,8 @@ def _imports(module: str) -> frozenset[str]:
             names |= {home, *(f"{home}.{name}" for name in listed)}
     prefixes = tuple(f"pipeline_pkg.{folder}." for folder in _COMPUTING)
     return frozenset(name for name in names if f"{name}.".startswith(prefixes))
+
+
+def file_digest(path: str | Path) -> str:
+    """Return a digest of a source file in any language."""
+    return hashlib.sha256(Path(path).read_bytes().replace(b"\r\n", b"\n")).hexdigest()

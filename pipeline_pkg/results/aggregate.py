@@ -12,7 +12,6 @@ from pipeline_pkg.results import columns
 from pipeline_pkg.results.results_file import Results, write_results
 from pipeline_pkg.results.targets import Trace, add_targets
 from pipeline_pkg.results.user_measures import add_own_measures
-from pipeline_pkg.storage.csv_files import write_csv
 from pipeline_pkg.sweep.job.records import Records
 from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 
@@ -29,10 +28,8 @@ def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> boo
     rows, traces = [row for row, _ in records], [trace for _, trace in records]
     baselines = _baselines(rows)
     add_targets(rows, traces, baselines)
-    own = add_own_measures(folder, plan.get("measures", {}), rows)
-    runs = pd.DataFrame(rows).reindex(columns=[*columns.RUNS, *own])
-    texts = [name for name in columns.RUNS if name in columns.TEXT]
-    runs[texts] = runs[texts].astype(object).fillna("")
+    add_own_measures(folder, plan.get("measures", {}), rows)
+    runs = columns.with_all_columns(pd.DataFrame(rows))
     runs["test_gap"] = runs["true_test_ll"] - runs["test_ll"]
     runs["contended"] = (
         (runs["cluster"] == "local")
@@ -40,11 +37,8 @@ def aggregate(plan_file: Path, folder: Path, allow_missing: bool = False) -> boo
         & (runs["cpu_seconds"] < _LEAST_CPU_SHARE * runs["seconds"])
     )
     summary = summarise(runs)
-    write_csv(folder / "runs.csv", runs)
-    write_csv(folder / "summary.csv", summary)
-    write_csv(folder / "baselines.csv", baselines)
     results = Results(runs, summary, _stack(traces), plan["config"], {}, baselines)
-    write_results(folder / "results.h5", results)
+    write_results(folder, results)
     return not (runs["status"] == "missing").any()
 
 
@@ -85,7 +79,7 @@ def _record(
         path = folder / row["fit_file"]
         waiting = f"not fitted yet; see {path.stem} in logs/fit/, if its job has begun"
         return row | {"status": "missing", "message": str(error) if path.exists() else waiting}, {}
-    return info | row, trace
+    return {"threads": 1} | info | row, trace
 
 
 def _baselines(rows: list[dict[str, Any]]) -> pd.DataFrame:

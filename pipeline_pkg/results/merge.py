@@ -19,7 +19,6 @@ from pipeline_pkg.results.aggregate import summarise
 from pipeline_pkg.results.results_file import Results, load_results, write_results
 from pipeline_pkg.results.targets import add_targets
 from pipeline_pkg.storage.atomic import atomic_write
-from pipeline_pkg.storage.csv_files import write_csv
 
 Row = dict[str, Any]
 
@@ -77,7 +76,7 @@ def merge(sources: list[Path], folder: Path) -> list[str]:
     runs: list[_Run] = []
     baselines, notes = [], []
     for index, (source, sweep) in enumerate(zip(sources, sweeps, strict=True)):
-        rows = sweep.runs.to_dict("records")
+        rows = columns.with_all_columns(sweep.runs).to_dict("records")
         _adopt_labels(rows, runs)
         renamed = datasets.settle(rows, source)
         for (experiment, old), new in (*renamed.items(), *labels.settle(rows, source).items()):
@@ -98,9 +97,7 @@ def merge(sources: list[Path], folder: Path) -> list[str]:
     scored = scored.drop_duplicates(["experiment", "dataset", "seed", "baseline"])
     table, traces = _raced_again(kept, sweeps, scored)
     merged = Results(table, _summary(table), traces, config, {}, scored)
-    for name in ("runs", "summary", "baselines"):
-        write_csv(folder / f"{name}.csv", getattr(merged, name))
-    write_results(folder / "results.h5", merged)
+    write_results(folder, merged)
     return [*notes, f"Merged {len(kept):,} rows; {len(runs) - len(kept):,} more were repeats."]
 
 

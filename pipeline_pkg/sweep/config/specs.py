@@ -75,6 +75,7 @@ class Method:
     checksum: str  # of the code that it computes with
     params: dict[str, Any]
     changed: str  # the options that differ from their defaults, for people
+    runner: str | None = None
 
     @cached_property
     def params_text(self) -> str:
@@ -100,6 +101,7 @@ class FitSpec:
     workers: int  # as asked for; a small fit uses fewer
     needs: Requirements
     start_file: StartFile | None = None
+    threads: int = 1
 
     @property
     def start_width(self) -> int:
