@@ -1,4 +1,8 @@
-"""Factorisations of symmetric matrices, and sums of their minors."""
+"""Factorisations of symmetric matrices, and sums of their principal minors.
+
+These functions take whole matrices. `core/blas.py` has the routines on triangles, which the solvers
+use where N is large enough for every copy to count.
+"""
 
 from collections.abc import Iterator
 
@@ -8,53 +12,78 @@ from scipy.linalg import lapack
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 
+SHIFT_IS_INDEFINITE = "I + L is not positive definite: the kernel is indefinite or too large"
+
+# A transposed copy is several times as fast in strips whose rows all stay in the cache.
+_STRIP = 128
+_ABOVE_DIAGONAL = ~np.tri(_STRIP, dtype=bool)
+
 
 def spectral_factor(values: Floats, vectors: Floats) -> Floats:
-    """B with BBᵀ = V diag(values) Vᵀ: a column for each positive eigenvalue, and at least one."""
+    """Return B with BBᵀ = V diag(values) Vᵀ.
+
+    B has a column for each positive eigenvalue, or one column of zeros if there is none.
+    """
     kept = values > 0
     if not kept.any():
         return np.zeros((len(vectors), 1))
-    return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]))
+    if not kept.all():
+        values, vectors = values[kept], vectors[:, kept]
+    return np.multiply(vectors, np.sqrt(values), order="C")
 
 
 def cholesky(matrix: Floats) -> Floats | None:
-    """The lower Cholesky factor of a symmetric matrix, or None if it is not positive definite."""
-    # The transpose is the same matrix in LAPACK's own order, which saves a shuffling copy.
+    """Return a symmetric matrix's lower Cholesky factor, or None unless it is positive definite."""
+    # The transpose is the same matrix in LAPACK's column order, which is quicker to copy.
     lower, failed = lapack.dpotrf(matrix.T, lower=True)
     return None if failed else lower
 
 
 def shifted_cholesky(matrix: Floats) -> Floats:
-    """The lower Cholesky factor of I + matrix, for a positive semidefinite matrix."""
-    shifted = matrix.copy()
-    shifted.flat[:: len(matrix) + 1] += 1
-    lower = cholesky(shifted)
-    if lower is None:
-        raise InputError("I + L is not positive definite: the kernel is indefinite or too large")
+    """Return the lower Cholesky factor of I + matrix, for a positive semidefinite matrix."""
+    shifted = add_to_diagonal(matrix.copy(), 1)
+    lower: Floats
+    lower, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
+    if failed:
+        raise InputError(SHIFT_IS_INDEFINITE)
     return lower
 
 
 def log_det(lower: Floats) -> float:
-    """log det of the matrix with this Cholesky factor."""
+    """Return the log-determinant of the matrix that has this Cholesky factor."""
     return 2 * float(np.log(lower.diagonal()).sum())
 
 
-def cholesky_inverse(lower: Floats) -> Floats:
-    """The inverse of the matrix with this Cholesky factor."""
-    return symmetric_from_lower(lapack.dpotri(lower, lower=True)[0])
+def cholesky_inverse(lower: Floats, overwrite: bool = False) -> Floats:
+    """Return the inverse of the matrix that has this Cholesky factor, which it may `overwrite`."""
+    return mirror_lower(lapack.dpotri(lower, lower=True, overwrite_c=overwrite)[0]).T
+
+
+def add_to_diagonal(matrix: Floats, values: Floats | float) -> Floats:
+    """Add `values` to the diagonal of a square matrix in place, and return the matrix."""
+    matrix.flat[:: len(matrix) + 1] += values
+    return matrix
+
+
+def mirror_lower(matrix: Floats) -> Floats:
+    """Copy a square matrix's lower triangle over its upper one in place, and return the matrix."""
+    for first in range(0, len(matrix), _STRIP):
+        strip = slice(first, first + _STRIP)
+        corner = matrix[strip, strip]
+        np.copyto(corner, corner.T, where=_ABOVE_DIAGONAL[: len(corner), : len(corner)])
+        matrix[:first, strip] = matrix[strip, :first].T
+    return matrix
 
 
 def symmetric_from_lower(lower: Floats) -> Floats:
-    """The symmetric matrix with this lower triangle; `lower` holds zeros above the diagonal."""
-    full: Floats = np.add(lower, lower.T, order="C")
-    full.flat[:: len(full) + 1] = lower.diagonal()
-    return full
+    """Return a new symmetric matrix with the lower triangle of `lower`."""
+    return mirror_lower(np.array(lower, order="C"))
 
 
 def log_elementary(logs: Floats, degree: int) -> Iterator[Floats]:
-    """For k from 0 to `degree`, log e_k of the first 0, 1, … N of e^logs.
+    """Yield, for each k from 0 to `degree`, log e_k of the first 0, 1, … N values of exp(logs).
 
-    e_k is the elementary symmetric polynomial: the sum of the products of k different values.
+    The elementary symmetric polynomial e_k is the sum of all products of k different values.
     """
     sums = np.zeros(len(logs) + 1)
     yield sums

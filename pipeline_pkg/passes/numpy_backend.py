@@ -56,7 +56,7 @@ def _factorise(blocks: Floats, least_pivot: float = _TINY_PIVOT) -> tuple[Floats
     try:
         lower = np.linalg.cholesky(blocks).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:
-        factors = map(cholesky, blocks)
+        factors = map(cholesky, blocks.mT)
         lower = np.array([np.zeros((size, size)) if one is None else one for one in factors])
     noise = blocks.diagonal(axis1=1, axis2=2) * (_PIVOT_NOISE * np.arange(1, size + 1))
     pivots = lower.diagonal(axis1=1, axis2=2) ** 2

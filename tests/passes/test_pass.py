@@ -6,7 +6,7 @@ import pytest
 from oracles import basic, random_subsets, wishart
 
 from pipeline_pkg import Kernel, Problem, Subsets, log_likelihood, sample, subset_statistics
-from pipeline_pkg.models.symmetric.complements import by_complements
+from pipeline_pkg.models.symmetric.complements import sum_by_complements
 from pipeline_pkg.passes import backend, shards
 
 
@@ -81,7 +81,7 @@ def test_complements_stay_exact_for_nearly_singular_kernels(smallest, n_small):
     kernel = vectors * np.r_[np.full(n_small, smallest), np.ones(40 - n_small)] @ vectors.T
     data = random_subsets(40, [28, 30] * 40, 6)
     request = shards.PassRequest(kernel, is_factor=False, wants_total=True)
-    assert by_complements(shards.shards_of(data).complements, shards.run_serially, request)
+    assert sum_by_complements(shards.shards_of(data).complements, shards.run_serially, request)
     assert_matches_oracle(kernel, data, 1e-7)
 
 
