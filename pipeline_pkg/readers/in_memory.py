@@ -37,6 +37,13 @@ def subsets_from_baskets(
     return Subsets(data.items, data.offsets, len(data.labels), known, data.names)
 
 
+def read_in_memory(
+    baskets: Baskets, labels: Iterable[object] | None, drop_unknown: bool, options: dict[str, Any]
+) -> Subsets:
+    """Do the work of `Subsets.from_baskets`."""
+    return subsets_from_baskets(baskets, TableOptions(**options), labels, drop_unknown)
+
+
 def entries_of(data: Subsets) -> Entries:
     """Unseen items stay, so that parts of one dataset and their kernels share one numbering."""
     owners = np.repeat(np.arange(len(data), dtype=np.int32), data.sizes)

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers.cell_patterns import is_digits
 from pipeline_pkg.readers.entries import Entries, Numbered, label_of
@@ -56,7 +57,7 @@ def sorted_labels(labels: Sequence[str]) -> list[str]:
     return sorted(labels)
 
 
-def unknown_labels(data: Numbered, catalogue: Sequence[str]) -> list[str]:
+def unknown_labels(data: Numbered | Subsets, catalogue: Sequence[str]) -> list[str]:
     """Those that occur in the subsets, and are not in the catalogue."""
     known = set(catalogue)
     return [label for label in compress(data.labels, data.counts()) if label not in known]
@@ -167,3 +168,17 @@ def _over_catalogue(
     changed = int((np.diff(matched.offsets) != np.diff(data.offsets)).sum())
     notes.append(f"from {counted(changed, 'subset')}, dropped {these}")
     return matched
+
+
+def descriptions_of(data: Subsets) -> dict[str, str]:
+    """Return the items' descriptions by label."""
+    return dict(zip(data.labels, data.names, strict=True)) if data.names else {}
+
+
+def with_catalogue(
+    data: Subsets, labels: list[str], descriptions: dict[str, str] | None = None
+) -> Subsets:
+    """Return the same subsets numbered as in `labels`, without the items that it lacks."""
+    described = descriptions_of(data) if descriptions is None else descriptions
+    moved = renumbered(Numbered(data.items, data.offsets, data.labels, described), labels)
+    return Subsets(moved.items, moved.offsets, len(labels), labels, moved.names)

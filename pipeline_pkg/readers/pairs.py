@@ -1,21 +1,21 @@
-"""A published split: a training file and a test file, numbered alike by label."""
+"""A fixed split: files of training, test and perhaps validation subsets, numbered alike."""
 
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.core.wording import counted, listed
-from pipeline_pkg.readers.entries import Numbered
-from pipeline_pkg.readers.messages import FilePath
+from pipeline_pkg.readers.advice import FilePath, Spelling
 from pipeline_pkg.readers.names import with_names
-from pipeline_pkg.readers.numbering import renumbered, unknown_labels
+from pipeline_pkg.readers.numbering import descriptions_of, unknown_labels, with_catalogue
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.reading import read_with_notes
 
-# What becomes of the items that only the test file holds. The first is the default.
+# What becomes of the items that only a held-out file holds. The first rule is the default.
 UNSEEN = {
     "keep": "they join the catalogue, where a solver without a prior scores them very low or −inf",
     "drop_items": "they are taken out of those subsets",
@@ -23,72 +23,109 @@ UNSEEN = {
 }
 
 
-def read_pair(
-    train_path: FilePath, test_path: FilePath, options: ReadOptions, unseen: str = "keep"
-) -> tuple[Subsets, Subsets, list[str]]:
-    """Both parts, and notes for the user. `min_count` counts in the training file alone."""
+class Split(NamedTuple):
+    """The parts of a dataset over one catalogue, and notes for the user."""
+
+    train: Subsets
+    validation: Subsets | None
+    test: Subsets | None
+    notes: list[str]
+
+
+def read_split(
+    train_path: FilePath,
+    options: ReadOptions,
+    *,
+    validation_path: FilePath | None = None,
+    test_path: FilePath | None = None,
+    unseen: str = "keep",
+    spelling: Spelling | None = None,
+) -> Split:
+    """Read the files of a split with the same options, and match their items by label.
+
+    Parameters
+    ----------
+    train_path, validation_path, test_path : path
+        The files. A part without a file is None in the result.
+    options : ReadOptions
+        How to read each file. `min_count` counts in the training file alone.
+    unseen : str
+        The rule of `UNSEEN` for items that the training file lacks.
+    spelling : Spelling, optional
+        How advice spells the options; by default as in Python.
+    """
     if not isinstance(unseen, str) or unseen not in UNSEEN:
         raise unknown_name("rule for unseen items", unseen, UNSEEN)
-    plain = replace(options, min_count=1, names=None)
-    train, notes = read_with_notes(train_path, plain)
-    test, test_notes = read_with_notes(test_path, plain)
+    if unseen == "keep" and options.min_count > 1:
+        unseen = "drop_items"
+    per_file = replace(options, min_count=1, names=None)
+    train, notes = read_with_notes(train_path, per_file, spelling=spelling)
+    catalogue, descriptions = train.labels, descriptions_of(train)
+    held_out = {}
+    for role, path in (("test", test_path), ("validation", validation_path)):
+        if path is not None:
+            part, part_notes = read_with_notes(path, per_file, spelling=spelling)
+            notes += part_notes
+            descriptions = descriptions_of(part) | descriptions
+            held_out[role] = part = _apply_unseen(part, path, train, train_path, unseen, notes)
+            catalogue = [*catalogue, *unknown_labels(part, catalogue)]
+    if options.min_count > 1:
+        catalogue = _frequent_labels(train, train_path, options.min_count, notes)
+    train = with_catalogue(train, catalogue, descriptions)
+    if options.names is not None:
+        train = with_names(train, options.names, notes)
+    for role, part in held_out.items():
+        held_out[role] = with_catalogue(part, catalogue, descriptions_of(train))
+    return Split(train, held_out.get("validation"), held_out.get("test"), notes)
+
+
+def _apply_unseen(
+    part: Subsets, path: FilePath, train: Subsets, train_path: FilePath, rule: str, notes: list[str]
+) -> Subsets:
+    """Return a held-out part after the rule for items that no training subset holds."""
     seen = list(compress(train.labels, train.counts()))
-    new = unknown_labels(Numbered(test.items, test.offsets, test.labels), seen)
-    if new and len(new) == np.count_nonzero(test.counts()):
+    new = unknown_labels(part, seen)
+    if not new:
+        return part
+    if len(new) == np.count_nonzero(part.counts()):
         raise InputError(
-            f"{test_path} shares no item with {train_path}: it has {listed(new)}, and the other "
+            f"{path} shares no item with {train_path}: it has {listed(new)}, and the other "
             f"{listed(seen)}; label the items alike in both"
         )
-    catalogue, rules = train.labels, []
-    if new:
-        unseen = "drop_items" if unseen == "keep" and options.min_count > 1 else unseen
-        is_whole = _over(test, seen).sizes == test.sizes
-        rules.append(
-            f"{counted(len(new), 'item')} in {counted(int((~is_whole).sum()), 'subset')} never "
-            f"seen in training: {listed(new)}; {UNSEEN[unseen]} (unseen: {unseen})"
+    without_new = with_catalogue(part, seen)
+    is_unchanged = without_new.sizes == part.sizes
+    notes.append(
+        f"{path}: {counted(len(new), 'item')} in {counted(int((~is_unchanged).sum()), 'subset')} "
+        f"never seen in training: {listed(new)}; {UNSEEN[rule]} (unseen: {rule})"
+    )
+    if rule != "drop_subsets":
+        return part if rule == "keep" else without_new
+    if not is_unchanged.any():
+        raise InputError(
+            f"{path}: every subset holds an item that {train_path} lacks, such as "
+            f"{listed(new[:1])}; use `unseen: drop_items` or `keep`"
         )
-        if unseen == "keep":
-            catalogue = list(dict.fromkeys([*catalogue, *new]))
-        elif unseen == "drop_items":
-            test = _over(test, seen)
-        elif is_whole.any():
-            test = test.take(np.flatnonzero(is_whole))
-        else:
-            raise InputError(
-                f"{test_path}: every subset holds an item that {train_path} lacks, such as "
-                f"{listed(new[:1])}; use `unseen: drop_items` or `keep`"
-            )
-    if options.min_count > 1:
-        catalogue = _frequent(train, options.min_count, train_path, rules)
-    described = _descriptions(test) | _descriptions(train)
-    train = _over(train, catalogue, described)
-    if options.names is not None:
-        train = with_names(train, options.names, rules)
-    test = _over(test, catalogue, _descriptions(train))
-    return train, test, [*notes, *test_notes, *(f"{test_path}: {rule}" for rule in rules)]
+    return part.take(np.flatnonzero(is_unchanged))
 
 
-def _frequent(train: Subsets, min_count: int, path: FilePath, rules: list[str]) -> list[str]:
+def _frequent_labels(train: Subsets, path: FilePath, min_count: int, notes: list[str]) -> list[str]:
     counts = train.counts()
-    is_kept = counts >= min(min_count, len(train) + 1)
-    if not is_kept.any():
+    if min_count > int(counts.max()):
         raise InputError(
             f"{path}: no item is in {min_count:,} subsets; set min_count to {counts.max()} or less"
         )
-    if rare := list(compress(train.labels, ~is_kept)):
-        rules.append(
-            f"dropped from both files {counted(len(rare), 'item')} in fewer than "
+    if rare := list(compress(train.labels, counts < min_count)):
+        notes.append(
+            f"{path}: dropped from every part {counted(len(rare), 'item')} in fewer than "
             f"{counted(min_count, 'training subset')} (min_count): {listed(rare)}"
         )
-    return list(compress(train.labels, is_kept))
+    return list(compress(train.labels, counts >= min_count))
 
 
-def _descriptions(data: Subsets) -> dict[str, str]:
-    return dict(zip(data.labels, data.names, strict=True)) if data.names else {}
-
-
-def _over(data: Subsets, catalogue: list[str], described: dict[str, str] | None = None) -> Subsets:
-    """The same subsets over another catalogue, less the items that it lacks."""
-    own = Numbered(data.items, data.offsets, data.labels, described or {})
-    moved = renumbered(own, catalogue)
-    return Subsets(moved.items, moved.offsets, len(catalogue), catalogue, moved.names)
+def read_pair(
+    train_path: FilePath, test_path: FilePath, options: ReadOptions, unseen: str = "keep"
+) -> tuple[Subsets, Subsets, list[str]]:
+    """Read a training file and a test file."""
+    split = read_split(train_path, options, test_path=test_path, unseen=unseen)
+    assert split.test is not None
+    return split.train, split.test, split.notes

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.core.wording import counted
+from pipeline_pkg.readers.advice import Spelling
 from pipeline_pkg.readers.files import read_bytes
 from pipeline_pkg.readers.formats import read_source
 from pipeline_pkg.readers.messages import FilePath
@@ -92,6 +93,7 @@ def read_with_notes(
     options: ReadOptions,
     labels: Iterable[object] | None = None,
     drop_unknown: bool = False,
+    spelling: Spelling | None = None,
 ) -> tuple[Subsets, list[str]]:
     """The subsets, and notes for the user: a summary, then each rule that was applied."""
     notes: list[str] = []
