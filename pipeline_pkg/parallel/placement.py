@@ -22,7 +22,11 @@ class Workers:
 
 @contextmanager
 def open_workers(
-    n_shards: int, workers: int | None, cluster: Cluster | None = None, client: Any = None
+    n_shards: int,
+    workers: int | None,
+    cluster: Cluster | None = None,
+    client: Any = None,
+    threads: int = 1,
 ) -> Iterator[Workers]:
     """Start the workers, and stop them when the block ends. None are started that get no shard."""
     cluster = Cluster() if cluster is None else cluster
@@ -32,6 +36,8 @@ def open_workers(
     if workers is None:
         takes_all = client is not None or cluster.kind == "scheduler"
         workers = n_shards if takes_all else 1
+        if client is None and cluster.kind == "local":
+            workers = min(threads, n_shards)
     elif (workers := check_count("workers", workers, 1)) > 1:
         workers = min(workers, n_shards)
 

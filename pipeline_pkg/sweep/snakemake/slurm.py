@@ -30,6 +30,11 @@ def watch_slurm_jobs() -> None:
     os.environ["SQUEUE_ALL"] = "1"  # with those in hidden partitions
 
 
+def adapt_slurm_plugin() -> None:
+    """Call it in the submitting process, before Snakemake creates its executor."""
+    watch_slurm_jobs()
+
+
 class Watch:
     """The plugin's query of job states, answering in the terms that the plugin acts on."""
 
