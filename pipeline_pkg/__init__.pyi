@@ -5,7 +5,7 @@ from .fitting.result import load_model
 from .inference import log_likelihood, subset_statistics
 from .models.symmetric.kernel import Kernel
 from .parallel.cluster import Cluster
-from .readers import read_subsets
+from .readers.reading import read_subsets
 from .results.results_file import load_results
 from .sampling import sample
 from .solvers.contract import Capabilities, Requirements

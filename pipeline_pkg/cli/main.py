@@ -9,6 +9,7 @@ import click
 from pipeline_pkg.cli.fit_flags import fit
 from pipeline_pkg.cli.inspect import inspect
 from pipeline_pkg.cli.merge import merge
+from pipeline_pkg.cli.preview import preview
 from pipeline_pkg.cli.redraw import redraw
 from pipeline_pkg.cli.score import score
 from pipeline_pkg.cli.use_model import recommend, sample
@@ -55,7 +56,7 @@ def dppbench() -> None:
     """
 
 
-for command in (init, run, fit, score, recommend, sample, inspect, redraw, merge):
+for command in (init, run, preview, fit, score, recommend, sample, inspect, redraw, merge):
     dppbench.add_command(command)
 
 
