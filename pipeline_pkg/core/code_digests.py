@@ -142,7 +142,7 @@ def _look_up(name: str) -> tuple[list[str], frozenset[str]]:
     module, rest = _split_at_module(name)
     outline = _outline(module)
     defined = rest.partition(".")[0]
-    if defined in outline.digests:
+    if defined and defined in outline.digests:
         wanted = [defined, _OTHER_STATEMENTS]
     elif defined and _is_package(module):
         raise MissingSourceError(f"a key should cover {name}, but there is no such source")
