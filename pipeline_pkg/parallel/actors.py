@@ -1,11 +1,15 @@
-"""The Dask actors that keep shards, and how a pass travels among them.
+"""The Dask actors that hold shards, and how a pass travels among them.
 
-A request fans out from the driver along a tree of workers, and sums are added on the way back, so
-no link carries one message for every worker. Each thread has a run of neighbouring shards, and
-sums are added only as `sum_tree` adds them, so the bits do not depend on who holds what.
+The driver is the process that runs the solver. It sends a pass to at most `FAN_OUT` actors, each of
+which forwards it to a few more, and the sums are added on the way back. No link therefore carries
+one message for every worker.
+
+Each thread holds a range of neighbouring shards, and sums are added only in the order of
+`sum_tree`, so the result does not depend on which worker holds which shard.
 """
 
 import asyncio
+import math
 import threading
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import ExitStack
@@ -14,178 +18,240 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from distributed import get_worker
 from distributed.core import Status
 from distributed.protocol.serialize import to_serialize
+from scipy.linalg import lapack
 
-from pipeline_pkg.core.errors import ClusterError
+from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.linalg import mirror_lower
 from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.parallel.cost_model import FAN_OUT
-from pipeline_pkg.parallel.triangles import folded, unfolded
-from pipeline_pkg.passes.packing import PackedSubsets
-from pipeline_pkg.passes.shards import PartialSums, PassRequest, add_sums, run_serially, sum_tree
-from pipeline_pkg.version import CORE_VERSION
+from pipeline_pkg.passes.packing import PackedSubsets, PassRequest
+from pipeline_pkg.passes.shards import PartialSums, add_sums, run_serially, sum_tree
 
 Node = TypeVar("Node")
-Span = tuple[int, int]  # the shards from one index up to another
-Send = Callable[[str, dict[str, Any]], Awaitable[Any]]  # a Dask message, to a worker's address
+ShardRange = tuple[int, int]  # The first shard, and the one after the last.
+Transport = Callable[[str, dict[str, Any]], Awaitable[Any]]  # Sends a message to an address.
+
+_MAX_PACKED_ITEMS = 46_000  # LAPACK counts a matrix's entries in 32 bits.
 
 
-class Post(NamedTuple):
-    """Where a `Keeper` is."""
+class ActorAddress(NamedTuple):
+    """The worker on which a `ShardActor` lives, and its Dask key."""
 
-    address: str
+    worker: str
     key: str
 
 
-class Share(NamedTuple):
-    """One keeper's part of a list of shards."""
+class Assignment(NamedTuple):
+    """One actor's part of a list of shards.
 
-    name: int
-    n_shards: int  # of the whole list
-    crew: list[Post]  # all who have a part, in the order of their shards
-    bounds: list[int]  # between its threads' runs
+    Attributes
+    ----------
+    list_id
+        The number by which later passes name the list.
+    n_shards
+        The length of the whole list.
+    actors
+        Every actor that holds a part of the list, in the order of their shards.
+    thread_bounds
+        The indices at which this actor's part is divided among its threads, with both ends.
+    shards
+        The shards from the first of those indices up to the last.
+    lists_in_use
+        The other lists that the actor must keep. It forgets the rest.
+    """
+
+    list_id: int
+    n_shards: int
+    actors: list[ActorAddress]
+    thread_bounds: list[int]
     shards: Sequence[PackedSubsets]
-    names_in_use: set[int]  # any other list can be forgotten
+    lists_in_use: set[int]
 
 
-class Order(NamedTuple):
-    """A pass for some of a crew, addressed to the first of them."""
+class PassMessage(NamedTuple):
+    """A pass for a range of a list's actors. It is sent to the first, which forwards it."""
 
-    name: int
-    members: range
+    list_id: int
+    recipients: range
     request: PassRequest
-    is_folded: bool  # the kernel, and the sums that come back, are lower triangles
+    is_packed: bool  # The kernel and the sums travel as packed lower triangles.
 
 
-class Sums(NamedTuple):
-    """Wrapped, so that Dask pickles the dict whole."""
+class SubtreeSums(NamedTuple):
+    """The sums of subtrees of `sum_tree`. The wrapper makes Dask pickle the dict whole."""
 
-    of_branches: dict[Span, PartialSums]
+    by_range: dict[ShardRange, PartialSums]
 
 
-class Keeper:
-    """An actor. Its methods are coroutines, since a worker has only one thread for all actors."""
+class ShardActor:
+    """A Dask actor that stores shards and computes passes over them.
 
-    def __init__(self, core_version: int) -> None:
-        if core_version != CORE_VERSION:
-            raise ClusterError("the workers have another version of dppbench; install the same one")
-        self._shares: dict[int, tuple[Share, list[list[Span]]]] = {}
+    Its methods are coroutines, because a worker has only one thread for all its actors.
+    """
 
-    async def hold(self, share: Share) -> None:
-        self._shares = {name: self._shares[name] for name in share.names_in_use & {*self._shares}}
-        branches = [_branches(*run, share.n_shards) for run in pairwise(share.bounds)]
-        self._shares[share.name] = deepcopy(share), branches  # what arrives may be misaligned
+    def __init__(self) -> None:
+        self._lists: dict[int, tuple[Assignment, list[list[ShardRange]]]] = {}
 
-    async def compute(self, order: Order) -> Sums:
-        share, branches = self._shares[order.name]
-        worker, own, others = get_worker(), order.members, []
-        while len(own) > 1:
-            own, *rest = groups(own)
-            others += rest
-        relayed = _delegate(directly(worker.rpc), share.crew, order, others)
+    async def store(self, assignment: Assignment) -> None:
+        """Keep these shards for later passes."""
+        self._lists = {
+            list_id: stored
+            for list_id, stored in self._lists.items()
+            if list_id in assignment.lists_in_use
+        }
+        subtrees_by_thread = [
+            _largest_subtrees(first, last, assignment.n_shards)
+            for first, last in pairwise(assignment.thread_bounds)
+        ]
+        # Arrays that arrive from the network may be misaligned, and copies are not.
+        self._lists[assignment.list_id] = deepcopy(assignment), subtrees_by_thread
+
+    async def compute(self, message: PassMessage) -> SubtreeSums:
+        """Return the sums over the shards of all the message's recipients."""
+        assignment, subtrees_by_thread = self._lists[message.list_id]
+        worker = get_worker()
+        # This actor leads the first group at every level, and forwards to the other groups.
+        own_group, other_groups = message.recipients, []
+        while len(own_group) > 1:
+            own_group, *others = _split(own_group)
+            other_groups += others
+        forwarded = _forward(direct_transport(worker.rpc), assignment.actors, message, other_groups)
+        own = _compute_own_shards(assignment, subtrees_by_thread, message)
         try:
-            return await _gather([*relayed, _compute_here(share, branches, order)], share.n_shards)
-        except RuntimeError:  # what a closing worker's threads and connections answer
+            return await _add_up([*forwarded, own], assignment.n_shards)
+        except RuntimeError:  # The threads and connections of a closing worker raise this.
             if worker.status in (Status.closing, Status.closed):
                 raise ConnectionError(f"{worker.address} is closing") from None
             raise
 
 
-async def ask_crew(send: Send, crew: list[Post], order: Order, n_shards: int) -> PartialSums:
-    """The driver's part of a pass."""
-    sums = await _gather(_delegate(send, crew, order, groups(order.members)), n_shards)
-    return sums.of_branches[0, n_shards]
+async def run_pass(
+    transport: Transport,
+    actors: list[ActorAddress],
+    list_id: int,
+    n_shards: int,
+    request: PassRequest,
+) -> PartialSums:
+    """Run a pass from the driver, on the actors that hold a list of shards."""
+    # A pass on a matrix reads and fills only lower triangles.
+    is_packed = not request.is_factor and len(request.kernel) <= _MAX_PACKED_ITEMS
+    if is_packed:
+        request = request._replace(kernel=_pack_triangle(request.kernel))
+    message = PassMessage(list_id, range(len(actors)), request, is_packed)
+    replies = _forward(transport, actors, message, _split(message.recipients))
+    sums = (await _add_up(replies, n_shards)).by_range[0, n_shards]
+    if sums.total is None:
+        return sums
+    if is_packed:
+        return sums._replace(total=_unpack_triangle(sums.total))
+    # Callers scale the total in place, and an array from the network may be read-only.
+    return sums._replace(total=np.require(sums.total, requirements=["WRITEABLE", "ALIGNED"]))
 
 
-def groups(members: range) -> list[range]:
-    cuts = {members.start + len(members) * part // FAN_OUT for part in range(FAN_OUT + 1)}
-    return [range(first, last) for first, last in pairwise(sorted(cuts))]
+def direct_transport(connection_pool: Any) -> Transport:
+    """Return a transport that connects to each worker itself."""
+    return lambda worker, message: connection_pool(worker).actor_execute(**message)
 
 
-def directly(pool: Any) -> Send:
-    return lambda address, message: pool(address).actor_execute(**message)
-
-
-def through(scheduler: Any) -> Send:
-    return lambda address, message: scheduler.proxy(
-        worker=address, msg={"op": "actor_execute", **message}
+def proxy_transport(scheduler: Any) -> Transport:
+    """Return a transport that has the scheduler pass each message on."""
+    return lambda worker, message: scheduler.proxy(
+        worker=worker, msg={"op": "actor_execute", **message}
     )
 
 
-async def call(send: Send, post: Post, method: str, argument: object) -> Any:
-    """Raises `ConnectionError` if the keeper cannot be reached.
+async def call_actor(
+    transport: Transport, address: ActorAddress, method: str, argument: object
+) -> Any:
+    """Call an actor's method, or raise `ConnectionError` if the actor cannot be reached.
 
-    Dask's own handle on an actor would use the default client, go by way of the scheduler unless
+    Dask's own handle on an actor would use the default client, go through the scheduler unless
     that client was made with `direct_to_workers`, and could not be cancelled.
     """
     arguments = [to_serialize(argument)]  # type: ignore[no-untyped-call]
-    message = {"actor": post.key, "function": method, "args": arguments}
+    message = {"actor": address.key, "function": method, "args": arguments}
     try:
-        reply = await send(post.address, message)
-    except (OSError, KeyError) as error:  # a restarted worker does not know the key
-        raise ConnectionError(f"{post.address} does not answer: {error}") from None
+        reply = await transport(address.worker, message)
+    except (OSError, KeyError) as error:  # A restarted worker does not know the key.
+        raise ConnectionError(f"{address.worker} does not answer: {error}") from None
     if reply["status"] != "OK":
         raise reply["exception"]
     return reply["result"]
 
 
-def _delegate(
-    send: Send, crew: list[Post], order: Order, parts: list[range]
-) -> list[Awaitable[Sums]]:
-    return [call(send, crew[part[0]], "compute", order._replace(members=part)) for part in parts]
+def _split(recipients: range) -> list[range]:
+    """Divide the recipients into at most `FAN_OUT` groups of nearly equal size."""
+    cuts = {recipients.start + len(recipients) * part // FAN_OUT for part in range(FAN_OUT + 1)}
+    return [range(first, last) for first, last in pairwise(sorted(cuts))]
 
 
-async def _compute_here(share: Share, branches: list[list[Span]], order: Order) -> Sums:
-    request = order.request
-    if order.is_folded:
-        request = request._replace(kernel=unfolded(request.kernel, mirror=True))
+def _forward(
+    transport: Transport, actors: list[ActorAddress], message: PassMessage, groups: list[range]
+) -> list[Awaitable[SubtreeSums]]:
+    return [
+        call_actor(transport, actors[group[0]], "compute", message._replace(recipients=group))
+        for group in groups
+    ]
+
+
+async def _compute_own_shards(
+    assignment: Assignment, subtrees_by_thread: list[list[ShardRange]], message: PassMessage
+) -> SubtreeSums:
+    request = message.request
+    if message.is_packed:
+        request = request._replace(kernel=mirror_lower(_unpack_triangle(request.kernel)))
     else:
-        request = deepcopy(request)
+        request = deepcopy(request)  # The copy is aligned.
+    offset = assignment.thread_bounds[0]
 
-    def compute(spans: list[Span]) -> Sums:
-        sums, offset = {}, share.bounds[0]
-        with _shared_blas_limit:
-            for first, last in spans:
-                partial = run_serially(share.shards[first - offset : last - offset], request)
-                if order.is_folded and partial.total is not None:
-                    partial = partial._replace(total=folded(partial.total))
-                sums[first, last] = partial
-        return Sums(sums)
+    def compute(subtrees: list[ShardRange]) -> SubtreeSums:
+        by_range = {}
+        with _single_threaded_blas:
+            for first, last in subtrees:
+                sums = run_serially(assignment.shards[first - offset : last - offset], request)
+                if message.is_packed and sums.total is not None:
+                    sums = sums._replace(total=_pack_triangle(sums.total))
+                by_range[first, last] = sums
+        return SubtreeSums(by_range)
 
-    loop, threads = asyncio.get_running_loop(), get_worker().executor
-    runs = [loop.run_in_executor(threads, compute, spans) for spans in branches]
-    return await _gather(runs, share.n_shards)
+    loop, executor = asyncio.get_running_loop(), get_worker().executor
+    tasks = [loop.run_in_executor(executor, compute, subtrees) for subtrees in subtrees_by_thread]
+    return await _add_up(tasks, assignment.n_shards)
 
 
-async def _gather(parts: Iterable[Awaitable[Sums]], n_shards: int) -> Sums:
-    sums: dict[Span, PartialSums] = {}
+async def _add_up(parts: Iterable[Awaitable[SubtreeSums]], n_shards: int) -> SubtreeSums:
+    by_range: dict[ShardRange, PartialSums] = {}
     for part in await asyncio.gather(*parts):
-        sums |= part.of_branches
-    return Sums(_joined(sums, n_shards, add_sums))
+        by_range |= part.by_range
+    return SubtreeSums(_join_siblings(by_range, n_shards, add_sums))
 
 
-def _branches(first: int, last: int, n_shards: int) -> list[Span]:
-    """The largest branches of the summation tree that lie within these shards."""
+def _largest_subtrees(first: int, last: int, n_shards: int) -> list[ShardRange]:
+    """Return the largest subtrees of `sum_tree` that lie within a range of shards."""
     leaves = {(index, index + 1): None for index in range(first, last)}
-    return list(_joined(leaves, n_shards, lambda *_: None))
+    return list(_join_siblings(leaves, n_shards, lambda left, right: None))
 
 
-def _joined(
-    nodes: dict[Span, Node], n_shards: int, join: Callable[[Node, Node], Node]
-) -> dict[Span, Node]:
-    for left, right in _siblings(n_shards):
+def _join_siblings(
+    nodes: dict[ShardRange, Node], n_shards: int, join: Callable[[Node, Node], Node]
+) -> dict[ShardRange, Node]:
+    """Replace sibling nodes of `sum_tree` by their parent, until no two siblings are left."""
+    for left, right in _sibling_pairs(n_shards):
         if left in nodes and right in nodes:
             nodes[left[0], right[1]] = join(nodes.pop(left), nodes.pop(right))
     return nodes
 
 
 @cache
-def _siblings(n_shards: int) -> list[tuple[Span, Span]]:
-    """What `sum_tree` joins, in its order."""
+def _sibling_pairs(n_shards: int) -> list[tuple[ShardRange, ShardRange]]:
+    """Return the pairs of ranges that `sum_tree` joins, in its order."""
     pairs = []
 
-    def join(left: Span, right: Span) -> Span:
+    def join(left: ShardRange, right: ShardRange) -> ShardRange:
         pairs.append((left, right))
         return left[0], right[1]
 
@@ -193,23 +259,40 @@ def _siblings(n_shards: int) -> list[tuple[Span, Span]]:
     return pairs
 
 
-class _SharedBlasLimit:
-    """The limit is one setting for a whole process, so only the last thread out may lift it."""
+def _pack_triangle(matrix: Floats) -> Floats:
+    """Return the lower triangle in LAPACK's packed storage, which takes half the bytes."""
+    triangle: Floats = lapack.dtrttp(matrix.T)[0]
+    return triangle
+
+
+def _unpack_triangle(triangle: Floats) -> Floats:
+    """Return the square matrix with this lower triangle, and zeros above the diagonal."""
+    lower: Floats = lapack.dtpttr(math.isqrt(2 * len(triangle)), triangle)[0].T
+    return lower
+
+
+class _SingleThreadedBlas:
+    """A context that holds BLAS at one thread while any thread is inside it.
+
+    The limit is one setting for the whole process, so only the last thread to leave may lift it.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._threads_inside = 0
+        self._limit = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
-            if not self._users:
-                self._limit.enter_context(limit_blas_threads())
-            self._users += 1
+            if self._threads_inside == 0:
+                self._limit.enter_context(limit_blas_threads(1))
+            self._threads_inside += 1
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *exception: object) -> None:
         with self._lock:
-            self._users -= 1
-            if not self._users:
+            self._threads_inside -= 1
+            if self._threads_inside == 0:
                 self._limit.close()
 
 
-_shared_blas_limit = _SharedBlasLimit()
+_single_threaded_blas = _SingleThreadedBlas()

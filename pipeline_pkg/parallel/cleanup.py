@@ -1,4 +1,4 @@
-"""A fit's worker jobs, and the folder of their keys and logs, go when the fit does."""
+"""Cancelling a process's SLURM jobs, and removing their folder, however that process ends."""
 
 import os
 import subprocess
@@ -7,66 +7,65 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_PREFIX = "dppbench-"
-_CLEARING_SECONDS = 60
+from pipeline_pkg.parallel.slurm_commands import SlurmError, query_jobs
 
-# Its input ends when the fit's process dies, even by SIGKILL. It then lets a running sbatch finish.
-_JANITOR = 'trap "" INT TERM HUP; read -r _ || sleep 1; scancel --name="$1"; rm -rf -- "$2"'
+_NAME_PREFIX = "dppbench-"
+_CLEANUP_SECONDS = 60
+
+# The watchdog is a shell that reads from a pipe, which closes when our process dies, even by
+# SIGKILL. In that case it first lets an sbatch that is still running finish.
+_WATCHDOG_SCRIPT = 'trap "" INT TERM HUP; read -r _ || sleep 1; scancel --name="$1"; rm -rf -- "$2"'
 
 
 @contextmanager
-def workers_name_and_folder() -> Iterator[tuple[str, Path]]:
-    """A new name for the jobs, and a private folder."""
-    name = f"{_PREFIX}{uuid.uuid4().hex[:12]}"
-    # Relative, because dask-jobqueue writes paths into its script unquoted. Jobs start here.
+def temporary_jobs() -> Iterator[tuple[str, Path]]:
+    """Yield a new job name and a private folder in the working directory.
+
+    When the block or the process ends, jobs of that name are cancelled and the folder is removed.
+    """
+    name = f"{_NAME_PREFIX}{uuid.uuid4().hex[:12]}"
+    # The path is relative because dask-jobqueue does not quote paths. Jobs start in this folder.
     folder = Path(f".{name}")
-    with _cleared_afterwards(folder):
+    with _watchdog(folder):
         folder.mkdir(mode=0o700)
-        if started := of_this_job("%S"):
-            owner = f"job-on-{os.environ.get('SLURM_CLUSTER_NAME')}"
-            (folder / owner).write_text(f"{os.environ['SLURM_JOB_ID']} {started}", encoding="utf-8")
-            for orphan in _orphans(owner):
-                with _cleared_afterwards(orphan):
-                    pass
+        if job_id := os.environ.get("SLURM_JOB_ID"):
+            with suppress(SlurmError):
+                _record_owner_and_clear_orphans(folder, job_id)
         yield name, folder
 
 
-def of_this_job(column: str) -> str | None:
-    """Asked of SLURM, because Snakemake's job step removes most SLURM_* variables."""
-    job = os.environ.get("SLURM_JOB_ID")
-    answer = _squeue(column, [job]) if job else []
-    return answer[0] if answer and answer[0] not in ("", "(null)") else None
+def _record_owner_and_clear_orphans(folder: Path, job_id: str) -> None:
+    """Clean up after jobs that lost their node, and with it their watchdog.
 
-
-def _orphans(owner: str) -> list[Path]:
-    """Folders whose janitor was lost with its node: the job that made them runs no more."""
+    Each folder names its owner by job id and start time, since a requeued job keeps its id.
+    """
+    owner_file = f"job-on-{os.environ.get('SLURM_CLUSTER_NAME')}"
+    for own_job in query_jobs("%A %S", f"--jobs={job_id}"):
+        (folder / owner_file).write_text(" ".join(own_job), encoding="utf-8")
     owners = {}
-    for path in Path().glob(f".{_PREFIX}*/{owner}"):
+    for path in Path().glob(f".{_NAME_PREFIX}*/{owner_file}"):
         with suppress(OSError):
-            owners[path.parent] = path.read_text(encoding="utf-8")
-    owners = {folder: run for folder, run in owners.items() if run}  # else it is being written
-    # A requeued job keeps its id, but not its start. This job's own line shows that SLURM answered.
-    alive = _squeue("%A %S", [run.split()[0] for run in owners.values()])
-    return [folder for folder, run in owners.items() if alive and run not in alive]
-
-
-def _squeue(columns: str, jobs: list[str]) -> list[str]:
-    command = ["squeue", "--noheader", f"--jobs={','.join(jobs)}", f"--format={columns}"]
-    plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
-    plain["SLURM_TIME_FORMAT"] = "%s"
-    done = subprocess.run(command, capture_output=True, text=True, env=plain, check=False)
-    return done.stdout.splitlines()
+            if owner := path.read_text(encoding="utf-8").split():  # An empty one is being written.
+                owners[path.parent] = owner
+    job_ids = ",".join({job_id, *(owner[0] for owner in owners.values())})
+    jobs = query_jobs("%A %S %T", f"--jobs={job_ids}")
+    alive = [job[:2] for job in jobs if job[2] in ("RUNNING", "SUSPENDED", "STOPPED")]
+    for other_folder, owner in owners.items():
+        if alive and owner not in alive:
+            with _watchdog(other_folder):
+                pass
 
 
 @contextmanager
-def _cleared_afterwards(folder: Path) -> Iterator[None]:
-    """Cancel the jobs and remove the folder when the block ends, or this process does."""
-    command = ["sh", "-c", _JANITOR, "janitor", folder.name[1:], str(folder.absolute())]
-    janitor = subprocess.Popen(
+def _watchdog(folder: Path) -> Iterator[None]:
+    """Remove the folder and cancel the jobs named after it, when the block or the process ends."""
+    job_name = folder.name.removeprefix(".")
+    command = ["sh", "-c", _WATCHDOG_SCRIPT, "watchdog", job_name, str(folder.absolute())]
+    watchdog = subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
     )
     try:
         yield
     finally:
         with suppress(subprocess.TimeoutExpired):
-            janitor.communicate(b"\n", timeout=_CLEARING_SECONDS)
+            watchdog.communicate(b"\n", timeout=_CLEANUP_SECONDS)

@@ -1,4 +1,4 @@
-"""A user's description of where workers run."""
+"""The public `Cluster`: a user's description of where workers run."""
 
 import re
 from dataclasses import dataclass
@@ -17,19 +17,43 @@ _KEYS_OF_KIND = {
 
 @dataclass(frozen=True, kw_only=True)
 class Cluster:
-    """Where workers run. A worker is one thread on one core; docs/clusters.md has the details.
+    """Where the workers of a sharded fit run. A worker is one thread on one core.
 
-    kind: "local" (threads of this process), "scheduler" (a running dask.distributed scheduler at
-        `address`) or "slurm" (jobs that last as long as the fit).
-    wait_seconds: how long to wait for a scheduler or for workers before raising `ClusterError`.
+    Parameters
+    ----------
+    kind : {"local", "scheduler", "slurm"}
+        Threads of this process, the workers of a running dask.distributed scheduler, or SLURM
+        jobs that last as long as the fit.
+    address : str, optional
+        For "scheduler": its address, such as ``tcp://HOST:8786``.
+    wait_seconds : float
+        How long to wait for the scheduler or for workers before raising `ClusterError`.
+    account, partition : str, optional
+        For "slurm": where the workers' jobs go. If the fit is itself a SLURM job, they default to
+        that job's, and the workers also inherit its QOS, constraint and reservation.
+    memory_mb : int
+        For "slurm": the memory of each worker.
+    runtime_minutes : int, optional
+        For "slurm": the time limit of the workers' jobs; by default that of the fit's own job, or
+        else the partition's. A job that expires is replaced.
+    workers_per_job : int
+        For "slurm": the cores that each job asks for.
+    interface : str, optional
+        For "slurm": the network interface to use on every node, such as ``ib0``.
+    tls : bool
+        For "slurm": whether to encrypt and authenticate connections, with keys made for this fit.
 
-    For "slurm" only:
-    account, partition: by default those of the SLURM job that this is, if it is one.
-    memory_mb: for each worker.
-    runtime_minutes: the jobs' time limit; by default the partition's.
-    workers_per_job: the cores that each job asks for.
-    interface: the network interface to use on every node, such as "ib0".
-    tls: encrypt and authenticate connections, with keys made for this fit.
+    Raises
+    ------
+    InputError
+        If a value is invalid, or does not apply to this kind of cluster.
+
+    Examples
+    --------
+    >>> import dppbench
+    >>> cluster = dppbench.Cluster(kind="slurm", partition="short", workers_per_job=8)
+    >>> cluster.memory_mb
+    2000
     """
 
     kind: str = "local"
@@ -57,6 +81,6 @@ class Cluster:
         require(0 < self.wait_seconds <= 1e6, "wait_seconds", self.wait_seconds, "in (0, 1e6]")
         for key in _SLURM_COUNTS:
             require(values[key] is None or values[key] >= 1, key, values[key], "at least 1")
-        for key in _SLURM_NAMES:  # these are written into a job script
+        for key in _SLURM_NAMES:  # These are written into a job script.
             is_name = values[key] is None or re.fullmatch(r"\w[\w.,:@+/-]*", values[key])
             require(bool(is_name), key, values[key], "a name without spaces or quotes")

@@ -1,4 +1,4 @@
-"""Which of a scheduler's workers a fit uses, as they come, go, and pause for memory."""
+"""The workers of a Dask scheduler that one fit uses, as they come, go, and pause for memory."""
 
 import time
 import warnings
@@ -8,61 +8,102 @@ from typing import Any, NamedTuple
 
 from pipeline_pkg.core.errors import ClusterError
 
-PAUSE_SECONDS = 60.0  # at most so long is a paused worker waited for, while others could go on
+_MAX_PAUSE_SECONDS = 60.0  # After this long, the fit goes on without a paused worker.
 _POLL_SECONDS = 0.1
 _MEMORY_CURE = "give the workers more memory (memory_mb on SLURM, or Dask's memory limit)"
 
 
-class _Census(NamedTuple):
-    running: dict[str, int]  # threads, by address
+class _WorkerStates(NamedTuple):
+    running: dict[str, int]  # The number of threads at each address.
     paused: set[str]
 
 
-class Team:
-    def __init__(self, client: Any, wait_seconds: float) -> None:
-        self._client, self._wait_seconds = client, wait_seconds
-        self.size = 0
-        self.threads: dict[str, int] = {}  # those in use, by their worker's address
-        self._short_of_memory: set[str] = set()  # taken back only if no other worker is left
+class WorkerPool:
+    """The worker threads that a fit uses.
 
-    def recruit(self, wanted: int, waits_for: int) -> None:
-        self.size = wanted
-        self._choose(self._await(lambda census: sum(census.running.values()) >= waits_for))
-        self.size = sum(self.threads.values())
+    Parameters
+    ----------
+    client
+        A blocking `distributed.Client`.
+    size
+        The most threads to use.
+    wait_seconds
+        How long to wait for the scheduler's answer, or for a worker when there is none.
+    expects_workers
+        A function that says whether more workers are on their way, where that is known. The pool
+        may then be empty for a while, and it does not wait for them.
 
-    def review(self, *, may_grow: bool) -> bool:
-        """Replace members that are gone, and say whether the team has changed."""
-        before, census = self.threads, self._census()
-        if census.paused & before.keys():
-            census = self._outwait_pause(census)
-        if not before.keys() <= census.running.keys():
-            self._choose(census if census.running else self._await(lambda now: bool(now.running)))
-        elif may_grow and sum(before.values()) < self.size:
-            self._choose(census)
+    Attributes
+    ----------
+    threads
+        The number of threads in use at each worker's address.
+    peak_size
+        The most threads that have been in use at once.
+    """
+
+    def __init__(
+        self,
+        client: Any,
+        size: int,
+        wait_seconds: float,
+        expects_workers: Callable[[], bool] | None = None,
+    ) -> None:
+        self.size = size
+        self.threads: dict[str, int] = {}
+        self.peak_size = 0
+        self._client = client
+        self._wait_seconds = wait_seconds
+        self._expects_workers = expects_workers
+        self._short_of_memory: set[str] = set()  # These are used only if no other is left.
+
+    def fill(self) -> None:
+        """Choose the first workers. Unless more are expected, their number becomes the size."""
+        self._choose(self._worker_states())
+        if self._expects_workers is None:
+            self.size = self.peak_size
+
+    def refresh(self, *, may_grow: bool) -> bool:
+        """Replace the workers that are gone, and say whether the pool has changed."""
+        before = self.threads
+        states = self._worker_states()
+        if states.paused & before.keys():
+            states = self._wait_out_pause(states)
+        has_lost_workers = not before.keys() <= states.running.keys()
+        if has_lost_workers or (may_grow and sum(before.values()) < self.size):
+            self._choose(states)
         return self.threads != before
 
-    def _outwait_pause(self, census: _Census) -> _Census:
-        """Moving its shards at once would only fill the others' memory too."""
-        seconds = min(PAUSE_SECONDS, self._wait_seconds)
-        names = ", ".join(sorted(census.paused & self.threads.keys()))
-        _warn(f"short of memory, {names} paused; waiting for up to {seconds:g} s")
-        census = self._await(lambda now: not now.paused & self.threads.keys(), seconds)
-        if stuck := census.paused & self.threads.keys():
-            self._short_of_memory |= stuck
-            _warn(f"leaving out {', '.join(sorted(stuck))}, still paused; {_MEMORY_CURE}")
-        return census
+    def _wait_out_pause(self, states: _WorkerStates) -> _WorkerStates:
+        """Wait for paused workers, since moving their shards would fill the others' memory too."""
+        seconds = min(_MAX_PAUSE_SECONDS, self._wait_seconds)
+        names = ", ".join(sorted(states.paused & self.threads.keys()))
+        warn_about_workers(f"short of memory, {names} paused; waiting for up to {seconds:g} s")
+        states = self._wait_until(lambda now: not now.paused & self.threads.keys(), seconds)
+        if still_paused := states.paused & self.threads.keys():
+            self._short_of_memory |= still_paused
+            names = ", ".join(sorted(still_paused))
+            warn_about_workers(f"leaving out {names}, still paused; {_MEMORY_CURE}")
+        return states
 
-    def _choose(self, census: _Census) -> None:
-        if not census.running:
-            raise self._nobody(census)
-        places = census.running.keys() - self._short_of_memory or census.running.keys()
+    def _choose(self, states: _WorkerStates) -> None:
+        if not states.running:
+            if self._expects_workers is None or states.paused:
+                states = self._wait_until(lambda now: bool(now.running), self._wait_seconds)
+                if not states.running:
+                    raise self._no_workers_error(states)
+            elif not self._expects_workers():
+                raise ClusterError("every worker has failed")
+        workers = states.running.keys() - self._short_of_memory or states.running.keys()
         # Every worker's first thread comes before any worker's second.
-        turns = sorted((turn, place) for place in places for turn in range(census.running[place]))
-        self.threads = Counter(place for _, place in turns[: self.size])
+        candidates = sorted(
+            (thread, worker) for worker in workers for thread in range(states.running[worker])
+        )
+        self.threads = Counter(worker for _, worker in candidates[: self.size])
+        self.peak_size = max(self.peak_size, sum(self.threads.values()))
 
-    def _nobody(self, census: _Census) -> ClusterError:
+    def _no_workers_error(self, states: _WorkerStates) -> ClusterError:
         within = f"within {self._wait_seconds:g} s"
-        if census.paused:
+        if states.paused:
             return ClusterError(
                 f"every worker has paused for lack of memory, and none went on {within}; "
                 + _MEMORY_CURE
@@ -70,30 +111,38 @@ class Team:
         what = "all workers were lost, and none came" if self.threads else "no worker arrived"
         return ClusterError(f"{what} {within}; start some, or raise wait_seconds")
 
-    def _await(self, holds: Callable[[_Census], bool], seconds: float | None = None) -> _Census:
-        """The first census of which it holds, or else the one taken when the wait is over."""
-        deadline = time.monotonic() + (seconds or self._wait_seconds)
-        while not holds(census := self._census()) and time.monotonic() < deadline:
+    def _wait_until(
+        self, condition: Callable[[_WorkerStates], bool], seconds: float
+    ) -> _WorkerStates:
+        """Return the first states that meet the condition, or the last ones if time runs out."""
+        deadline = time.monotonic() + seconds
+        while not condition(states := self._worker_states()) and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
-        return census
+        return states
 
-    def _census(self) -> _Census:
-        running = self._ask("ncores_running")
+    def _worker_states(self) -> _WorkerStates:
+        running = self._ask_scheduler("ncores_running")
         if running and self.threads.keys() <= running.keys():
-            return _Census(running, set())
-        workers = self._ask("identity")["workers"]  # far longer, so asked only when needed
-        running = {at: one["nthreads"] for at, one in workers.items() if one["status"] == "running"}
-        return _Census(running, {at for at, one in workers.items() if one["status"] == "paused"})
+            return _WorkerStates(running, set())
+        # This answer is far longer, so it is asked for only when a worker is missing.
+        workers = self._ask_scheduler("identity")["workers"]
+        states = _WorkerStates({}, set())
+        for address, worker in workers.items():
+            if worker["status"] == "running":
+                states.running[address] = worker["nthreads"]
+            elif worker["status"] == "paused":
+                states.paused.add(address)
+        return states
 
-    def _ask(self, question: str) -> Any:
-        """Not by the client's own methods, which wait for ever on a frozen scheduler."""
-        client = self._client
+    def _ask_scheduler(self, handler: str) -> Any:
+        """Call a handler with a timeout. The client's own methods would wait for ever."""
         try:
-            asking = getattr(client.scheduler, question)
-            return client.sync(asking, callback_timeout=self._wait_seconds)
+            call = getattr(self._client.scheduler, handler)
+            return self._client.sync(call, callback_timeout=self._wait_seconds)
         except Exception as error:
             raise ClusterError("the scheduler has gone, or does not answer") from error
 
 
-def _warn(message: str) -> None:
+def warn_about_workers(message: str) -> None:
+    """Issue a `RuntimeWarning` that says that it is about Dask's workers."""
     warnings.warn(f"Dask workers: {message}", RuntimeWarning, stacklevel=1)

@@ -1,14 +1,15 @@
-# snakemake --profile profiles/slurm
-# Fill in the account and the partition. docs/clusters.md explains the rest.
+# dppbench run --profile profiles/slurm
+# Fill in the account and the partition, then try them: dppbench doctor --profile profiles/slurm
+# docs/clusters.md explains the rest.
 default-resources:
   slurm_account: FILL_IN
-  slurm_partition: FILL_IN  # a name that Python knows needs two pairs of quotes: "'all'"
+  slurm_partition: FILL_IN  # A name that Python knows needs two pairs of quotes: "'all'"
+  # qos: long
+  # constraint: icelake  # One processor model, so that all times can be compared.
 
 executor: slurm
-jobs: 100  # queued or running at once
-resources:
-  runtime: 1440  # minutes that one job may ask for; keep it within the partition's limit
-retries: 2  # each with twice the memory and time, resuming from the checkpoint
+jobs: 100  # At most this many are queued or running at once.
+retries: 2  # Each retry has twice the memory and time, and resumes from the checkpoint.
 keep-going: true
 latency-wait: 60
 local-cores: 1

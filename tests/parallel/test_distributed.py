@@ -12,13 +12,13 @@ from dask_fits import ENDLESS, LOOPBACK, N_ITEMS, assert_same_fit, draw, eventua
 from sweeps import ROOT, read_runs, run_sweep
 from threadpoolctl import threadpool_info
 
-from pipeline_pkg import Cluster, ClusterError, InputError, fit
+from pipeline_pkg import Cluster, ClusterError, InputError, __version__, fit
 from pipeline_pkg.fitting.registry import BUILT_IN
 from pipeline_pkg.parallel import actors, remote
 from pipeline_pkg.parallel.placement import open_workers
 from pipeline_pkg.passes import shards
 
-pytestmark = pytest.mark.usefixtures("many_shards")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("many_shards")]
 
 USER_SOLVER = ROOT / "examples" / "gradient_ascent.py"
 
@@ -124,8 +124,8 @@ def test_the_threads_of_one_worker_each_count():
 
 def test_blas_stays_on_one_thread_until_the_last_task_ends():
     before = threadpool_info()
-    with actors._shared_blas_limit:
-        with actors._shared_blas_limit:
+    with actors._single_threaded_blas:
+        with actors._single_threaded_blas:
             pass
         assert {pool["num_threads"] for pool in threadpool_info()} == {1}
     assert threadpool_info() == before
@@ -149,9 +149,29 @@ def test_losing_every_worker_is_not_the_solvers_failure(solver):
         )
 
 
-def test_an_error_on_a_worker_is_not_the_solvers_failure(client, monkeypatch):
-    monkeypatch.setattr(remote, "CORE_VERSION", -1)
-    with pytest.raises(ClusterError, match="another version"):
+@pytest.mark.parametrize(
+    ("change", "found"),
+    [
+        ("version.__version__ = '0.1.0'", r"dppbench 0\.1\.0"),
+        ("del version.__version__", "no dppbench"),
+    ],
+)
+def test_a_worker_with_another_release_gets_no_work(client, change, found):
+    scheduler, worker = client.cluster.scheduler, max(client.nthreads())
+    n_tasks = scheduler.n_tasks
+    client.run(exec, f"from pipeline_pkg import version; {change}", {}, workers=[worker])
+    try:
+        with pytest.raises(ClusterError, match=f"the worker {worker} has {found}, and this"):
+            fit(draw(), "picard", client=client)
+    finally:
+        restore = f"from pipeline_pkg import version; version.__version__ = '{__version__}'"
+        client.run(exec, restore, {}, workers=[worker])
+    assert scheduler.n_tasks == n_tasks
+
+
+def test_an_error_on_a_worker_is_not_the_solvers_failure(monkeypatch):
+    monkeypatch.setattr(actors, "run_serially", lambda shards, request: 1 / 0)
+    with local_client(1) as client, pytest.raises(ClusterError, match="ZeroDivisionError"):
         fit(draw(), "picard", client=client)
 
 

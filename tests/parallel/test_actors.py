@@ -13,7 +13,7 @@ from pipeline_pkg.parallel.placement import open_workers
 from pipeline_pkg.passes.packing import MixtureColumns, PackedSubsets, PassRequest
 from pipeline_pkg.passes.shards import run_serially
 
-pytestmark = pytest.mark.usefixtures("many_shards")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("many_shards")]
 
 N_ITEMS, N_WORKERS = 60, 19
 
@@ -26,22 +26,22 @@ def client():
 
 @pytest.fixture
 def calls(client, monkeypatch):
-    """Of every call of a keeper: whether the driver made it, its method, and the bytes each way."""
-    made, plain, by_driver = [], actors.call, set()
-    directly = actors.directly
+    """Of every call of an actor: whether the driver made it, its method, and the bytes each way."""
+    made, plain, by_driver = [], actors.call_actor, set()
+    direct_transport = actors.direct_transport
 
     def noting_driver(pool):
-        send = directly(pool)
+        send = direct_transport(pool)
         by_driver.update([send] if pool is client.rpc else [])
         return send
 
-    async def call(send, post, method, argument):
-        reply = await plain(send, post, method, argument)
+    async def call(send, address, method, argument):
+        reply = await plain(send, address, method, argument)
         made.append((send in by_driver, method, *(len(pickle.dumps(x)) for x in (argument, reply))))
         return reply
 
-    monkeypatch.setattr(actors, "directly", noting_driver)
-    monkeypatch.setattr(actors, "call", call)
+    monkeypatch.setattr(actors, "direct_transport", noting_driver)
+    monkeypatch.setattr(actors, "call_actor", call)
     return made
 
 
@@ -58,7 +58,7 @@ def requests():
     return {
         "matrix": PassRequest(matrix, False, True),
         "no total": PassRequest(matrix, False, False),
-        "not quite symmetric": PassRequest(matrix + 1e-9 * np.tril(factor), False, True),
+        "lower triangle": PassRequest(np.tril(matrix), False, True),
         "square factor": PassRequest(factor, True, True),
         "thin factor": PassRequest(factor[:, :9].copy(), True, True),
         "mixture's table": PassRequest(
@@ -85,7 +85,7 @@ def test_the_drivers_link_carries_four_triangles_each_way(client, calls, workers
         started.run(shards, request)
         calls.clear()
         started.run(shards, request)
-    assert [method for _, method, *_ in calls] == ["compute"] * workers  # and no shard again
+    assert [method for _, method, *_ in calls] == ["compute"] * workers  # No shard is sent again.
     assert sum(by_driver for by_driver, *_ in calls) == 4
     shares = np.array([sizes for _, _, *sizes in calls]) / request.kernel.nbytes
     assert (shares > 0.5).all() and (shares < 0.55).all()
@@ -133,7 +133,7 @@ def test_workers_that_cannot_reach_one_another_are_an_error(client, monkeypatch)
 
 
 def test_workers_forget_the_lists_of_shards_used_longest_ago(client, calls, monkeypatch):
-    monkeypatch.setattr(remote, "_LISTS_KEPT", 3)
+    monkeypatch.setattr(remote, "_MAX_LISTS", 3)
     steady, request = shards_of(4), requests()["matrix"]
     with open_workers(2, 1, client=client) as started:
         calls.clear()
@@ -143,5 +143,5 @@ def test_workers_forget_the_lists_of_shards_used_longest_ago(client, calls, monk
                     started.run(shards, request).log_dets == run_serially(shards, request).log_dets
                 )
         actors = [worker.state.actors for worker in client.cluster.workers.values()]
-        assert max(len(one._shares) for some in actors for one in some.values()) == 3
-    assert [method for _, method, *_ in calls].count("hold") == 1 + 7
+        assert max(len(one._lists) for some in actors for one in some.values()) == 3
+    assert [method for _, method, *_ in calls].count("store") == 1 + 7

@@ -9,15 +9,15 @@ from distributed.core import Status
 from pipeline_pkg import Cluster, ClusterError, fit
 from pipeline_pkg.parallel import actors, remote, worker_pool
 
-pytestmark = pytest.mark.usefixtures("many_shards")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("many_shards")]
 
 SHORT = {"max_iter": 5, "tol": 0}
-LIMIT = 10**12  # of each worker's memory, which `use_memory` pretends to fill
+LIMIT = 10**12  # This is each worker's memory, which `use_memory` pretends to fill.
 
 
 @pytest.fixture(autouse=True)
-def frequent_reviews(monkeypatch):
-    monkeypatch.setattr(remote, "_REVIEW_SECONDS", 0)
+def frequent_refreshes(monkeypatch):
+    monkeypatch.setattr(remote, "_REFRESH_SECONDS", 0)
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_a_paused_worker_is_waited_for_and_keeps_its_shards(client):
 
 
 def test_a_worker_that_stays_paused_is_left_out_for_good(client, monkeypatch):
-    monkeypatch.setattr(worker_pool, "PAUSE_SECONDS", 0.3)
+    monkeypatch.setattr(worker_pool, "_MAX_PAUSE_SECONDS", 0.3)
     stuck, other = client.cluster.workers.values()
     events = {
         1: lambda: use_memory(client, stuck, 0.9),
@@ -112,7 +112,7 @@ def test_a_worker_that_arrives_takes_the_place_of_one_that_left(client):
 
 @pytest.mark.parametrize("place", [0, 1], ids=["one that relays", "one behind it"])
 def test_a_worker_that_falls_silent_in_mid_pass_costs_only_time(place, monkeypatch):
-    plain, thawed = actors.run_here, threading.Event()
+    plain, thawed = actors.run_serially, threading.Event()
 
     with local_client(8) as client:
         address = sorted(client.cluster.scheduler.workers)[place]
