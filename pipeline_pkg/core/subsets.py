@@ -1,26 +1,56 @@
-"""Observed subsets of a catalogue."""
+"""The data that models are learned from: a list of subsets of a catalogue of items."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, SupportsIndex, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pipeline_pkg.core.arrays import Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_ITEMS, MAX_SUBSETS, check_count, check_entries
 
-Baskets = Any  # Subsets, or whatever `Subsets.from_baskets` takes
+# This stands for `Subsets`, or for anything that `Subsets.from_baskets` takes.
+Baskets = Any
 
 
-class Subsets:
-    """An immutable list of subsets of the items 0 … n_items − 1.
+class Subsets(Sequence[list[int]]):
+    """An immutable sequence of subsets of the items 0, …, `n_items` − 1.
 
-    Subset s is `items[offsets[s]:offsets[s + 1]]`, in rising order. `labels[i]` is item i as its
-    file names it, and `names[i]` its description where a names file gave one.
+    An element is a rising list of item numbers. A slice, an array of positions or a boolean mask
+    gives `Subsets` with the same items and labels. There is always at least one subset.
+
+    Most callers use `from_lists`, `from_baskets` or `read_subsets` in place of the constructor.
+
+    Parameters
+    ----------
+    items : array_like of int
+        The items of all the subsets, end to end.
+    offsets : array_like of int
+        Subset s is ``items[offsets[s]:offsets[s + 1]]``.
+    n_items : int
+        The number of items in the catalogue, whether or not they occur.
+    labels : sequence of str, optional
+        What the data calls each item. Models and data are matched by these.
+    names : sequence of str, optional
+        A description of each item.
+
+    Raises
+    ------
+    InputError
+        If an item is out of range or repeated within a subset, or there are no subsets.
+
+    Examples
+    --------
+    >>> data = Subsets.from_lists([[2, 0], [], [1]], labels=["jam", "rye", "tea"])
+    >>> data[0]
+    [0, 2]
+    >>> data[1:].to_lists(), data[1:].labels
+    ([[], [1]], ['jam', 'rye', 'tea'])
     """
 
     def __init__(
@@ -44,9 +74,9 @@ class Subsets:
         self._items = _sorted_within_subsets(flat.astype(np.int32), bounds, self._n_items)
         self._offsets = bounds
         self._items.flags.writeable = self._offsets.flags.writeable = False
-        self._labels = _one_an_item(labels, "labels", self._n_items)
+        self._labels = _text_per_item(labels, "labels", self._n_items)
         self._has_labels = labels is not None
-        self._names = _one_an_item(names, "names", self._n_items)
+        self._names = _text_per_item(names, "names", self._n_items)
 
     @classmethod
     def from_lists(
@@ -55,7 +85,32 @@ class Subsets:
         n_items: int | None = None,
         labels: Sequence[str] | None = None,
     ) -> Subsets:
-        """Build from lists of 0-based items. `n_items` defaults to the largest item plus one."""
+        """Return the subsets in lists of item numbers.
+
+        Parameters
+        ----------
+        subsets : iterable of iterables of int
+            The items of each subset, counted from 0, in any order.
+        n_items : int, optional
+            The number of items. The default is the number of labels, or else the largest item
+            plus one.
+        labels : sequence of str, optional
+            The label of each item.
+
+        Returns
+        -------
+        Subsets
+
+        Raises
+        ------
+        InputError
+            If an item is not a whole number in range, or is repeated within a subset.
+
+        Examples
+        --------
+        >>> Subsets.from_lists([[0, 2], [], [1]])
+        <Subsets: 3 subsets of 3 items>
+        """
         try:
             rows = [list(subset) for subset in subsets]
             flat = list(chain.from_iterable(rows))
@@ -73,50 +128,63 @@ class Subsets:
         *,
         labels: Iterable[object] | None = None,
         drop_unknown: bool = False,
-        layout: str | None = None,
-        order_column: str | int | tuple[str | int, ...] | list[str | int] | None = None,
-        item_column: str | int | None = None,
-        item_separator: str | None = None,
-        padding: str | None = None,
-        min_count: int = 1,
-        max_size: int | None = None,
+        **options: Any,
     ) -> Subsets:
-        """Build from lists of labels, a DataFrame, a 0/1 array or a SciPy sparse matrix.
+        """Return the subsets in lists of labels, a DataFrame, a 0/1 array or a sparse matrix.
 
-        The rules and options are those of `read_subsets`. A DataFrame may be long, a matrix, padded
-        rows, or have a column of baskets. In an array or a sparse matrix, column j is item j, and
-        `labels` names the columns.
+        Parameters
+        ----------
+        baskets : object
+            The data. A DataFrame may have a row for each item of an order, a 0/1 column for each
+            item, padded rows of items, or a column of baskets. In an array or a sparse matrix,
+            column j is item j.
+        labels : iterable, optional
+            The catalogue to number the items by, such as a model's `labels`. For an array or a
+            sparse matrix, these are the labels of its columns.
+        drop_unknown : bool, default False
+            Whether to leave out items that are not in `labels`. Otherwise they are an error.
+        **options
+            layout, order_column, item_column, item_separator, transpose, padding, min_count and
+            max_size, as in `read_subsets`.
+
+        Returns
+        -------
+        Subsets
+
+        Raises
+        ------
+        InputError
+            If the data cannot be read, or could be read in several ways.
+
+        Examples
+        --------
+        >>> data = Subsets.from_baskets([["tea", "jam"], ["tea"]])
+        >>> data.labels, data.to_lists()
+        (['jam', 'tea'], [[0, 1], [1]])
         """
         # The readers build on this module, so they can only be imported when called.
-        from pipeline_pkg.readers.in_memory import subsets_from_baskets
-        from pipeline_pkg.readers.table_options import TableOptions
+        from pipeline_pkg.readers.in_memory import read_in_memory
 
-        choices = TableOptions(
-            layout=layout,
-            order_column=order_column,
-            item_column=item_column,
-            item_separator=item_separator,
-            padding=padding,
-            min_count=min_count,
-            max_size=max_size,
-        )
-        return subsets_from_baskets(baskets, choices, labels, drop_unknown)
+        return read_in_memory(baskets, labels, drop_unknown, options)
 
     @property
     def n_items(self) -> int:
+        """The number of items in the catalogue."""
         return self._n_items
 
     @property
     def items(self) -> Ints:
+        """The items of all the subsets, end to end, as a read-only array."""
         return self._items
 
     @property
     def offsets(self) -> Ints:
+        """Where each subset starts in `items`, and then where the last one ends."""
         return self._offsets
 
     @property
     def labels(self) -> list[str]:
-        """The items' labels; "0", "1", … where none were given."""
+        """The label of each item. Where none were given, they are "0", "1" and so on."""
         if self._labels is None:
             self._labels = [str(item) for item in range(self._n_items)]
         return self._labels
@@ -128,27 +196,71 @@ class Subsets:
 
     @property
     def names(self) -> list[str] | None:
+        """The description of each item, if there are any."""
         return self._names
 
     @property
     def sizes(self) -> Ints:
+        """The number of items in each subset."""
         return np.diff(self._offsets)
 
     def counts(self) -> Ints:
-        """In how many subsets each item occurs."""
+        """Return the number of subsets in which each item occurs."""
         return np.bincount(self._items, minlength=self._n_items)
 
     def to_lists(self) -> list[list[int]]:
+        """Return each subset as a rising list of item numbers."""
         flat = self._items.tolist()
         return [flat[begin:end] for begin, end in pairwise(self._offsets.tolist())]
 
-    def take(self, rows: Ints) -> Subsets:
-        """The subsets at the positions `rows`, over the same catalogue."""
-        sizes = self.sizes[rows]
+    def to_matrix(self) -> NDArray[np.bool_]:
+        """Return a boolean matrix with a row for each subset and a column for each item."""
+        present = np.zeros((len(self), self._n_items), dtype=bool)
+        present[np.repeat(np.arange(len(self)), self.sizes), self._items] = True
+        return present
+
+    def take(self, rows: Ints | slice) -> Subsets:
+        """Return the subsets at the positions `rows`, with the same items and labels."""
+        starts, sizes = self._offsets[:-1][rows], self.sizes[rows]
         offsets = np.concatenate([[0], np.cumsum(sizes)])
-        sources = np.repeat(self._offsets[rows] - offsets[:-1], sizes) + np.arange(offsets[-1])
+        sources = np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
         labels = self._labels if self._has_labels else None
         return Subsets(self._items[sources], offsets, self._n_items, labels, self._names)
+
+    def copy(self) -> Subsets:
+        """Return a copy that shares no array or list with these subsets."""
+        other = copy(self)
+        other._items, other._offsets = self._items.copy(), self._offsets.copy()
+        other._items.flags.writeable = other._offsets.flags.writeable = False
+        other._labels, other._names = copy(self._labels), copy(self._names)
+        return other
+
+    @overload
+    def __getitem__(self, index: int) -> list[int]: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | NDArray[Any]) -> Subsets: ...
+    def __getitem__(self, index: Any) -> list[int] | Subsets:
+        if isinstance(index, slice):
+            return self.take(index)
+        if isinstance(index, SupportsIndex) and np.ndim(index) == 0:
+            if not -len(self) <= index.__index__() < len(self):
+                raise IndexError(f"there is no subset {index} among {len(self):,} subsets")
+            position = index.__index__() % len(self)
+            return list(self._items[self._offsets[position] : self._offsets[position + 1]].tolist())
+        rows = np.asarray(index)
+        if (
+            isinstance(index, tuple)
+            or rows.ndim != 1
+            or (rows.size and rows.dtype.kind not in "iub")
+        ):
+            raise TypeError(
+                "index Subsets with an integer, a slice, an array of positions or a mask"
+            )
+        return self.take(rows if rows.size else slice(0))
+
+    def __iter__(self) -> Iterator[list[int]]:
+        for start, end in pairwise(self._offsets):
+            yield self._items[start:end].tolist()
 
     def __len__(self) -> int:
         return len(self._offsets) - 1
@@ -158,19 +270,20 @@ class Subsets:
 
 
 def split(data: Subsets, fraction: float, rng: np.random.Generator) -> tuple[Subsets, Subsets]:
-    """A random `fraction` of the subsets and the rest; neither part is empty."""
+    """Return a random `fraction` of the subsets, and the rest. Neither part is empty."""
     order, cut = rng.permutation(len(data)), split_size(len(data), fraction)
     return data.take(np.sort(order[:cut])), data.take(np.sort(order[cut:]))
 
 
 def split_size(n_subsets: int, fraction: float) -> int:
+    """Return the number of subsets in the first part that `split` gives."""
     if n_subsets < 2:
         raise InputError("one subset cannot be split into two parts; supply more")
     return min(max(round(fraction * n_subsets), 1), n_subsets - 1)
 
 
 def group_by_size(items: Ints, offsets: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """For each size that occurs, rising: those subsets' positions, and their items as rows."""
+    """For each size, from the smallest, yield those subsets' positions and their items as rows."""
     sizes = np.diff(offsets)
     order = np.argsort(sizes, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):
@@ -179,10 +292,12 @@ def group_by_size(items: Ints, offsets: Ints) -> Iterator[tuple[Ints, Ints]]:
 
 
 def as_subsets(data: Baskets) -> Subsets:
+    """Return `data` as `Subsets`, reading it with `Subsets.from_baskets` if necessary."""
     return data if isinstance(data, Subsets) else Subsets.from_baskets(data)
 
 
 def check_subsets(data: object) -> Subsets:
+    """Return `data` if it is `Subsets`, and otherwise raise `InputError`."""
     if not isinstance(data, Subsets):
         raise InputError(
             f"data must be Subsets, not {type(data).__name__}; build it with Subsets.from_lists, "
@@ -216,6 +331,7 @@ def _check_range(items: Ints, offsets: Ints, n_items: int) -> None:
 
 
 def _sorted_within_subsets(items: Ints, offsets: Ints, n_items: int) -> Ints:
+    """Return the items with each subset sorted, and refuse a subset that repeats an item."""
     rises = np.ones(len(items) + 1, dtype=bool)
     np.greater(items[1:], items[:-1], out=rises[1:-1])
     rises[offsets] = True
@@ -230,7 +346,7 @@ def _sorted_within_subsets(items: Ints, offsets: Ints, n_items: int) -> Ints:
     return (keys % n_items).astype(np.int32)
 
 
-def _one_an_item(texts: Sequence[str] | None, what: str, n_items: int) -> list[str] | None:
+def _text_per_item(texts: Sequence[str] | None, what: str, n_items: int) -> list[str] | None:
     if texts is None:
         return None
     if len(texts) != n_items:

@@ -1,10 +1,10 @@
-"""The simplest things that a user could do in place of a fit. They are scored once a dataset.
+"""The baselines: the simplest things that a user could do in place of fitting a model.
 
-Each has one strength at most, chosen on a validation part of the training subsets.
+They are scored once for each dataset. A baseline has at most one setting. It is chosen on the
+dataset's validation part, or where there is none, on a share of the training subsets.
 """
 
 import json
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,11 +15,8 @@ from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.linalg import cholesky_inverse, log_elementary, shifted_cholesky
 from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import Subsets, split
-from pipeline_pkg.inference import log_likelihood
-from pipeline_pkg.measures.prediction import prediction
+from pipeline_pkg.measures.prediction import Scorer, prediction
 from pipeline_pkg.storage.datasets import Dataset
-
-Scorer = Callable[[Ints], Floats]  # from baskets as rows, to a score for every item
 
 TITLES = {
     "sized_independent": "sized independent",
@@ -27,31 +24,46 @@ TITLES = {
     "ease": "EASE",
 }
 MAX_EASE_ITEMS = 3_000
-# The first of each list serves where the data is too scarce to choose.
+# The first value of each list is used where there are too few subsets to choose one.
 _SMOOTHINGS = (0.5, 0.125, 2.0, 8.0, 32.0, 128.0)
 _RIDGES = (250.0, 2.0, 10.0, 50.0, 1250.0, 6250.0, 31250.0)
-_VALIDATION, _FEWEST_TO_VALIDATE = 0.2, 10
+_VALIDATION_SHARE = 0.2
+_MIN_SUBSETS_TO_SPLIT = 10
 
 
 def baselines(dataset: Dataset) -> dict[str, float | str]:
-    """A dataset's scores: of the true kernel or else of popularity, and the table of baselines."""
-    train, test = dataset.train, dataset.test
-    table = json.dumps(baseline_rows(train, test, predicts=dataset.truth is None))
-    if dataset.truth is not None:
+    """Return the scores that belong to a dataset and not to a fit.
+
+    They are those of the truth, or without one those of ranking by popularity. The entry
+    ``baselines`` holds the rows of `baseline_rows`, as JSON.
+    """
+    train, test, truth = dataset.train, dataset.test, dataset.truth
+    table = json.dumps(baseline_rows(train, test, truth is None, dataset.validation))
+    if truth is not None:
         return {
-            "true_train_ll": log_likelihood(dataset.truth, train),
-            "true_test_ll": log_likelihood(dataset.truth, test),
+            "true_train_ll": truth.log_likelihood(train),
+            "true_test_ll": truth.log_likelihood(test),
             "baselines": table,
         }
     scores = prediction(popularity(train), test)
     return {**{f"popularity_{name}": value for name, value in scores.items()}, "baselines": table}
 
 
-def baseline_rows(train: Subsets, test: Subsets, predicts: bool = True) -> list[dict[str, Any]]:
-    """A row a baseline. Without `predicts`, only what has a likelihood."""
-    parts = None
-    if len(train) >= _FEWEST_TO_VALIDATE:
-        parts = split(train, 1 - _VALIDATION, random_stream("baselines", len(train)))
+def baseline_rows(
+    train: Subsets, test: Subsets, predicts: bool = True, validation: Subsets | None = None
+) -> list[dict[str, Any]]:
+    """Return a row for each baseline, with its name, its chosen setting and its test scores.
+
+    Parameters
+    ----------
+    train, test : Subsets
+        The subsets to learn from, and those to score on.
+    predicts : bool, default True
+        Whether to rank hidden items. If not, only the baseline with a likelihood is included.
+    validation : Subsets, optional
+        The subsets to choose settings on. They are never trained on.
+    """
+    parts = _parts_to_choose_on(train, validation)
     smoothing = _SMOOTHINGS[0]
     if parts:
         smoothing = max(_SMOOTHINGS, key=partial(sized_independent, *parts))
@@ -69,67 +81,83 @@ def baseline_rows(train: Subsets, test: Subsets, predicts: bool = True) -> list[
     return rows
 
 
-def sized_independent(train: Subsets, test: Subsets, smoothing: float) -> float:
-    """The mean of log P(Y), for P(Y) = p(|Y|)·Π f_i / e_|Y|(f) with f = counts + smoothing.
+def _parts_to_choose_on(
+    train: Subsets, validation: Subsets | None
+) -> tuple[Subsets, Subsets] | None:
+    """Return subsets to learn from and subsets to judge a setting by, or None if too few."""
+    if validation is not None:
+        return train, validation
+    if len(train) < _MIN_SUBSETS_TO_SPLIT:
+        return None
+    return split(train, 1 - _VALIDATION_SHARE, random_stream("baselines", len(train)))
 
-    p has one made-up subset, whose size is k in proportion to 1/((k+1)(k+2)).
+
+def sized_independent(train: Subsets, test: Subsets, smoothing: float) -> float:
+    """Return the mean test log-likelihood of items that are independent given the subset's size.
+
+    The model is P(Y) = p(|Y|)·Π_{i∈Y} f_i / e_|Y|(f), where f is the items' counts plus `smoothing`
+    and e_k is the elementary symmetric polynomial. The distribution p of the sizes is smoothed with
+    one made-up subset, whose size is k with probability proportional to 1/((k+1)(k+2)).
     """
     sizes, n_items = test.sizes, train.n_items
     prior = (n_items + 2) / (n_items + 1) / ((sizes + 1) * (sizes + 2))
     seen = np.bincount(train.sizes, minlength=sizes.max() + 1)[sizes]
     logs = np.log(train.counts() + smoothing)
     normalisers = np.array([sums[-1] for sums in log_elementary(logs, int(sizes.max()))])
-    of_sizes = np.log((seen + prior) / (len(train) + 1)).mean()
-    return float(of_sizes + test.counts() @ logs / len(test) - normalisers[sizes].mean())
+    size_term = np.log((seen + prior) / (len(train) + 1)).mean()
+    return float(size_term + test.counts() @ logs / len(test) - normalisers[sizes].mean())
 
 
 def popularity(train: Subsets) -> Scorer:
+    """Return the scorer that gives each item its count, whatever the basket."""
     counts = train.counts().astype(np.float64)
     return lambda baskets: np.tile(counts, (len(baskets), 1))
 
 
 def co_occurrence(train: Subsets) -> Scorer:
-    """Item i scores Σ_{j∈Y} count(i and j) / count(j); ties go to the more popular."""
-    members, counts = _members(train.items, train.offsets, train.n_items), train.counts()
-    holders = members.T.tocsr()
-    nudge = counts / (1e3 * (len(train) + 1.0) ** 2)
+    """Return the scorer Σ_{j∈Y} count(i and j) / count(j). Ties go to the more popular item."""
+    incidence, counts = _incidence(train.items, train.offsets, train.n_items), train.counts()
+    by_item = incidence.T.tocsr()
+    tie_breaker = counts / (1e3 * (len(train) + 1.0) ** 2)
 
     def score(baskets: Ints) -> Floats:
         # Only the rows of the items shown are counted, so no N×N matrix is formed.
-        shown, places = np.unique(baskets, return_inverse=True)
-        picks = _rows_as_members(places.reshape(baskets.shape), len(shown))
-        picks.data /= np.maximum(counts[shown], 1)[picks.indices]
-        scores: Floats = (picks @ (holders[shown] @ members)).toarray()
-        scores += nudge
+        shown, positions = np.unique(baskets, return_inverse=True)
+        weights = _incidence_of_rows(positions.reshape(baskets.shape), len(shown))
+        weights.data /= np.maximum(counts[shown], 1)[weights.indices]
+        scores: Floats = (weights @ (by_item[shown] @ incidence)).toarray()
+        scores += tie_breaker
         return scores
 
     return score
 
 
 def ease(gram: Floats, ridge: float) -> Scorer:
-    """With P = (XᵀX + λI)⁻¹, item i scores −Σ_{j∈Y} P_ji / P_ii (Steck 2019)."""
+    """Return the EASE scorer (Steck 2019): −Σ_{j∈Y} P_ji / P_ii, where P = (`gram` + λI)⁻¹."""
     weights = cholesky_inverse(shifted_cholesky(gram / ridge))
     weights /= -weights.diagonal()
-    return lambda baskets: _rows_as_members(baskets, len(gram)) @ weights
+    return lambda baskets: _incidence_of_rows(baskets, len(gram)) @ weights
 
 
-def _best_ridge(fitted: Subsets, held: Subsets) -> float:
-    gram = _gram(fitted)
-    return max(_RIDGES, key=lambda ridge: prediction(ease(gram, ridge), held).get("mpr", 0))
+def _best_ridge(train: Subsets, validation: Subsets) -> float:
+    gram = _gram(train)
+    return max(_RIDGES, key=lambda ridge: prediction(ease(gram, ridge), validation).get("mpr", 0))
 
 
 def _gram(data: Subsets) -> Floats:
-    members = _members(data.items, data.offsets, data.n_items)
-    gram: Floats = (members.T @ members).toarray()
+    """Return XᵀX, where X is the 0/1 matrix of the subsets."""
+    incidence = _incidence(data.items, data.offsets, data.n_items)
+    gram: Floats = (incidence.T @ incidence).toarray()
     return gram
 
 
-def _members(items: Ints, offsets: Ints, n_items: int) -> csr_array:
+def _incidence(items: Ints, offsets: Ints, n_items: int) -> csr_array:
+    """Return the sparse 0/1 matrix with a row for each subset and a column for each item."""
     return csr_array((np.ones(len(items)), items, offsets), (len(offsets) - 1, n_items))
 
 
-def _rows_as_members(rows: Ints, n_items: int) -> csr_array:
-    return _members(rows.ravel(), np.arange(len(rows) + 1) * rows.shape[1], n_items)
+def _incidence_of_rows(rows: Ints, n_items: int) -> csr_array:
+    return _incidence(rows.ravel(), np.arange(len(rows) + 1) * rows.shape[1], n_items)
 
 
 def _row(name: str, **params: float) -> dict[str, Any]:

@@ -1,39 +1,62 @@
-"""Items to add to a basket, under any model."""
+"""Choosing items to add to a basket: by the model alone, or by relevance and diversity."""
 
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 
 import numpy as np
 
-from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.models.base import Model
+from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.limits import check_count
+from pipeline_pkg.models import labels
+from pipeline_pkg.models.base import Model, Submatrix
+
+# An item with less than this left of its unit diagonal depends linearly on those already chosen.
+_NEGLIGIBLE_RESIDUAL = 1e-10
 
 
 def item_numbers(
-    basket: Iterable[object], labels: Sequence[str], names: Sequence[str] | None = None
+    basket: Iterable[object], own: Sequence[str], names: Sequence[str] | None = None
 ) -> list[int]:
-    """The numbers of the items with these labels or names."""
-    numbers = {name: item for item, name in enumerate(names or ())}
-    numbers |= {label: item for item, label in enumerate(labels)}
-    wanted = [str(label) for label in basket]
-    for label in wanted:
-        if label not in numbers:
-            close = get_close_matches(label, labels[:50_000])
-            hint = "did you mean" if close else "its items include"
-            examples = ", ".join(close or labels[:5])
-            raise InputError(f"the model has no item {label!r}; {hint}: {examples}")
-    return sorted({numbers[label] for label in wanted})
+    from pipeline_pkg.models.symmetric.kernel import Kernel
+
+    model = Kernel(np.empty((len(own), 0)), True).with_labels(own)
+    return sorted(set(labels.item_numbers(model, basket, names)))
+
+
+def recommend(
+    model: Model,
+    basket: object,
+    count: int,
+    *,
+    diverse: bool = False,
+    names: Sequence[str] | None = None,
+) -> list[tuple[str, float]]:
+    """Return up to `count` labels to add to `basket`, best first, each with its score.
+
+    `basket` names items as `labels.item_numbers` reads them. The scores are those of `greedy_map`
+    if `diverse` is true, and otherwise those of `most_likely_next`.
+    """
+    count = check_count("k", count, 1)
+    items = sorted(set(labels.item_numbers(model, basket, names)))
+    model.check_possible(items)
+    choose = greedy_map if diverse else most_likely_next
+    return [
+        (model.labels[item] if model.labels else str(item), score)
+        for item, score in choose(model, items, count)
+    ]
 
 
 def most_likely_next(model: Model, basket: Sequence[int], count: int) -> list[tuple[int, float]]:
-    """Up to `count` items, each with its chance of being next, given that one more is added."""
+    """Return up to `count` items, each with its chance of being next, given that one is added."""
     odds = model.next_item_odds(np.array([basket], dtype=np.intp))[0]
     best = np.argsort(-odds, kind="stable")[:count]
     return [(item, float(odds[item] / odds.sum())) for item in best if odds[item] > 0]
 
 
 def greedy_map(model: Model, basket: Sequence[int], count: int) -> list[tuple[int, float]]:
-    """Add up to `count` items to `basket`, each time the one that most raises its probability."""
+    """Add up to `count` items to `basket`, each time the one that most raises its probability.
+
+    Return the items, each with the factor by which it changed that probability.
+    """
     chosen, added = list(basket), []
     for _ in range(count):
         odds = model.next_item_odds(np.array([chosen], dtype=np.intp))[0]
@@ -43,3 +66,76 @@ def greedy_map(model: Model, basket: Sequence[int], count: int) -> list[tuple[in
         chosen.append(best)
         added.append((best, float(odds[best])))
     return added
+
+
+def greedy_rerank(
+    model: Model,
+    candidates: Ints,
+    relevance: Floats,
+    given: Sequence[int],
+    count: int,
+    diversity: float,
+) -> list[int]:
+    """Return `count` candidates, chosen by the fast greedy MAP of Chen, Zhang and Zhou (2018).
+
+    Let S be the kernel scaled to a unit diagonal, and Y the items that are given or chosen. Each
+    step chooses the candidate i with the greatest
+
+        (1 − diversity)·relevance_i + diversity·log(det S_{Y ∪ i} / det S_Y).
+
+    Once that ratio is zero for every candidate, the list is filled by relevance.
+    """
+    # `argmax` takes the first of equal gains, so this order lets relevance break ties.
+    order = np.argsort(-relevance, kind="stable")
+    items = np.concatenate([candidates[order], np.array(given, dtype=np.intp)])
+    count = min(count, len(candidates))
+    if diversity == 0 or count == 0:
+        return [int(item) for item in items[:count]]
+    elimination = _Elimination(model.similarity_among(items), len(given) + count)
+    for position in range(len(candidates), len(items)):
+        elimination.add(position)
+    weighted = (1 - diversity) * relevance[order]
+    chosen: list[int] = []
+    while len(chosen) < count:
+        with np.errstate(divide="ignore"):
+            gains = weighted + diversity * np.log(elimination.residuals[: len(candidates)])
+        best = int(gains.argmax())
+        if gains[best] == -np.inf:
+            break
+        chosen.append(best)
+        elimination.add(best)
+    rest = np.delete(np.arange(len(candidates)), chosen)[: count - len(chosen)]
+    return [int(items[position]) for position in [*chosen, *rest]]
+
+
+class _Elimination:
+    """An LU factorisation of S, the kernel on a unit diagonal, that grows by one pivot at a time.
+
+    `residuals[i]` is det S_{Y ∪ i} / det S_Y, where Y holds the pivots so far. The two factors
+    share each pivot's square root, so for a symmetric S both are its Cholesky factor.
+    """
+
+    def __init__(self, kernel: Submatrix, max_pivots: int) -> None:
+        self.kernel, self.n_pivots = kernel, 0
+        is_possible = kernel.diagonal > 0
+        self.scale = is_possible / np.sqrt(np.where(is_possible, kernel.diagonal, 1))
+        self.residuals = is_possible.astype(np.float64)
+        self.upper = np.empty((min(max_pivots, kernel.max_rank), len(self.scale)))
+        # The lower factor is held transposed.
+        self.lower = self.upper if kernel.column is None else np.empty_like(self.upper)
+
+    def add(self, pivot: int) -> None:
+        """Add an item to Y. One that depends linearly on the others changes nothing."""
+        if self.residuals[pivot] == 0:
+            return
+        done, root = self.n_pivots, np.sqrt(self.residuals[pivot])
+        lower, upper, scale = self.lower[:done], self.upper[:done], self.scale[pivot] * self.scale
+        self.upper[done] = (scale * self.kernel.row(pivot) - lower[:, pivot] @ upper) / root
+        if self.kernel.column is not None:
+            self.lower[done] = (scale * self.kernel.column(pivot) - upper[:, pivot] @ lower) / root
+        self.n_pivots += 1
+        self.residuals -= self.lower[done] * self.upper[done]
+        self.residuals[pivot] = 0
+        self.residuals[self.residuals < _NEGLIGIBLE_RESIDUAL] = 0
+        if self.n_pivots == self.kernel.max_rank:
+            self.residuals[:] = 0

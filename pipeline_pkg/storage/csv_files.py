@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet reads as data."""
+"""CSV files in which a spreadsheet cannot mistake a user's text for a formula."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,7 @@ from pipeline_pkg.storage.atomic import write_text
 if TYPE_CHECKING:
     import pandas as pd
 
-# Text that only looks guarded is guarded too, so that taking one apostrophe off undoes it.
+# A formula that already follows apostrophes gets one more, so that removing one is always right.
 _FORMULA = re.compile(r"'*+([\t\r]|\s*[=+\-@])")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -22,11 +22,12 @@ def guard_formula(value: object) -> object:
 
 
 def unguard_formula(text: str) -> str:
-    """The text that `guard_formula` made this from."""
+    """Return the text that `guard_formula` turned into `text`."""
     return text[1:] if text.startswith("'") and guard_formula(text[1:]) == text else text
 
 
 def csv_text(table: "pd.DataFrame") -> str:
+    """Return a table as CSV, without its index and with formulas guarded."""
     safe = table.rename(columns=guard_formula)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(guard_formula)
@@ -34,4 +35,5 @@ def csv_text(table: "pd.DataFrame") -> str:
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    """Write `csv_text(table)` to a file, atomically."""
     write_text(path, csv_text(table))

@@ -1,4 +1,4 @@
-"""What a result came from: hardware, libraries and versions."""
+"""The provenance of a result: the machine, the libraries and the versions that produced it."""
 
 import os
 import platform
@@ -16,6 +16,7 @@ from pipeline_pkg.version import CORE_VERSION, __version__
 
 
 def provenance() -> dict[str, str]:
+    """Return the provenance of a result that this process produces now."""
     libraries = {
         f"{pool['internal_api']} {pool['version']} ({pool.get('architecture', 'any')})"
         for pool in thread_pools().select(user_api="blas").info()
@@ -35,7 +36,10 @@ def provenance() -> dict[str, str]:
 
 @cache
 def cpu_model() -> str:
-    """With family and model numbers, since virtual machines give many processors one name."""
+    """Return the processor's name, with its family and model numbers.
+
+    Virtual machines give many different processors the same name.
+    """
     facts = {}
     with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
         for line in lines:

@@ -9,7 +9,7 @@ import os, resource
 from pathlib import Path
 import numpy as np
 from pipeline_pkg import fit, load_model, sample
-from pipeline_pkg.storage.atomic import NoRoomError
+from pipeline_pkg.storage.atomic import DiskFullError
 
 result, path = fit(sample(np.eye(30), 200, seed=0), "em", max_iter=3), Path("model.h5")
 result.save(path)
@@ -18,7 +18,7 @@ for room in range(0, len(whole), 499):
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, most))
     try:
         result.save(path)
-    except NoRoomError as error:
+    except DiskFullError as error:
         print(error)
     else:
         raise AssertionError(room)

@@ -1,104 +1,125 @@
-"""Exact draws from L = diag(q)·(I + XJXᵀ), at a cost that does not grow with N.
+"""Exact draws from the DPP with L = diag(q)·(I + XJXᵀ), at a cost that does not grow with N.
 
-det S_Y is the sum of det(XJXᵀ)_T over T ⊆ Y. So Y is the union of independent items, each taken
-with chance σ = q/(1+q), and of a core T from the low-rank DPP diag(σ)·XJXᵀ.
+det S_Y is the sum of det(XJXᵀ)_T over all T ⊆ Y. So Y is the union of two independent sets. The
+first holds each item with probability σ = q/(1+q). The second, called the core, is a draw from the
+low-rank DPP with the kernel diag(σ)·XJXᵀ.
 
-Give the core's items uniform arrival times. Where X is white under σ, one m×m kernel H describes
-all that is still to come: nothing arrives before time v with probability det(I − vH), the item
-that does arrive is i in proportion to σ_i·x_iᵀHx_i, and both events update H by a formula.
+The core is drawn item by item, by giving its items arrival times that are uniform on [0, 1]. Let
+u_i be row i of diag(√σ)·X after whitening, so that Σ u_i u_iᵀ = I. One m×m matrix H then describes
+all that is still to come. No item arrives before time t with probability det(I − tH). The item that
+does arrive is i with probability proportional to u_iᵀHu_i. Each of these events updates H.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pipeline_pkg.core.arrays import EPSILON, Floats, Ints
+from pipeline_pkg.core.arrays import EPSILON, Floats, Ints, batches
+from pipeline_pkg.models.mixture.similarity import Similarity
 
 _BISECTIONS = 45
+# The batches decide how random numbers are used, so changing this would change every seed's draws.
 _BATCH_ENTRIES = 2**21
 
 
-class SparseDraws:
-    """Draws come as keys: a subset's position times N, plus an item."""
+class ComponentSampler:
+    """A sampler of the DPP with the log-qualities `log_q` and a shared similarity matrix."""
 
-    def __init__(self, log_q: Floats, rows: Floats, link: Floats) -> None:
-        rates = np.logaddexp(0, log_q)  # an item is taken if a Poisson count is above zero
-        self.rows, self.rates, self.roots = rows, np.cumsum(rates), np.sqrt(-np.expm1(-rates))
-        scaled = rows * self.roots[:, None]
+    def __init__(self, log_q: Floats, similarity: Similarity) -> None:
+        # An item is present with probability σ if a Poisson count with this rate is positive.
+        rates = np.logaddexp(0, log_q)
+        self.rows, self.cumulative_rates = similarity.rows, np.cumsum(rates)
+        self.root_chances = np.sqrt(-np.expm1(-rates))
+        scaled = self.rows * self.root_chances[:, None]
         values, vectors = np.linalg.eigh(scaled.T @ scaled)
         kept = values > len(values) * EPSILON * values.max(initial=0)
         lengths, vectors = np.sqrt(values[kept]), vectors[:, kept]
         self.whitening = vectors / lengths
-        self.leverages = np.cumsum(((scaled @ self.whitening) ** 2).sum(axis=1))
-        white = (vectors * lengths).T @ link @ (vectors * lengths)
-        shifted = np.eye(len(white)) + white
-        self.kernel = np.linalg.solve(shifted, white)
-        self.log_normaliser = float(self.rates[-1] + np.linalg.slogdet(shifted)[1])
+        self.cumulative_leverages = np.cumsum(((scaled @ self.whitening) ** 2).sum(axis=1))
+        link = (vectors * lengths).T @ similarity.link @ (vectors * lengths)
+        shifted = np.eye(len(link)) + link
+        self.kernel = np.linalg.solve(shifted, link)
+        self.log_normaliser = float(self.cumulative_rates[-1] + np.linalg.slogdet(shifted)[1])
 
-    def draw(self, count: int, rng: np.random.Generator, is_filled: bool = False) -> Ints:
-        """`count` subsets; with `is_filled`, given that none is empty."""
-        rate, needs_core = self.rates[-1], np.zeros(count, dtype=bool)
-        if is_filled:
+    def draw(self, count: int, rng: np.random.Generator, non_empty: bool = False) -> Ints:
+        """Draw `count` subsets, none of which is empty if `non_empty` is true.
+
+        Return the sorted positions of the ones in the flattened `count` × N matrix of 0s and 1s.
+        """
+        rate, needs_core = self.cumulative_rates[-1], np.zeros(count, dtype=bool)
+        if non_empty:
+            # Either the Poisson count is positive, or it is zero and the core is not empty.
             needs_core = rng.random(count) >= np.expm1(-rate) / np.expm1(-self.log_normaliser)
-            after_first = rate + np.log1p(rng.random(count) * np.expm1(-rate))
-            hits = (1 + rng.poisson(np.maximum(after_first, 0))) * ~needs_core
+            rate_after_first = rate + np.log1p(rng.random(count) * np.expm1(-rate))
+            n_picks = np.where(needs_core, 0, 1 + rng.poisson(np.maximum(rate_after_first, 0)))
         else:
-            hits = rng.poisson(rate, count)
-        n_items = len(self.rows)
-        keys = [np.repeat(np.arange(count), hits) * n_items + _pick(self.rates, hits.sum(), rng)]
-        step = max(1, _BATCH_ENTRIES // max(self.kernel.size, 1))
-        for first in range(0, count if self.kernel.size else 0, step):
-            keys.append(first * n_items + self._cores(needs_core[first : first + step], rng))
-        return np.unique(np.concatenate(keys))
+            n_picks = rng.poisson(rate, count)
+        n_items, owners = len(self.rows), np.repeat(np.arange(count), n_picks)
+        cells = [owners * n_items + _pick(self.cumulative_rates, len(owners), rng)]
+        if self.kernel.size:
+            for batch in batches(count, self.kernel.size, _BATCH_ENTRIES):
+                cells.append(batch.start * n_items + self._draw_cores(needs_core[batch], rng))
+        return np.unique(np.concatenate(cells))
 
-    def _cores(self, is_filled: np.ndarray, rng: np.random.Generator) -> Ints:
-        rank, owners, keys = len(self.kernel), np.arange(len(is_filled)), [np.empty(0, np.int64)]
+    def _draw_cores(self, non_empty: NDArray[np.bool_], rng: np.random.Generator) -> Ints:
+        """Draw one core for each entry of `non_empty`, and return them in the form of `draw`."""
+        rank, owners, cells = len(self.kernel), np.arange(len(non_empty)), [np.empty(0, np.int64)]
         identity, kernels = np.eye(rank), np.broadcast_to(self.kernel, (len(owners), rank, rank))
-        nothing = np.linalg.det(identity - self.kernel)
-        luck = 1 - rng.random(len(owners)) * np.where(is_filled, 1 - nothing, 1)
+        no_arrival = np.linalg.det(identity - self.kernel)
+        uniform = 1 - rng.random(len(owners)) * np.where(non_empty, 1 - no_arrival, 1)
         for _ in range(rank):
-            goes_on = luck > nothing
-            owners, kernels, luck = owners[goes_on], kernels[goes_on], luck[goes_on]
+            has_arrival = uniform > no_arrival
+            owners, kernels, uniform = (
+                owners[has_arrival],
+                kernels[has_arrival],
+                uniform[has_arrival],
+            )
             if not len(owners):
                 break
-            time = _arrival(kernels, luck)[:, None, None]
+            # Condition H on the wait, and then on the item that ends it.
+            time = _arrival_times(kernels, uniform)[:, None, None]
             kernels = (1 - time) * np.linalg.solve(identity - time * kernels, kernels)
-            items = self._arriving(kernels, rng)
-            keys.append(owners * len(self.rows) + items)
-            white = self._white(items)[:, :, None]
-            left, right = kernels @ white, white.mT @ kernels
-            kernels = kernels - left @ right / (right @ white)
-            nothing, luck = np.linalg.det(identity - kernels), rng.random(len(owners))
-        return np.concatenate(keys)
+            items = self._arriving_items(kernels, rng)
+            cells.append(owners * len(self.rows) + items)
+            whitened = self._whitened_rows(items)[:, :, None]
+            left, right = kernels @ whitened, whitened.mT @ kernels
+            kernels = kernels - left @ right / (right @ whitened)
+            no_arrival, uniform = np.linalg.det(identity - kernels), rng.random(len(owners))
+        return np.concatenate(cells)
 
-    def _arriving(self, kernels: Floats, rng: np.random.Generator) -> Ints:
-        """By rejection from the leverage scores, of which at least one in m is accepted."""
-        tries, items = kernels.shape[1], np.empty(len(kernels), dtype=np.int64)
-        bounds, waiting = np.minimum(np.trace(kernels, axis1=1, axis2=2), 1), np.arange(len(items))
-        while len(waiting):
-            offers = _pick(self.leverages, (len(waiting), tries), rng)
-            white = self._white(offers)
-            most = (white**2).sum(axis=2) * bounds[waiting, None]
-            taken = ((white @ kernels[waiting]) * white).sum(axis=2) >= rng.random(
-                most.shape
-            ) * most
-            items[waiting] = offers[np.arange(len(waiting)), taken.argmax(axis=1)]
-            waiting = waiting[~taken.any(axis=1)]
+    def _arriving_items(self, kernels: Floats, rng: np.random.Generator) -> Ints:
+        """Draw an item for each H, by rejection from the leverage scores ‖u_i‖².
+
+        At least one proposal in m is accepted on average, so m are made at once.
+        """
+        rank, items = kernels.shape[1], np.empty(len(kernels), dtype=np.int64)
+        bounds, pending = np.minimum(np.trace(kernels, axis1=1, axis2=2), 1), np.arange(len(items))
+        while len(pending):
+            proposals = _pick(self.cumulative_leverages, (len(pending), rank), rng)
+            whitened = self._whitened_rows(proposals)
+            envelope = (whitened**2).sum(axis=2) * bounds[pending, None]
+            density = ((whitened @ kernels[pending]) * whitened).sum(axis=2)
+            is_accepted = density >= rng.random(envelope.shape) * envelope
+            items[pending] = proposals[np.arange(len(pending)), is_accepted.argmax(axis=1)]
+            pending = pending[~is_accepted.any(axis=1)]
         return items
 
-    def _white(self, items: Ints) -> Floats:
-        white: Floats = (self.rows[items] * self.roots[items, None]) @ self.whitening
-        return white
+    def _whitened_rows(self, items: Ints) -> Floats:
+        whitened: Floats = (self.rows[items] * self.root_chances[items, None]) @ self.whitening
+        return whitened
 
 
 def _pick(cumulative: Floats, shape: int | tuple[int, int], rng: np.random.Generator) -> Ints:
+    """Draw items with replacement, in proportion to the weights with these running sums."""
     return np.asarray(cumulative[:-1].searchsorted(rng.random(shape) * cumulative[-1], "right"))
 
 
-def _arrival(kernels: Floats, luck: Floats) -> Floats:
-    """The time v at which det(I − vH) has fallen to `luck`."""
-    values, time = np.linalg.eigvals(kernels), np.full(len(luck), 0.5)
-    twice_real, squared = 2 * values.real, np.abs(values) ** 2
+def _arrival_times(kernels: Floats, uniform: Floats) -> Floats:
+    """Return for each H the time t at which det(I − tH) has fallen to `uniform`, by bisection."""
+    values, times = np.linalg.eigvals(kernels), np.full(len(uniform), 0.5)
+    twice_real, squared_moduli = 2 * values.real, np.abs(values) ** 2
     for halving in range(2, _BISECTIONS):
-        now = time[:, None]
-        is_early = (1 - now * (twice_real - now * squared)).prod(axis=1) > luck**2
-        time += np.where(is_early, 0.5**halving, -(0.5**halving))
-    return time
+        # The product of |1 − tλ|² is the squared determinant, in real arithmetic.
+        t = times[:, None]
+        is_early = (1 - t * (twice_real - t * squared_moduli)).prod(axis=1) > uniform**2
+        times += np.where(is_early, 0.5**halving, -(0.5**halving))
+    return times

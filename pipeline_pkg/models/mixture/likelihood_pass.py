@@ -1,7 +1,7 @@
-"""One pass for a mixture: the sum over subsets of log(det S_Y · Σ_c v_c Π_{i∈Y} q_ci).
+"""A mixture's pass over the data: the sum over subsets of log(det S_Y · Σ_c v_c Π_{i∈Y} q_ci).
 
-Shards get one table. Row i holds item i's log q_ci and then its row of X, or of S itself where the
-catalogue is small; the last row holds log v_c. They return the gradient in the same shape.
+The shards are sent one table. Row i holds item i's log q_ci, and then its row of X, or its row of S
+where the catalogue is small. The last row holds log v_c. The gradient comes back in the same shape.
 """
 
 from typing import NamedTuple
@@ -13,12 +13,14 @@ from pipeline_pkg.models.mixture.similarity import Similarity
 from pipeline_pkg.passes.packing import MAX_LANES, MixtureColumns, PassRequest, aligned_zeros
 from pipeline_pkg.passes.shards import ShardedSubsets, ShardRunner, mapper_of
 
-_ABSENT = -1e300  # log v of the components that only fill a vector
-_LARGEST_FROM_MATRIX = 200
+# This is the log v of the components that only pad the table to a whole number of vector lanes.
+_LOG_V_OF_PADDING = -1e300
+# A subset of more items than this is always computed from X, even where S is at hand.
+_MAX_SIZE_FROM_MATRIX = 200
 
 
-class Sums(NamedTuple):
-    """Over the non-empty subsets: the value, and its gradients if they were asked for."""
+class PassSums(NamedTuple):
+    """The sum over the non-empty subsets, and its gradients if they were asked for."""
 
     value: float
     log_q: Floats
@@ -26,14 +28,18 @@ class Sums(NamedTuple):
     rows: Floats
 
 
-class Slopes(NamedTuple):
-    """The log-likelihood of all the subsets, its gradients, and each component's z."""
+class MixtureGradients(NamedTuple):
+    """The total log-likelihood of the subsets, its gradients, and each component's z."""
 
     value: float
     log_q: Floats
-    logits: Floats  # of the weights
+    logits: Floats  # The weights are the softmax of these parameters.
     rows: Floats
     log_z: Floats
+
+
+# This name goes once nothing imports it.
+Slopes = MixtureGradients
 
 
 def mixture_gradients(
@@ -41,29 +47,47 @@ def mixture_gradients(
     log_weights: Floats,
     similarity: Similarity,
     empty: float | None,
-    layout: ShardedSubsets,
+    shards: ShardedSubsets,
     runner: ShardRunner,
-) -> Slopes | None:
-    """The whole pass, normalisers included. None if they are lost in rounding."""
-    known = similarity.normalisers(log_q, mapper_of(runner))
-    if not (known.log > 0).all():
+) -> MixtureGradients | None:
+    """Return the total log-likelihood and its gradients, or None if a normaliser rounds to 1.
+
+    Parameters
+    ----------
+    log_q : numpy.ndarray
+        The log-qualities, with a row for each item and a column for each component.
+    log_weights : numpy.ndarray
+        The logarithms of the components' weights.
+    similarity : Similarity
+        The matrix S.
+    empty : float or None
+        The probability of the empty subset, or None for one plain DPP.
+    shards : ShardedSubsets
+        The data.
+    runner : ShardRunner
+        What evaluates the shards.
+    """
+    normalisers = similarity.normalisers(log_q, mapper_of(runner))
+    if not (normalisers.log > 0).all():
         return None
-    log_v = log_scales(log_weights, known.log, empty)
-    sums = run_mixture_pass(log_q, log_v, similarity, layout, runner, wants_total=True)
+    log_v = log_scales(log_weights, normalisers.log, empty)
+    sums = run_mixture_pass(log_q, log_v, similarity, shards, runner, wants_total=True)
     if empty is None:
-        log_empty, pulls = -known.log[0], np.array([layout.n_subsets], dtype=float)
+        log_empty, log_z_weights = -normalisers.log[0], np.array([shards.n_subsets], dtype=float)
     else:
-        log_empty, pulls = np.log(empty), sums.log_v / -np.expm1(-known.log)
-    in_log_q, in_rows = similarity.slopes(known, -pulls, mapper_of(runner))
-    in_log_q += sums.log_q
-    in_rows += sums.rows
-    value = sums.value + (layout.n_subsets - layout.n_filled) * log_empty
-    in_logits = sums.log_v - layout.n_filled * np.exp(log_weights)
-    return Slopes(value, in_log_q, in_logits, in_rows, known.log)
+        log_empty, log_z_weights = np.log(empty), sums.log_v / -np.expm1(-normalisers.log)
+    log_q_gradient, rows_gradient = similarity.normaliser_gradients(
+        normalisers, -log_z_weights, mapper_of(runner)
+    )
+    log_q_gradient += sums.log_q
+    rows_gradient += sums.rows
+    value = sums.value + (shards.n_subsets - shards.n_filled) * log_empty
+    logits_gradient = sums.log_v - shards.n_filled * np.exp(log_weights)
+    return MixtureGradients(value, log_q_gradient, logits_gradient, rows_gradient, normalisers.log)
 
 
 def log_scales(log_weights: Floats, log_z: Floats, empty: float | None) -> Floats:
-    """log v, such that P(Y) = det S_Y · Σ_c v_c Π q_ci for every Y but ∅."""
+    """Return log v, such that P(Y) = det S_Y · Σ_c v_c Π q_ci for every Y but ∅."""
     if empty is None:
         return -log_z
     scales: Floats = log_weights + np.log1p(-empty) - log_z - np.log(-np.expm1(-log_z))
@@ -74,36 +98,43 @@ def run_mixture_pass(
     log_q: Floats,
     log_v: Floats,
     similarity: Similarity,
-    layout: ShardedSubsets,
+    shards: ShardedSubsets,
     runner: ShardRunner,
     wants_total: bool = False,
-) -> Sums:
-    rows, (n_items, count) = similarity.rows, log_q.shape
-    # One component needs no softmax: its part follows from the items' counts.
-    split = 0 if count == 1 else -(-count // MAX_LANES) * MAX_LANES
-    is_dense = _suits_matrix(layout, similarity.rank)
-    columns = MixtureColumns(split, similarity.repel, similarity.attract, is_dense)
-    table = aligned_zeros((n_items + 1, split + (n_items if is_dense else similarity.rank)))
-    table[:-1, split:] = similarity.matrix() if is_dense else rows
-    if split:
-        table[:-1, :count], table[-1, :count], table[-1, count:split] = log_q, log_v, _ABSENT
+) -> PassSums:
+    """Return the sum over the non-empty subsets, with its gradients if `wants_total` is true."""
+    rows, (n_items, n_components) = similarity.rows, log_q.shape
+    # One component needs no softmax, since its terms follow from the items' counts.
+    n_lanes = 0 if n_components == 1 else -(-n_components // MAX_LANES) * MAX_LANES
+    is_dense = _suits_matrix(shards, similarity.rank)
+    columns = MixtureColumns(n_lanes, similarity.repel, similarity.attract, is_dense)
+    table = aligned_zeros((n_items + 1, n_lanes + (n_items if is_dense else similarity.rank)))
+    table[:-1, n_lanes:] = similarity.matrix() if is_dense else rows
+    if n_lanes:
+        table[:-1, :n_components], table[-1, :n_components], table[-1, n_components:n_lanes] = (
+            log_q,
+            log_v,
+            _LOG_V_OF_PADDING,
+        )
     value, total = 0.0, np.zeros((1, 0))
     if table.size:
         value, summed = runner(
-            layout.mixing, PassRequest(table, True, wants_total, columns=columns)
+            shards.mixing, PassRequest(table, True, wants_total, columns=columns)
         )
         total = total if summed is None else summed
-    slopes = total[:-1, split:] if total.size else np.zeros((n_items, 0))
+    rows_gradient = total[:-1, n_lanes:] if total.size else np.zeros((n_items, 0))
     if is_dense and wants_total:
-        slopes = slopes @ (rows @ similarity.link.T) + slopes.T @ (rows @ similarity.link)
-    if split:
-        return Sums(value, total[:-1, :count], total[-1, :count], slopes)
-    value += float(layout.counts @ log_q[:, 0] + layout.n_filled * log_v[0])
-    return Sums(value, layout.counts[:, None], np.array([layout.n_filled]), slopes)
+        rows_gradient = rows_gradient @ (rows @ similarity.link.T) + rows_gradient.T @ (
+            rows @ similarity.link
+        )
+    if n_lanes:
+        return PassSums(value, total[:-1, :n_components], total[-1, :n_components], rows_gradient)
+    value += float(shards.counts @ log_q[:, 0] + shards.n_filled * log_v[0])
+    return PassSums(value, shards.counts[:, None], np.array([shards.n_filled]), rows_gradient)
 
 
-def _suits_matrix(layout: ShardedSubsets, rank: int) -> bool:
-    """Whether forming S once is cheaper than forming each S_Y, and subsets are not far past m."""
-    squares, cubes = layout.size_powers
-    is_small = layout.n_items**2 <= squares and layout.largest <= _LARGEST_FROM_MATRIX
+def _suits_matrix(shards: ShardedSubsets, rank: int) -> bool:
+    """Return whether it is cheaper to form S once than to work from X for each subset."""
+    squares, cubes = shards.size_powers
+    is_small = shards.n_items**2 <= squares and shards.largest <= _MAX_SIZE_FROM_MATRIX
     return is_small and cubes <= 2 * rank * squares

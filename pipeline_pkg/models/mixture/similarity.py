@@ -1,8 +1,11 @@
-"""S = I + XJXᵀ with X = [V, A, B], and the DPPs with L = diag(q)·S. No N×N matrix is needed.
+"""The similarity matrix S that a mixture's components share, and the DPPs with L = diag(q)·S.
 
-J makes S = I + VVᵀ + ABᵀ − BAᵀ: V repels, and the skew part attracts. With σ = q/(1+q) and
-G = I + J·Xᵀdiag(σ)X, det(I+L) = det G · Π(1+q_i). With H = G⁻¹J, the marginal kernel is
-K = diag(σ) + diag(σ)·XHXᵀ·diag(1−σ). Arrays of q have a column for each DPP.
+S = I + XJXᵀ with X = [V, A, B]. The block matrix J makes this I + VVᵀ + ABᵀ − BAᵀ, in which V makes
+items repel and the skew part lets them attract. X has m columns, and no N×N matrix is needed.
+
+With σ = q/(1+q) and G = I + J·Xᵀdiag(σ)X, the normaliser is det(I+L) = det G · Π(1+q_i). With
+H = G⁻¹J, the marginal kernel is K = diag(σ) + diag(σ)·XHXᵀ·diag(1−σ). An array of q or σ has a row
+for each item and a column for each component.
 """
 
 from __future__ import annotations
@@ -14,91 +17,128 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.linalg import add_to_diagonal
 from pipeline_pkg.passes.packing import coupling
 from pipeline_pkg.passes.shards import Mapper
 
-_PART_ENTRIES = 2**18  # of the largest array that a part of the items needs, to stay in cache
+# Items are processed in batches whose largest array has this many entries, to stay in the cache.
+_CACHED_ENTRIES = 2**18
+# Past this log q, log(1 + q) equals log q to the last bit.
+_LARGE_LOG_QUALITY = 40
 
 
 class Normalisers(NamedTuple):
+    """The log-normaliser of each component, with the by-products that its gradient needs."""
+
     log: Floats  # z = log det(I+L)
     chances: Floats  # σ
-    forms: Floats  # H, one a DPP
+    forms: Floats  # The m×m matrix H of each component.
 
 
 @dataclass(frozen=True, eq=False)
 class Similarity:
-    rows: Floats  # X
-    link: Floats  # J
-    attract: int = 0  # the columns of A, and of B
+    """The matrix S = I + XJXᵀ.
+
+    Attributes
+    ----------
+    rows : numpy.ndarray
+        X, with a row for each item.
+    link : numpy.ndarray
+        The m×m matrix J.
+    attract : int
+        The number of columns of A, which is also that of B.
+    """
+
+    rows: Floats
+    link: Floats
+    attract: int = 0
 
     @classmethod
     def of(cls, rows: Floats, attract: int) -> Similarity:
+        """Return the S of X = `rows`, whose last 2·`attract` columns are A and B."""
         return cls(rows, coupling(rows.shape[1] - 2 * attract, attract), attract)
 
     @property
     def rank(self) -> int:
+        """The number m of columns of X."""
         return len(self.link)
 
     @property
     def repel(self) -> int:
+        """The number of columns of V."""
         return self.rank - 2 * self.attract
 
     def matrix(self) -> Floats:
-        full = self.rows @ self.link @ self.rows.T
-        full.flat[:: len(full) + 1] += 1
-        return full
+        """Return S as an N×N array."""
+        return add_to_diagonal(self.rows @ self.link @ self.rows.T, 1)
+
+    def log_minors(self, itemsets: Ints) -> Floats:
+        """Return log det S_Y for each row Y of `itemsets`."""
+        rows = self.rows[itemsets]
+        # det(I + AB) = det(I + BA), so the smaller of the two products serves.
+        if itemsets.shape[1] <= self.rank:
+            products = rows @ self.link @ rows.mT
+        else:
+            products = self.link @ (rows.mT @ rows)
+        return np.asarray(np.linalg.slogdet(np.eye(products.shape[1]) + products).logabsdet)
 
     def normalisers(self, log_q: Floats, spread: Mapper = map) -> Normalisers:
+        """Return the components' normalisers. `spread` maps work over batches of the items."""
         count, chances = log_q.shape[1], np.empty(log_q.shape)
 
         def gather(part: slice) -> tuple[Floats, Floats]:
-            own = np.minimum(log_q[part], 40)  # past that, log(1+q) is log q to the last bit
-            q = np.exp(own)
+            capped = np.minimum(log_q[part], _LARGE_LOG_QUALITY)
+            q = np.exp(capped)
             np.divide(q, 1 + q, out=chances[part])
-            logs = (np.log1p(q) + (log_q[part] - own)).sum(axis=0)
+            logs = (np.log1p(q) + (log_q[part] - capped)).sum(axis=0)
             return logs, _moments(self.rows[part], chances[part])
 
-        parts = spread(gather, _parts(len(log_q), max(count, self.rank**2 // 2)))
+        parts = spread(gather, _item_batches(len(log_q), max(count, self.rank**2 // 2)))
         log, moments = np.zeros(count), np.zeros((count, self.rank, self.rank))
-        for logs, more in parts:
-            log += logs
-            moments += more
+        for part_log, part_moments in parts:
+            log += part_log
+            moments += part_moments
         g = np.eye(self.rank) + self.link @ moments
         return Normalisers(log + np.linalg.slogdet(g)[1], chances, np.linalg.inv(g) @ self.link)
 
-    def marginals(self, known: Normalisers) -> Floats:
-        """K_ii, which is also the gradient of z in log q."""
-        chances = known.chances
-        return chances + chances * (1 - chances) * self.quadratics(known.forms).T
+    def marginals(self, normalisers: Normalisers) -> Floats:
+        """Return K_ii for each item and component. It is also the gradient of z in log q."""
+        chances = normalisers.chances
+        return chances + chances * (1 - chances) * self.quadratics(normalisers.forms).T
 
-    def slopes(
-        self, known: Normalisers, weights: Floats, spread: Mapper = map
+    def normaliser_gradients(
+        self, normalisers: Normalisers, weights: Floats, spread: Mapper = map
     ) -> tuple[Floats, Floats]:
-        """The gradients of Σ_c weights_c·z_c, in log q and in X."""
+        """Return the gradients of Σ_c weights_c·z_c, in log q and in X."""
         count, rank = len(weights), self.rank
-        forms = (known.forms + known.forms.mT).reshape(count * rank, rank)
-        in_log_q, in_rows = np.empty(known.chances.shape), np.empty(self.rows.shape)
+        forms = (normalisers.forms + normalisers.forms.mT).reshape(count * rank, rank)
+        log_q_gradient, rows_gradient = (
+            np.empty(normalisers.chances.shape),
+            np.empty(self.rows.shape),
+        )
 
         def fill(part: slice) -> None:
-            rows, chances = self.rows[part], known.chances[part]
-            pulled = (rows @ forms.T).reshape(len(rows), count, rank)
+            rows, chances = self.rows[part], normalisers.chances[part]
+            transformed = (rows @ forms.T).reshape(len(rows), count, rank)
             weighted = chances * weights
-            own = (pulled @ rows[:, :, None])[:, :, 0]
-            in_log_q[part] = weighted * (1 + 0.5 * (1 - chances) * own)
-            in_rows[part] = (weighted[:, None, :] @ pulled)[:, 0]
+            quadratics = (transformed @ rows[:, :, None])[:, :, 0]
+            log_q_gradient[part] = weighted * (1 + 0.5 * (1 - chances) * quadratics)
+            rows_gradient[part] = (weighted[:, None, :] @ transformed)[:, 0]
 
-        list(spread(fill, _parts(len(in_rows), count * max(rank, 1))))
-        return in_log_q, in_rows
+        list(spread(fill, _item_batches(len(rows_gradient), count * max(rank, 1))))
+        return log_q_gradient, rows_gradient
 
     def links_given(self, baskets: Ints) -> Floats:
-        """For each basket, the J of S's Schur complement: the S of the items that may join it."""
+        """Return the J of the Schur complement of S, for each row of `baskets`.
+
+        That Schur complement is the similarity matrix of the items that may join the basket.
+        """
         rows = self.rows[baskets]
         g = np.eye(self.rank) + self.link @ (rows.mT @ rows)
         return np.asarray(np.linalg.solve(g, np.broadcast_to(self.link, g.shape)), np.float64)
 
     def quadratics(self, forms: Floats) -> Floats:
-        """x_iᵀFx_i, with a row for each form F and a column for each item."""
+        """Return x_iᵀFx_i, with a row for each form F and a column for each item."""
         count, rank = len(forms), self.rank
         values = np.empty((count, len(self.rows)))
         if 4 * count < rank:
@@ -107,20 +147,20 @@ class Similarity:
             return values
         first, second, _ = _triangle(rank)
         packed = forms[:, first, second] + forms[:, second, first] * (first != second)
-        for part in _parts(len(self.rows), len(first)):
+        for part in _item_batches(len(self.rows), len(first)):
             values[:, part] = packed @ _products(self.rows[part])
         return values
 
 
 def _moments(rows: Floats, chances: Floats) -> Floats:
-    """Xᵀdiag(σ)X for every column of σ: for many columns, by one matrix product."""
+    """Return Xᵀdiag(σ)X for each column of σ. Many columns share one matrix product."""
     if 4 * chances.shape[1] < rows.shape[1]:
         return np.array([(rows.T * column) @ rows for column in chances.T])
     return (chances.T @ _products(rows).T)[:, _triangle(rows.shape[1])[2]]
 
 
 def _products(rows: Floats) -> Floats:
-    """x_ip·x_iq for p ≤ q, with a column an item."""
+    """Return x_ip·x_iq, with a row for each pair p ≤ q and a column for each item."""
     columns, rank = np.ascontiguousarray(rows.T), rows.shape[1]
     products, places = np.empty((rank * (rank + 1) // 2, len(rows))), _triangle(rank)[2]
     for p, first in enumerate(places.diagonal().tolist()):
@@ -130,13 +170,13 @@ def _products(rows: Floats) -> Floats:
 
 @cache
 def _triangle(rank: int) -> tuple[Ints, Ints, Ints]:
-    """The pairs p ≤ q, and each entry's place among them."""
+    """Return the pairs p ≤ q, and the position among them of each entry of an m×m matrix."""
     first, second = np.triu_indices(rank)
     places = np.empty((rank, rank), dtype=np.intp)
     places[first, second] = places[second, first] = np.arange(len(first))
     return first, second, places
 
 
-def _parts(n_items: int, width: int) -> list[slice]:
-    step = max(32, _PART_ENTRIES // max(width, 1))
+def _item_batches(n_items: int, width: int) -> list[slice]:
+    step = max(32, _CACHED_ENTRIES // max(width, 1))
     return [slice(first, first + step) for first in range(0, n_items, step)]

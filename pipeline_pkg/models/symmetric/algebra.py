@@ -1,64 +1,106 @@
-"""Principal minors of BBᵀ, from the rows of B."""
+"""Linear algebra for a symmetric kernel L, or for a factor B with L = BBᵀ."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack, solve_triangular
 
-from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.arrays import EPSILON, Floats, Ints, batches
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.linalg import add_to_diagonal, cholesky_inverse, shifted_cholesky
+from pipeline_pkg.models.base import IMPOSSIBLE_BASKET
+from pipeline_pkg.models.minors import NOISE
 
 PAIRS_AT_ONCE = 4096
-_BATCH_ENTRIES = 2**22
-_NOISE = 1e-12  # of an item's own L_ii: less than this left after conditioning counts as zero
+# Up to this many items an eigendecomposition is cheap, and it is the most accurate method.
+MAX_SPECTRAL_ITEMS = 500
 
 
 def squared_lengths(factor: Floats) -> Floats:
-    """The diagonal of BBᵀ."""
+    """Return the diagonal of BBᵀ."""
     lengths: Floats = np.einsum("ir,ir->i", factor, factor)
     return lengths
 
 
-def pair_determinants(factor: Floats, first: Ints, second: Ints) -> Floats:
-    """The 2×2 minor for each pair of different items."""
-    singles = squared_lengths(factor)
-    both: Floats = singles[first] * singles[second]
-    for begin in range(0, len(first), PAIRS_AT_ONCE):
-        part = slice(begin, begin + PAIRS_AT_ONCE)
-        both[part] -= np.einsum("pr,pr->p", factor[first[part]], factor[second[part]]) ** 2
-    return both
+def noise_level(values: ArrayLike) -> float:
+    """Return the size below which one of these eigenvalues or singular values is rounding noise."""
+    return float(4 * np.sqrt(np.size(values)) * EPSILON * np.max(values))
+
+
+def numerical_rank(matrix: Floats) -> int:
+    """Return the rank of a positive semidefinite matrix."""
+    # On a unit diagonal, an item that is merely rare does not pass for a lost dimension.
+    scale = np.sqrt(np.maximum(matrix.diagonal(), 0))
+    scale[scale == 0] = np.inf
+    unit = matrix / scale
+    unit /= scale[:, None]
+    if len(matrix) > MAX_SPECTRAL_ITEMS:
+        # The pivoted Cholesky factorisation stops at the rank.
+        tolerance = 4 * len(matrix) * EPSILON
+        return int(lapack.dpstrf(unit.T, tol=tolerance, lower=True, overwrite_a=True)[2])
+    values = np.linalg.eigvalsh(unit)
+    return int((values > noise_level(values)).sum())
+
+
+def count_eigenvalues_above(matrix: Floats, threshold: float) -> int:
+    """Return how many eigenvalues of a symmetric matrix exceed `threshold`.
+
+    By Sylvester's law of inertia, this is the number of positive eigenvalues of D in the
+    factorisation LDLᵀ of the shifted matrix, which costs as much as a Cholesky factorisation.
+    """
+    shifted = add_to_diagonal(matrix.copy(), -threshold)
+    workspace = int(lapack.dsytrf_lwork(len(matrix), lower=True)[0])
+    factors, pivots, _ = lapack.dsytrf(shifted.T, lower=True, lwork=workspace, overwrite_a=True)
+    # Negative pivots mark the 2×2 blocks of D, each of which has one positive eigenvalue.
+    return int((factors.diagonal()[pivots > 0] > 0).sum() + (pivots < 0).sum() // 2)
+
+
+def marginal_matrix(matrix: Floats) -> Floats:
+    """Return K = I − (I+L)⁻¹, with no temporary array of its size."""
+    marginal = cholesky_inverse(shifted_cholesky(matrix), overwrite=True)
+    marginal *= -1
+    return add_to_diagonal(marginal, 1)
+
+
+def marginal_factor(factor: Floats) -> Floats:
+    """Return C with CCᵀ = K = B(I + BᵀB)⁻¹Bᵀ."""
+    lower = shifted_cholesky(factor.T @ factor)
+    return np.ascontiguousarray(solve_triangular(lower, factor.T, lower=True).T)
 
 
 def next_item_odds(factor: Floats, baskets: Ints) -> Floats:
-    """For each row A of `baskets` and each item i, P(A ∪ {i}) / P(A); zero for i in A.
+    """Return det L_{A ∪ i} / det L_A for each row A of `baskets` and each item i; zero in A.
 
-    That is the squared length of what row i of B has outside the span of the rows in A.
+    This is the squared distance from row i of B to the span of the rows in A.
     """
     lengths = squared_lengths(factor)
     odds = np.tile(lengths, (len(baskets), 1))
-    step = max(1, _BATCH_ENTRIES // max(len(factor) * baskets.shape[1], 1))
-    for first in range(0, len(baskets) if baskets.shape[1] else 0, step):
-        directions = np.linalg.qr(factor[baskets[first : first + step]].mT).Q.mT
-        along = directions.reshape(-1, factor.shape[1]) @ factor.T
-        along = along.reshape(len(directions), -1, len(factor))
-        odds[first : first + step] -= np.einsum("bki,bki->bi", along, along)
-    odds[odds <= _NOISE * lengths] = 0
+    if baskets.shape[1]:
+        for batch in batches(len(baskets), len(factor) * baskets.shape[1]):
+            directions = np.linalg.qr(factor[baskets[batch]].mT).Q.mT
+            projections = directions.reshape(-1, factor.shape[1]) @ factor.T
+            projections = projections.reshape(len(directions), -1, len(factor))
+            odds[batch] -= np.einsum("bki,bki->bi", projections, projections)
+    odds[odds <= NOISE * lengths] = 0
     return odds
 
 
 def spectrum_given(factor: Floats, basket: Sequence[int]) -> tuple[Floats, Floats]:
-    """The positive eigenvalues and their vectors, of the kernel of the items that join `basket`."""
+    """Return the positive eigenvalues and their vectors for the items that join `basket`."""
     rest = factor @ np.linalg.qr(factor[list(basket)].T, mode="complete").Q[:, len(basket) :]
-    rest[squared_lengths(rest) <= _NOISE * squared_lengths(factor)] = 0
+    rest[squared_lengths(rest) <= NOISE * squared_lengths(factor)] = 0
     if not rest.any():
         return np.zeros(1), np.eye(len(factor), 1)
-    vectors, singular, _ = np.linalg.svd(rest, full_matrices=False)
-    kept = singular > _NOISE * singular[0]
+    vectors, singular_values, _ = np.linalg.svd(rest, full_matrices=False)
+    kept = singular_values > NOISE * singular_values[0]
     vectors[~rest.any(axis=1)] = 0
-    return singular[kept] ** 2, vectors[:, kept]
+    return singular_values[kept] ** 2, vectors[:, kept]
 
 
 def check_possible(factor: Floats, basket: Sequence[int]) -> None:
+    """Refuse a basket whose rows of B are linearly dependent."""
     rows = factor[list(basket)]
-    left = np.linalg.qr(rows.T).R.diagonal() ** 2 if len(rows) else np.empty(0)
-    if len(left) < len(rows) or (left <= _NOISE * squared_lengths(rows)).any():
-        raise InputError("the model gives this basket probability zero; leave an item out")
+    residuals = np.linalg.qr(rows.T).R.diagonal() ** 2 if len(rows) else np.empty(0)
+    if len(residuals) < len(rows) or (residuals <= NOISE * squared_lengths(rows)).any():
+        raise InputError(IMPOSSIBLE_BASKET)

@@ -1,97 +1,161 @@
-"""A kernel L, held as a dense matrix or as a factor B with L = BBᵀ."""
+"""A symmetric kernel L, held as a dense matrix or as a factor B with L = BBᵀ."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline_pkg.core.arrays import EPSILON, Floats, Ints
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.limits import MAX_DENSE_ITEMS, check_dense, check_factor
+from pipeline_pkg.core.limits import MAX_AUTO_DENSE_ITEMS, check_dense, check_factor, check_memory
 from pipeline_pkg.core.linalg import cholesky, log_det, shifted_cholesky, spectral_factor
 from pipeline_pkg.core.subsets import Subsets
-from pipeline_pkg.models.base import Model, Sampler
-from pipeline_pkg.models.labelled_arrays import labels_of
+from pipeline_pkg.models import matrix_checks, minors
+from pipeline_pkg.models.base import Model, Sampler, Submatrix
+from pipeline_pkg.models.labels import labels_of
 from pipeline_pkg.models.symmetric import algebra
 from pipeline_pkg.models.symmetric.likelihood_pass import run_pass
 from pipeline_pkg.models.symmetric.sampler import draw_chunk
 from pipeline_pkg.passes.projection_sampler import any_size, cumulative_squares, one_size
 from pipeline_pkg.passes.shards import ShardRunner, run_serially, shards_of
 
-# Asymmetry and negative eigenvalues up to this share of the kernel's scale count as rounding.
-_ROUNDING = 1e-8
 # A Cholesky pivot below this share of its diagonal entry may be noise from a singular kernel.
 _DOUBTFUL_PIVOT = 1e-9
-_NEGLIGIBLE_EIGENVALUE = 1e-6  # of K
+# The column `rank` of the results counts the eigenvalues of K above this.
+_NEGLIGIBLE_EIGENVALUE = 1e-6
+# With a greater trace, adding the identity to L would lose too many of the identity's digits.
+_MAX_TRACE_TO_INVERT = 1e10
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel(Model):
-    """Build one with `from_matrix` or `from_factor`, which check their input."""
+    """A DPP with P(Y) = det L_Y / det(I + L), for a symmetric positive semidefinite kernel L.
+
+    Build one with `from_matrix` or `from_factor`, which check and copy their input. The
+    constructor does neither.
+
+    Attributes
+    ----------
+    array : numpy.ndarray
+        L itself, or an N×r factor B with L = BBᵀ.
+    is_factor : bool
+        Whether `array` is a factor.
+
+    Examples
+    --------
+    >>> kernel = Kernel.from_factor([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
+    >>> kernel.rank
+    2
+    >>> kernel.item_marginals()
+    array([0.375, 0.375, 0.5  ])
+    """
 
     array: Floats
     is_factor: bool = False
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike) -> Kernel:
-        """The kernel L, which must be symmetric and positive semidefinite."""
-        array = _real_matrix(matrix, "the kernel")
+        """Return the DPP with this kernel.
+
+        Parameters
+        ----------
+        matrix : array_like
+            The N×N kernel L. Rounding errors of its type are allowed for.
+
+        Returns
+        -------
+        Kernel
+            The model. It keeps the labels of a fit's `kernel`.
+
+        Raises
+        ------
+        InputError
+            If the matrix is not real, finite, symmetric and positive semidefinite, or is too large.
+        """
+        array = matrix_checks.real_matrix(matrix, "the kernel")
         if array.shape[0] != array.shape[1]:
             raise InputError(
                 f"the kernel must be square, not of shape {array.shape}; for a factor B with "
                 "L = BBᵀ, pass Kernel.from_factor(B)"
             )
         check_dense(len(array))
-        epsilon = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else EPSILON
-        array = _symmetric(_finite(array, "the kernel"), max(_ROUNDING, 16 * epsilon))
-        kernel = cls(_without_rounding(array, epsilon) if epsilon > EPSILON else array)
-        if kernel.cholesky is None:
-            values = np.linalg.eigvalsh(kernel.array)
-            if values[0] < -_ROUNDING * values[-1]:
-                raise InputError(
-                    f"the kernel is not positive semidefinite: an eigenvalue is {values[0]:.3g}"
-                )
+        precision = matrix_checks.precision_of(array)
+        array = matrix_checks.finite_copy(array, "the kernel")
+        matrix_checks.symmetrise(array, max(matrix_checks.ROUNDING, 16 * precision))
+        if precision > EPSILON:
+            array = matrix_checks.without_rounding_noise(array, precision)
+        kernel = cls(array)
+        if kernel._smallest_pivot == 0:
+            matrix_checks.check_semidefinite(array, "the kernel", matrix_checks.ROUNDING)
         return kernel.with_labels(labels_of(matrix))
 
     @classmethod
     def from_factor(cls, factor: ArrayLike) -> Kernel:
-        """The kernel BBᵀ, for B of N×r. No N×N matrix is formed unless one is asked for."""
-        array = _real_matrix(factor, "the factor")
+        """Return the DPP with the kernel BBᵀ. No N×N matrix is formed unless one is asked for.
+
+        Parameters
+        ----------
+        factor : array_like
+            The N×r matrix B, with a row for each item. Embeddings of the items are such a factor.
+
+        Returns
+        -------
+        Kernel
+            The model. It keeps the labels of a fit's `factor`.
+
+        Raises
+        ------
+        InputError
+            If the factor is not a matrix of finite real numbers, or is too large.
+        """
+        array = matrix_checks.real_matrix(factor, "the factor")
         check_factor(*array.shape)
-        return cls(_finite(array, "the factor"), is_factor=True).with_labels(labels_of(factor))
+        kernel = cls(matrix_checks.finite_copy(array, "the factor"), is_factor=True)
+        return kernel.with_labels(labels_of(factor))
 
     @property
     def n_items(self) -> int:
         return len(self.array)
 
     @property
+    def has_symmetric_kernel(self) -> bool:
+        return True
+
+    @property
     def is_thin(self) -> bool:
-        """Whether work is cheaper on the factor than on the N×N matrix."""
+        """Whether the kernel is held as a factor with fewer columns than rows."""
         return self.is_factor and self.array.shape[1] < self.n_items
 
     @property
     def passes_on_factor(self) -> bool:
-        """Whether a pass should form each L_Y from B: where that is cheaper, or L is too large."""
-        is_narrow = 4 * self.array.shape[1] <= self.n_items
-        return self.is_factor and (is_narrow or self.n_items > MAX_DENSE_ITEMS)
+        """Whether each L_Y is formed from B, because that is cheaper or L is too large."""
+        width = self.array.shape[1]
+        # A factor of half the size of L already takes memory of the same order.
+        is_matrix_too_large = self.n_items > MAX_AUTO_DENSE_ITEMS and 2 * width <= self.n_items
+        return self.is_factor and (4 * width <= self.n_items or is_matrix_too_large)
 
     @cached_property
     def matrix(self) -> Floats:
+        """The kernel L, as an N×N array."""
         if not self.is_factor:
             return self.array
         check_dense(self.n_items)
+        check_memory("writing out this kernel", self.n_items, 1)
         return self.array @ self.array.T
 
     @cached_property
     def factor(self) -> Floats:
+        """A factor B with L = BBᵀ. A positive definite matrix gives its Cholesky factor."""
         if self.is_factor:
             return self.array
-        if self._definite_factor is not None:
-            return np.ascontiguousarray(self._definite_factor)
+        lower = cholesky(self.array)
+        if lower is not None and _smallest_pivot(lower, self.array) >= _DOUBTFUL_PIVOT:
+            return np.ascontiguousarray(lower)
         return spectral_factor(*self.spectrum)
 
     @cached_property
@@ -101,46 +165,47 @@ class Kernel(Model):
 
     @cached_property
     def rank(self) -> int:
-        """No subset larger than this has a probability above zero."""
+        """A bound on the rank of L. Every larger subset has probability zero."""
         if self.is_factor:
             return min(self.n_items, int(self.array.any(axis=0).sum()))
-        if self._definite_factor is not None:
+        if self._smallest_pivot >= _DOUBTFUL_PIVOT:
             return self.n_items
-        # On the unit diagonal, an item that is merely rare does not pass for a lost dimension.
-        scale = np.sqrt(np.maximum(self.array.diagonal(), 0))
-        scale[scale == 0] = np.inf
-        values = np.linalg.eigvalsh(self.array / scale / scale[:, None])
-        return int((values > _noise_level(values)).sum())
+        return algebra.numerical_rank(self.array)
 
     @cached_property
     def spectrum(self) -> tuple[Floats, Floats]:
-        """Rising eigenvalues, with noise set to zero, and eigenvectors: r of them if thin."""
+        """The rising eigenvalues of L and their vectors; only r of them for a thin N×r factor."""
         if self.is_thin:
-            vectors, singular, _ = np.linalg.svd(self.array, full_matrices=False)
-            singular[singular <= _noise_level(singular)] = 0
-            return singular[::-1] ** 2, np.ascontiguousarray(vectors[:, ::-1])
+            vectors, singular_values, _ = np.linalg.svd(self.array, full_matrices=False)
+            singular_values[singular_values <= algebra.noise_level(singular_values)] = 0
+            return singular_values[::-1] ** 2, np.ascontiguousarray(vectors[:, ::-1])
+        check_memory("the kernel's eigendecomposition", self.n_items, 4)
         values, vectors = np.linalg.eigh(self.matrix)
         values[: self.n_items - self.rank] = 0
         return np.maximum(values, 0), vectors
 
     def dense(self) -> Kernel:
-        """The same kernel held as a matrix."""
-        return Kernel(self.matrix) if self.is_factor else self
-
-    def log_normaliser(self) -> float:
-        """log det(I + L)."""
-        gram = self.array.T @ self.array if self.is_thin else self.matrix
-        return log_det(shifted_cholesky(gram))
+        """Return the same kernel, held as a matrix."""
+        return Kernel(self.matrix).with_labels(self.labels) if self.is_factor else self
 
     def describe(self) -> str:
-        return "{}, {}×{}".format("factor" if self.is_factor else "matrix", *self.array.shape)
+        form = "factor" if self.is_factor else "matrix"
+        return f"{form}, {self.n_items}×{self.array.shape[1]}"
+
+    def log_normaliser(self) -> float:
+        """Return log det(I + L)."""
+        return self._log_normaliser
 
     def log_likelihood(self, data: Subsets, runner: ShardRunner = run_serially) -> float:
-        layout = shards_of(data)
-        if layout.largest > self.rank:
+        shards = shards_of(data)
+        if shards.largest > self.rank:
             return -np.inf
-        mean, _ = run_pass(self, layout, runner, on_factor=self.passes_on_factor)
-        return mean - self.log_normaliser()
+        mean, _ = run_pass(self, shards, runner, on_factor=self.passes_on_factor)
+        return mean - self._log_normaliser
+
+    def log_probabilities(self, subsets: Subsets) -> Floats:
+        logs = minors.log_minors(self._blocks, subsets, self.rank, self._gathered_width)
+        return logs - self._log_normaliser
 
     def next_item_odds(self, baskets: Ints) -> Floats:
         return algebra.next_item_odds(self.factor, baskets)
@@ -149,39 +214,66 @@ class Kernel(Model):
         algebra.check_possible(self.factor, basket)
 
     def item_marginals(self) -> Floats:
-        return algebra.squared_lengths(self._marginal_factor)
+        return self._marginal._diagonal()
 
-    def pair_marginals(self, first: Ints, second: Ints) -> Floats:
-        return algebra.pair_determinants(self._marginal_factor, first, second)
+    def inclusion_probabilities(self, itemsets: Ints) -> Floats:
+        marginal = self._marginal
+        return minors.principal_minors(marginal._blocks, itemsets, marginal._gathered_width)
 
-    def shape(self) -> dict[str, float]:
-        """K's rank, and the share of its squared Frobenius norm that lies off the diagonal."""
-        values = (self._marginal_factor**2).sum(axis=0)
-        total, diagonal = (values**2).sum(), (self.item_marginals() ** 2).sum()
+    def marginals_given(self, given: Sequence[int]) -> Floats:
+        # The Schur complement of K is the marginal kernel of the other items.
+        self.check_possible(given)
+        if self._marginal.is_factor:
+            marginals = algebra.next_item_odds(self._marginal.array, np.array([given]))[0]
+        else:
+            marginals = minors.schur_diagonal(self._marginal.array, given)
+        marginals[list(given)] = 1
+        return marginals
+
+    def marginal_kernel(self, items: Ints) -> Floats:
+        block: Floats = self._marginal._blocks(items[None])[0]
+        return block
+
+    def similarity_among(self, items: Ints) -> Submatrix:
+        array = self.array
+        if not self.is_factor:
+            return Submatrix(
+                array[items, items], lambda i: array[items[i], items], None, len(array)
+            )
+        rows = array[items]
+        return Submatrix(algebra.squared_lengths(rows), lambda i: rows @ rows[i], None, len(rows.T))
+
+    def kernel_statistics(self) -> dict[str, float]:
+        """Return K's rank, and the share of its squared Frobenius norm that is off the diagonal."""
+        marginal = self._marginal._gram()
+        total, diagonal = np.vdot(marginal, marginal), (self.item_marginals() ** 2).sum()
         return {
-            "rank": int((values > _NEGLIGIBLE_EIGENVALUE).sum()),
+            "rank": algebra.count_eigenvalues_above(marginal, _NEGLIGIBLE_EIGENVALUE),
             "off_diagonal": max(1 - float(diagonal / total), 0) if total else 0.0,
         }
 
+    shape = kernel_statistics  # This is its name in version 0.1.
+
     def sampler(self, given: Sequence[int] = (), size: int | None = None) -> Sampler:
-        values, vectors = self.spectrum
         if given:
             self.check_possible(given)
             values, vectors = algebra.spectrum_given(self.factor, given)
-        vectors, most = np.ascontiguousarray(vectors), np.count_nonzero(values)
-        if size is not None and size > most:
+        else:
+            values, vectors = self.spectrum
+        vectors, rank = np.ascontiguousarray(vectors), np.count_nonzero(values)
+        if size is not None and size > rank:
             raise InputError(
                 f"the model gives subsets of {len(given) + size} items probability zero; its "
-                f"rank allows at most {len(given) + most}"
+                f"rank allows at most {len(given) + rank}"
             )
         pick = any_size(values) if size is None else one_size(values, size)
         return partial(draw_chunk, pick, vectors, cumulative_squares(vectors))
 
-    def arrays(self) -> dict[str, Floats]:
+    def arrays(self) -> dict[str, Any]:
         return {"factor" if self.is_factor else "matrix": self.array}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Floats]) -> Kernel | None:
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Kernel | None:
         if "factor" in arrays:
             return cls.from_factor(arrays["factor"])
         return cls.from_matrix(arrays["matrix"]) if "matrix" in arrays else None
@@ -189,84 +281,81 @@ class Kernel(Model):
     def item_tables(self) -> dict[str, Callable[[], Floats]]:
         return {"kernel": lambda: self.matrix, "factor": lambda: self.factor}
 
-    @cached_property
-    def _marginal_factor(self) -> Floats:
-        """C with CCᵀ = K = L(I+L)⁻¹, so that P(A ⊆ Y) = det K_A."""
-        values, vectors = self.spectrum
-        return spectral_factor(values / (1 + values), vectors)
+    def _diagonal(self) -> Floats:
+        if self.is_factor:
+            return algebra.squared_lengths(self.array)
+        return self.array.diagonal().copy()
+
+    def _gram(self) -> Floats:
+        """Return the smaller of BᵀB and L, which have the same nonzero eigenvalues."""
+        return self.array.T @ self.array if self.is_thin else self.matrix
+
+    def _blocks(self, itemsets: Ints) -> Floats:
+        """Return L_A for each row A of `itemsets`."""
+        if not self.passes_on_factor:
+            return minors.blocks_of(self.matrix, itemsets)
+        rows = self.array[itemsets]
+        return rows @ rows.mT
+
+    @property
+    def _gathered_width(self) -> int:
+        return self.array.shape[1] if self.passes_on_factor else 0
 
     @cached_property
-    def _definite_factor(self) -> Floats | None:
-        lower = self.cholesky
-        if (
-            lower is None
-            or (lower.diagonal() ** 2 < _DOUBTFUL_PIVOT * self.matrix.diagonal()).any()
-        ):
-            return None
-        return lower
+    def _log_normaliser(self) -> float:
+        return log_det(shifted_cholesky(self._gram()))
+
+    @cached_property
+    def _smallest_pivot(self) -> float:
+        """The smallest relative pivot of L, or 0 if it has no Cholesky factor."""
+        lower = cholesky(self.matrix)
+        return 0 if lower is None else _smallest_pivot(lower, self.matrix)
+
+    @cached_property
+    def _marginal(self) -> Kernel:
+        """The marginal kernel K = L(I+L)⁻¹, for which P(A ⊆ Y) = det K_A."""
+        is_small = self.n_items <= algebra.MAX_SPECTRAL_ITEMS
+        if is_small or self._diagonal().sum() > _MAX_TRACE_TO_INVERT:
+            values, vectors = self.spectrum
+            return Kernel(spectral_factor(values / (1 + values), vectors), is_factor=True)
+        if self.is_thin:
+            return Kernel(algebra.marginal_factor(self.array), is_factor=True)
+        return Kernel(algebra.marginal_matrix(self.matrix))
 
 
-def as_model(model: Model | ArrayLike) -> Model:
-    return model if isinstance(model, Model) else Kernel.from_matrix(model)
+def _smallest_pivot(lower: Floats, matrix: Floats) -> float:
+    """Return the smallest pivot of a Cholesky factorisation, as a share of its diagonal entry."""
+    return float((lower.diagonal() ** 2 / matrix.diagonal()).min())
 
 
-def as_kernel(kernel: Model | ArrayLike) -> Kernel:
-    """For what only a symmetric kernel will do."""
+class Fitted(Protocol):
+    """What `fit` and `load_model` return, as far as this folder needs to know it."""
+
+    @property
+    def learned(self) -> Model: ...
+
+
+ModelLike = Model | Fitted | ArrayLike
+
+
+def as_model(model: Any) -> Model:
+    """Return the model that a `ModelLike` stands for. A bare array is a symmetric kernel."""
+    if isinstance(model, Model):
+        return model
+    learned = getattr(model, "learned", None)
+    return learned if isinstance(learned, Model) else Kernel.from_matrix(model)
+
+
+def as_kernel(kernel: ModelLike) -> Kernel:
+    """Return a `ModelLike` as a `Kernel`, or raise `InputError` if it has no symmetric kernel."""
     model = as_model(kernel)
-    return model if isinstance(model, Kernel) else Kernel(model.matrix)
+    if isinstance(model, Kernel):
+        return model
+    if not model.has_symmetric_kernel:
+        raise model.lacks("symmetric kernel or factor")
+    return Kernel(model.matrix).with_labels(model.labels)
 
 
-def _noise_level(values: ArrayLike) -> float:
-    return float(4 * np.sqrt(np.size(values)) * EPSILON * np.max(values))
-
-
-def _real_matrix(values: ArrayLike, what: str) -> Floats:
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{what} must be a square matrix; its rows differ in length") from None
-    if array.dtype.kind not in "fiub":
-        raise InputError(f"{what} must hold real numbers, not {array.dtype}")
-    if array.ndim != 2 or array.size == 0:
-        raise InputError(
-            f"{what} must be a square matrix or an N×r factor, not of shape {array.shape}"
-        )
-    return array
-
-
-def _finite(array: Floats, what: str) -> Floats:
-    # Always a copy: cached factorisations must not go stale when the caller edits the original.
-    copy = np.array(array, dtype=np.float64, order="C")
-    if not np.isfinite(copy).all():
-        raise InputError(f"{what} must be finite, but it holds NaN or infinity")
-    return copy
-
-
-def _without_rounding(matrix: Floats, epsilon: float) -> Floats:
-    """A matrix from a coarser type, less the eigenvalues that only its rounding made."""
-    # Rounding is relative to each entry, so it is measured on the unit diagonal.
-    scale = np.sqrt(np.abs(matrix.diagonal()))
-    divisor = np.where(scale > 0, scale, 1)
-    values, vectors = np.linalg.eigh(matrix / divisor / divisor[:, None])
-    spread = 4 * np.sqrt(len(matrix))
-    if values[0] < -spread * epsilon * values[-1]:
-        return matrix
-    # Noise reaches as far above zero as below it.
-    is_real = values > max(epsilon * (spread + values[-1]), -2 * values[0])
-    if is_real.all():
-        return matrix
-    factor: Floats = scale[:, None] * vectors[:, is_real] * np.sqrt(values[is_real])
-    return factor @ factor.T
-
-
-def _symmetric(array: Floats, rounding: float) -> Floats:
-    if np.array_equal(array, array.T):
-        return array
-    gaps = np.abs(array - array.T)
-    if gaps.max() > rounding * np.abs(array).max():
-        row, column = divmod(int(gaps.argmax()), len(array))
-        raise InputError(
-            f"the kernel is not symmetric: entry ({row}, {column}) is {array[row, column]:.9g} "
-            f"and entry ({column}, {row}) is {array[column, row]:.9g}"
-        )
-    return np.ascontiguousarray((array + array.T) / 2)
+def item_names(model: ModelLike) -> Sequence[str] | None:
+    """Return the descriptions of the items, which only a fit can have."""
+    return getattr(model, "names", None) if hasattr(model, "learned") else None
