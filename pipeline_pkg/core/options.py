@@ -1,4 +1,8 @@
-"""Typed options of solvers and distributions: frozen dataclasses, checked against their hints."""
+"""The options of solvers, distributions and measures.
+
+A set of options is a dataclass. Fields of type `bool`, `int`, `float` and `str`, with or without
+`None`, are checked against their annotations. Fields of any other type take any value.
+"""
 
 import dataclasses
 import math
@@ -14,69 +18,98 @@ from pipeline_pkg.core.errors import InputError, unknown_name
 
 Options = TypeVar("Options")
 
-_WORDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
-_hints: Callable[[type], dict[str, Any]] = lru_cache(typing.get_type_hints)
+_TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
+_LARGEST_FLOAT = 1e300  # A larger integer may overflow when it is converted.
+
+_annotations: Callable[[type], dict[str, Any]] = lru_cache(typing.get_type_hints)
 
 
 @dataclass(frozen=True)
 class NoOptions:
-    pass
+    """The options of a module that defines no `Options`."""
 
 
-def option_names(kind: type) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
+def option_names(options_class: type) -> list[str]:
+    """Return the names of the fields of a dataclass, in order."""
+    return [field.name for field in dataclasses.fields(options_class)]
 
 
-def check_hints(kind: type) -> None:
-    """Refuse a user's dataclass whose annotations name what its file does not define."""
-    try:
-        typing.get_type_hints(kind)
-    except Exception as error:
-        raise InputError(f"the annotations of Options cannot be read: {error}") from None
+def defaults_of(options_class: type) -> dict[str, Any]:
+    """Return the default of each field that has a plain one."""
+    return {
+        field.name: field.default
+        for field in dataclasses.fields(options_class)
+        if field.default is not dataclasses.MISSING
+    }
 
 
-def build_options(kind: type[Options], values: Mapping[str, object]) -> Options:
-    """An instance of the dataclass `kind`; 5 and 5.0 give the same one."""
-    names, hints = option_names(kind), _hints(kind)
+def build_options(options_class: type[Options], values: Mapping[str, object]) -> Options:
+    """Return an instance of a dataclass, built from values that a user wrote.
+
+    Numbers are converted to the type of their field, so 5 and 5.0 give equal instances.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, a value has the wrong type, or the class itself refuses a value.
+    """
+    names, annotations = option_names(options_class), _annotations(options_class)
     for name in values:
         if name not in names:
             raise unknown_name("option", name, names)
-    typed = {name: _typed(name, value, hints[name]) for name, value in values.items()}
+    converted = {name: _convert(name, value, annotations[name]) for name, value in values.items()}
     try:
-        return kind(**typed)
+        return options_class(**converted)
     except (TypeError, ValueError) as error:
         raise InputError(str(error)) from None
 
 
 def as_dict(options: Any) -> dict[str, Any]:
-    """Every option's value, defaults included."""
-    hints = _hints(type(options))
+    """Return the value of every option, defaults included."""
+    annotations = _annotations(type(options))
     values = dataclasses.asdict(options)
-    return {name: _typed(name, value, hints[name]) for name, value in values.items()}
+    return {name: _convert(name, value, annotations[name]) for name, value in values.items()}
 
 
-def defaults_of(kind: type) -> dict[str, Any]:
-    fields = dataclasses.fields(kind)
-    return {f.name: f.default for f in fields if f.default is not dataclasses.MISSING}
+def accepts(options_class: type, name: str, value: object) -> bool:
+    """Return whether the dataclass has a field of that name whose type admits the value."""
+    if name not in option_names(options_class):
+        return False
+    try:
+        _convert(name, value, _annotations(options_class)[name])
+    except InputError:
+        return False
+    return True
 
 
-def require(holds: bool, name: str, value: object, rule: str) -> None:
-    if not holds:
+def check_annotations(options_class: type) -> None:
+    """Refuse a user's dataclass whose annotations name something that its file does not define."""
+    try:
+        typing.get_type_hints(options_class)
+    except Exception as error:
+        raise InputError(f"the annotations of Options cannot be read: {error}") from None
+
+
+def require(condition: bool, name: str, value: object, rule: str) -> None:
+    """Raise an `InputError` that says "`name` must be `rule`", unless the condition holds."""
+    if not condition:
         raise InputError(f"{name} must be {rule}, not {value!r}")
 
 
-def _typed(name: str, value: object, hint: object) -> object:
-    is_union = typing.get_origin(hint) in (UnionType, typing.Union)
-    kinds = typing.get_args(hint) if is_union else (hint,)
-    if any(kind not in _WORDS and kind is not NoneType for kind in kinds):
+def _convert(name: str, value: object, annotation: object) -> object:
+    """Return the value as the type of its field, or raise an `InputError`."""
+    is_union = typing.get_origin(annotation) in (UnionType, typing.Union)
+    types = typing.get_args(annotation) if is_union else (annotation,)
+    if any(each not in _TYPE_NAMES and each is not NoneType for each in types):
         return value
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = math.inf if isinstance(value, int) and abs(value) > 1e300 else float(value)
-        if int in kinds and (isinstance(value, Integral) or number.is_integer()):
+        is_huge = isinstance(value, int) and abs(value) > _LARGEST_FLOAT
+        number = math.inf if is_huge else float(value)
+        if int in types and (isinstance(value, Integral) or number.is_integer()):
             return int(value)  # type: ignore[call-overload]
-        if float in kinds and math.isfinite(number):
+        if float in types and math.isfinite(number):
             return number
-    elif type(value) in kinds:
+    elif type(value) in types:
         return value
-    rule = " or ".join(_WORDS[kind] for kind in kinds if kind in _WORDS)
+    rule = " or ".join(_TYPE_NAMES[each] for each in types if each in _TYPE_NAMES)
     raise InputError(f"{name} must be {rule}, not {value!r}")

@@ -1,62 +1,120 @@
-"""Finding a user's solver, distribution or measure: a Python file, or an installed entry point."""
+"""Loading a user's solver, distribution or measure, from a Python file or an entry point."""
 
 import hashlib
 import inspect
 import traceback
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, chdir
 from dataclasses import dataclass, is_dataclass
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from pipeline_pkg.core.code_digests import file_digest
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.helper_files import imported_files, is_helper, run_file
-from pipeline_pkg.core.options import NoOptions, check_hints
+from pipeline_pkg.core.options import NoOptions, check_annotations
 
-Form = Mapping[str, Sequence[str]]  # the functions to define, each with its arguments
+# The functions that a module must define, each with the names of its arguments.
+Interface = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True)
 class Plugin:
+    """A user's module, loaded and checked.
+
+    Attributes
+    ----------
+    name : str
+        The file's name without its suffix, or the name of the entry point.
+    module : module
+        The loaded module.
+    files : tuple of Path
+        The module's own file, and then the helper files that it imports.
+    digest : str
+        A checksum of the code in those files.
+    interface : mapping
+        The one among the allowed interfaces that the module implements.
+    directory : Path or None
+        The folder to which the module changed while it was imported, if it did.
+    """
+
     name: str
     module: ModuleType
-    files: tuple[Path, ...]  # its own, then its helpers
-    digest: str  # of them all
-    form: Form
+    files: tuple[Path, ...]
+    digest: str
+    interface: Interface
+    directory: Path | None = None
 
     @property
     def options(self) -> type:
-        kind: type = getattr(self.module, "Options", NoOptions)
-        return kind
+        """The dataclass of the module's options."""
+        options_class: type = getattr(self.module, "Options", NoOptions)
+        return options_class
+
+    def working_directory(self) -> AbstractContextManager[None]:
+        """Return a context for calls to the module, which restores the working directory.
+
+        A module that changed the directory on import runs in that directory.
+        """
+        return chdir(self.directory or ".")
 
 
-def load_plugin(what: str, reference: str, built_in: list[str], *forms: Form) -> Plugin:
-    """`reference` is a path that ends in .py, or an entry point in the group dppbench.<what>s.
+def load_plugin(kind: str, reference: str, built_in: list[str], *interfaces: Interface) -> Plugin:
+    """Load a user's module. A file is run again at every call, so that edits take effect.
 
-    The module must define the functions of one of the `forms`.
+    Parameters
+    ----------
+    kind : str
+        "solver", "distribution" or "measure".
+    reference : str
+        A path that ends in ``.py``, or the name of an entry point in the group
+        ``dppbench.<kind>s``.
+    built_in : list of str
+        The built-in names of that kind, which the error for an unknown name lists.
+    *interfaces : mapping
+        The module must define the functions of one of these.
+
+    Raises
+    ------
+    InputError
+        If the module cannot be found or run, or implements none of the interfaces.
     """
-    if reference.endswith(".py"):
-        name, (module, files, digest) = Path(reference).stem, _from_file(what, Path(reference))
-    else:
-        name, (module, files, digest) = reference, _installed(what, reference, built_in)
+    original_directory = Path.cwd()
+    with chdir(original_directory):
+        if reference.endswith(".py"):
+            name = Path(reference).stem
+            module, files = _load_file(kind, Path(reference))
+        else:
+            name = reference
+            module, files = _load_entry_point(kind, reference, built_in)
+        directory = None if Path.cwd() == original_directory else Path.cwd()
     try:
-        plugin = Plugin(name, module, tuple(files), digest, _form_of(module, what, forms))
+        interface = _implemented_interface(module, kind, interfaces)
+        plugin = Plugin(name, module, tuple(files), files_digest(files), interface, directory)
         if not is_dataclass(plugin.options):
             raise InputError("Options must be a dataclass; put @dataclass above it")
-        check_hints(plugin.options)
+        check_annotations(plugin.options)
     except InputError as error:
         raise InputError(f"{reference}: {error}") from None
     return plugin
 
 
-def source_digest(path: str | Path) -> str:
-    """Identifies a source file whatever its line ends, which git may convert."""
-    return hashlib.sha256(Path(path).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+def files_digest(files: Sequence[Path]) -> str:
+    """Return one checksum of the code in these files."""
+    return hashlib.sha256("".join(map(file_digest, files)).encode()).hexdigest()
+
+
+def existing_file(kind: str, path: Path) -> Path:
+    """Return the absolute path of a user's file, or raise an `InputError` if there is none."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such {kind} file (looked for {path.resolve()})")
+    return path.resolve()
 
 
 def describe_error(error: BaseException, files: Collection[Path] = ()) -> str:
-    """One line about an exception, with the last place that it passed in one of `files`."""
+    """Return one line about an exception, with the last line that it passed in one of `files`."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     place = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
@@ -65,58 +123,58 @@ def describe_error(error: BaseException, files: Collection[Path] = ()) -> str:
     return " ".join(text.split()) + place
 
 
-def _from_file(what: str, path: Path) -> tuple[ModuleType, list[Path], str]:
-    if not path.is_file():
-        raise InputError(f"{path}: no such {what} file (looked for {path.resolve()})")
-    main, files = path.resolve(), []
+def _load_file(kind: str, path: Path) -> tuple[ModuleType, list[Path]]:
+    """Return the module that a file defines, and the files that it consists of."""
+    main, files = existing_file(kind, path), []
     try:
         files = imported_files(main, main.parent, partial(is_helper, main))
-        digest = _digest(files)
-        version = hashlib.sha256(bytes(main) + digest.encode()).hexdigest()[:16]
-        return run_file(main, f"dppbench_{what}_{version}"), files, digest
+        version = hashlib.sha256(bytes(main) + files_digest(files).encode()).hexdigest()[:16]
+        return run_file(main, f"dppbench_{kind}_{version}"), files
     except (Exception, SystemExit) as error:
         raise InputError(f"{path} cannot be loaded: {describe_error(error, files)}") from None
 
 
-def _installed(what: str, name: str, built_in: list[str]) -> tuple[ModuleType, list[Path], str]:
-    from importlib.metadata import entry_points  # slow, and built-in names never get here
+def _load_entry_point(kind: str, name: str, built_in: list[str]) -> tuple[ModuleType, list[Path]]:
+    """Return the module that an entry point names, and the files of its package that it imports."""
+    from importlib.metadata import entry_points  # It is slow, and built-in names never need it.
 
-    installed = entry_points(group=f"dppbench.{what}s")
+    installed = entry_points(group=f"dppbench.{kind}s")
     if name not in installed.names:
-        raise unknown_name(
-            what, name, [*built_in, *sorted(installed.names), "or a path to a .py file"]
-        )
+        choices = [*built_in, *sorted(installed.names), "or a path to a .py file"]
+        raise unknown_name(kind, name, choices)
     try:
         module = import_module(installed[name].module)
     except Exception as error:
-        raise InputError(f"the {what} {name!r} cannot be loaded: {describe_error(error)}") from None
+        raise InputError(f"the {kind} {name!r} cannot be loaded: {describe_error(error)}") from None
     main, parts = Path(str(module.__file__)), module.__name__.split(".")
-    root = main.parents[len(parts) - (main.stem != "__init__")]
-    files = imported_files(main, root, lambda top: top == parts[0])
-    return module, files, _digest(files)
+    depth = len(parts) if main.stem == "__init__" else len(parts) - 1
+    return module, imported_files(main, main.parents[depth], lambda top: top == parts[0])
 
 
-def _digest(files: list[Path]) -> str:
-    return hashlib.sha256("".join(map(source_digest, files)).encode()).hexdigest()
+def _implemented_interface(
+    module: ModuleType, kind: str, interfaces: Sequence[Interface]
+) -> Interface:
+    """Return the interface that the module implements, or say what the nearest one lacks."""
 
+    def missing(interface: Interface) -> list[str]:
+        return [name for name in interface if not callable(getattr(module, name, None))]
 
-def _form_of(module: ModuleType, what: str, forms: Sequence[Form]) -> Form:
-    def missing(form: Form) -> list[str]:
-        return [name for name in form if not callable(getattr(module, name, None))]
-
-    form = min(forms, key=lambda form: len(missing(form)) / len(form))
-    if missing(form):
-        ways = "; or else ".join(", ".join(_call(name, each) for name in each) for each in forms)
-        raise InputError(f"a {what} must define {ways}; add {', '.join(missing(form))}")
-    for name, arguments in form.items():
+    nearest = min(interfaces, key=lambda interface: len(missing(interface)) / len(interface))
+    if missing(nearest):
+        choices = "; or else ".join(
+            ", ".join(_signature(name, interface) for name in interface) for interface in interfaces
+        )
+        raise InputError(f"a {kind} must define {choices}; add {', '.join(missing(nearest))}")
+    for name, arguments in nearest.items():
         try:
             inspect.signature(getattr(module, name)).bind(*arguments)
         except TypeError:
-            raise InputError(f"{name} has the wrong arguments; write {_call(name, form)}") from None
-        except ValueError:  # a compiled function need not tell its arguments
+            cure = f"write {_signature(name, nearest)}"
+            raise InputError(f"{name} has the wrong arguments; {cure}") from None
+        except ValueError:  # A compiled function need not reveal its arguments.
             continue
-    return form
+    return nearest
 
 
-def _call(name: str, form: Form) -> str:
-    return f"{name}({', '.join(form[name])})"
+def _signature(name: str, interface: Interface) -> str:
+    return f"{name}({', '.join(interface[name])})"

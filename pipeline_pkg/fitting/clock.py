@@ -1,4 +1,4 @@
-"""The clock that covers a solver's own work."""
+"""The clock that covers a solver's own work, and the interruption of work that runs too long."""
 
 import ctypes
 import signal
@@ -8,20 +8,23 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 
-_LONGEST_WAIT = 4e6  # seconds; Windows refuses a timer of much more
+_LONGEST_TIMER = 4e6  # Windows refuses a timer of many more seconds.
 
 
 class Overrun(BaseException):
-    """Raised inside a step that outlasts its limit; `except Exception` does not swallow it."""
+    """Raised in work that outlasts its limit. A solver's ``except Exception`` does not catch it."""
 
 
 @dataclass
 class Clock:
+    """The wall time and the processor time that a solver has used, in seconds."""
+
     seconds: float = 0.0
     cpu_seconds: float = 0.0
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        """Add the time that the block takes."""
         wall, cpu = time.perf_counter(), time.process_time()
         try:
             yield
@@ -31,39 +34,41 @@ class Clock:
 
 
 def interrupted_after(seconds: float | None) -> AbstractContextManager[None]:
-    """Raise `Overrun` in the block once `seconds` have passed."""
+    """Return a context that raises `Overrun` in its block after `seconds`, unless that is None."""
     if seconds is None:
         return nullcontext()
-    has_alarm = (
+    seconds = min(seconds, _LONGEST_TIMER)
+    is_alarm_free = (
         hasattr(signal, "setitimer")
         and threading.current_thread() is threading.main_thread()
         and not signal.getitimer(signal.ITIMER_REAL)[0]
     )
-    return (_by_alarm if has_alarm else _by_timer)(min(seconds, _LONGEST_WAIT))
+    return _interrupted_by_alarm(seconds) if is_alarm_free else _interrupted_by_timer(seconds)
 
 
 @contextmanager
-def _by_alarm(seconds: float) -> Iterator[None]:
+def _interrupted_by_alarm(seconds: float) -> Iterator[None]:
     def interrupt(*_: object) -> None:
         raise Overrun
 
-    previous = signal.signal(signal.SIGALRM, interrupt)
+    previous_handler = signal.signal(signal.SIGALRM, interrupt)
     signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
         yield
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
+        signal.signal(signal.SIGALRM, previous_handler)
 
 
 @contextmanager
-def _by_timer(seconds: float) -> Iterator[None]:
-    """For any system and any thread. Unlike an alarm, it lets a sleep or a wait end first."""
+def _interrupted_by_timer(seconds: float) -> Iterator[None]:
+    """Interrupt on any system and in any thread. Unlike an alarm, this lets a sleep end first."""
     thread = ctypes.c_ulong(threading.get_ident())
-    first = threading.Lock()  # whoever takes it wins: the timer, or the end of the block
+    # The timer and the end of the block race for this lock. The timer interrupts only if it wins.
+    race = threading.Lock()
 
     def interrupt() -> None:
-        if first.acquire(blocking=False):
+        if race.acquire(blocking=False):
             ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Overrun))
 
     timer = threading.Timer(seconds, interrupt)
@@ -72,6 +77,6 @@ def _by_timer(seconds: float) -> Iterator[None]:
     try:
         yield
     finally:
-        first.acquire(blocking=False)
+        race.acquire(blocking=False)
         timer.cancel()
-        timer.join()  # so an interruption that is on its way arrives here, and not later
+        timer.join()  # An interruption that is on its way must arrive here, and not later.

@@ -1,24 +1,24 @@
-"""Solvers by name: the built-in ones, users' files, and entry points."""
+"""Finding a solver by its name or its file, and choosing its default start."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
-from pipeline_pkg.core.code_digests import code_digest
-from pipeline_pkg.core.errors import unknown_name
-from pipeline_pkg.core.limits import check_dense
-from pipeline_pkg.core.options import NoOptions, build_options, option_names
-from pipeline_pkg.core.plugins import Plugin, load_plugin
-from pipeline_pkg.core.random_streams import fingerprint
+from pipeline_pkg.core.errors import InputError, unknown_name
+from pipeline_pkg.core.plugins import existing_file, load_plugin
 from pipeline_pkg.core.subsets import Subsets
-from pipeline_pkg.fitting.stopping import Stopping
+from pipeline_pkg.fitting.external.external_solver import ExternalSolver, defines_learn
+from pipeline_pkg.fitting.solver import (
+    OWN_LOOP_INTERFACE,
+    STEP_INTERFACE,
+    PythonSolver,
+    positive_option,
+)
+from pipeline_pkg.fitting.solver import Solver as Solver
 from pipeline_pkg.models.starts import STARTS
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
-from pipeline_pkg.solvers.quasi_newton import arrays_held
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 
+# Each name is a module in pipeline_pkg/solvers/.
 BUILT_IN = [
     "auto",
     "picard",
@@ -33,118 +33,70 @@ BUILT_IN = [
     "mixture",
 ]
 
-_EVERY_FIT = (
-    "pipeline_pkg.fitting.loop",
-    "pipeline_pkg.fitting.stopping",
-    "pipeline_pkg.fitting.held_out",
-    "pipeline_pkg.measures.scores",
-)
+# With more items than this, low-rank solvers start from a factor and not from an N×N matrix.
+LARGEST_WISHART_START = 1_000
 
-LARGEST_WISHART_START = 1_000  # past this many items, a low-rank solver starts from a factor
+_LEARN = "learn(subsets, initial, options, callback)"
 
 
-# A solver either leaves the loop to us, or has its own and calls back with each iterate.
-_STEPS = {
-    "start": ("problem", "initial", "options"),
-    "step": ("problem", "state", "options"),
-    "kernel": ("state",),
-}
-_OWN_LOOP = {"solve": ("problem", "initial", "options", "callback")}
+def find_solver(reference: str | Path, runner: str | Path | None = None) -> Solver:
+    """Return the solver that a user named.
 
+    Parameters
+    ----------
+    reference : str or Path
+        A built-in or installed name, or the path of a ``.py``, ``.m`` or ``.jl`` file.
+    runner : str or Path, optional
+        The interpreter that is to run the file. It is ignored if the solver's own `Options` has a
+        field called ``runner``, and the caller should then pass it on as that option.
 
-@dataclass(frozen=True)
-class Solver:
-    """A module with the functions of either form; see docs/own-code.md."""
-
-    name: str
-    module: ModuleType
-    plugin: Plugin | None = None
-
-    @property
-    def is_built_in(self) -> bool:
-        return self.plugin is None
-
-    @property
-    def capabilities(self) -> Capabilities:
-        declared = getattr(self.module, "CAPABILITIES", None)
-        return declared if isinstance(declared, Capabilities) else Capabilities()
-
-    @property
-    def has_own_loop(self) -> bool:
-        return self.plugin is not None and self.plugin.form is _OWN_LOOP
-
-    @property
-    def source(self) -> str:
-        return str(self.module.__file__)
-
-    @property
-    def checksum(self) -> str:
-        """Of all the code that its fits are computed with."""
-        if self.plugin is None:
-            return code_digest(self.module.__name__, *_EVERY_FIT)
-        return fingerprint(self.plugin.digest, code_digest(*_EVERY_FIT))
-
-    @property
-    def default_stopping(self) -> dict[str, Any]:
-        return {
-            "max_iter": getattr(self.module, "MAX_ITER", 1000),
-            "tol": getattr(self.module, "TOL", 0.0 if self.has_own_loop else 1e-4),
-            "time_limit": None,
-        }
-
-    def configure(self, values: Mapping[str, object]) -> tuple[Any, Stopping]:
-        """The solver's own options and its stopping rule, from one flat mapping."""
-        kind = getattr(self.module, "Options", NoOptions)
-        own, common = option_names(kind), option_names(Stopping)
-        for name in values:
-            if name not in own + common:
-                raise unknown_name(f"{self.name} option", name, own + common)
-        stopping = {name: values[name] for name in common if values.get(name) is not None}
-        return (
-            build_options(kind, {name: values[name] for name in own if name in values}),
-            build_options(Stopping, self.default_stopping | stopping),
+    Raises
+    ------
+    InputError
+        If there is no such solver, it cannot be loaded, or it cannot take a runner.
+    """
+    if not isinstance(reference, str | Path):
+        raise unknown_name("solver", reference, BUILT_IN)
+    reference = str(reference)
+    path = Path(reference)
+    has_learn = path.suffix == ".py" and defines_learn(existing_file("solver", path))
+    if path.suffix in (".m", ".jl") or (has_learn and runner is not None):
+        return ExternalSolver.from_file(path, runner)
+    try:
+        solver = _python_solver(reference)
+    except InputError as error:
+        if has_learn:
+            raise InputError(f"{error}. To run its `learn`, name a Python as `runner`") from None
+        if runner is not None and path.suffix == ".py":
+            raise InputError(f"{error}. To run under `runner`, it must define {_LEARN}") from None
+        raise
+    if runner is not None and not solver.has_option("runner"):
+        raise InputError(
+            f"{reference} cannot take a runner, which is for a .m or .jl file, or for a .py file "
+            f"that defines {_LEARN}"
         )
+    return solver
 
-    def needs(self, shape: DataShape, options: object) -> Requirements:
-        """What it will need for such data. An `InputError` says why it cannot take them."""
-        if self.capabilities.requirements:
-            needs = self.capabilities.requirements(shape, options)
-        else:
-            rank, memory = (_count(options, name) for name in ("rank", "memory"))
-            width = shape.rank(rank) if getattr(self.module, "LOW_RANK", False) else None
-            needs = Requirements(width, arrays=arrays_held(memory or 10))
-        if needs.width is None:
-            check_dense(shape.n_items)
-        return needs
+
+def _python_solver(reference: str) -> PythonSolver:
+    if reference in BUILT_IN:
+        return PythonSolver(reference, import_module(f"pipeline_pkg.solvers.{reference}"))
+    plugin = load_plugin("solver", reference, BUILT_IN, STEP_INTERFACE, OWN_LOOP_INTERFACE)
+    return PythonSolver(plugin.name, plugin.module, plugin)
 
 
 def shared_start(shape: DataShape, needs: Sequence[Requirements]) -> str:
-    """The default start of solvers that must share one."""
+    """Return the name of the default start for solvers that must share one."""
     if shape.n_items <= LARGEST_WISHART_START or any(each.width is None for each in needs):
         return "wishart"
     return min((each.large_start for each in needs), key=STARTS.index)
 
 
 def own_start(shape: DataShape, needs: Requirements) -> str:
-    """The default start of a solver that runs alone."""
+    """Return the name of the default start for a solver that runs alone."""
     return needs.start or shared_start(shape, [needs])
 
 
 def start_rank(options: object, data: Subsets) -> int:
-    """The rank of a `low_rank` start for a solver with these options."""
-    return DataShape.of(data).rank(_count(options, "rank"))
-
-
-def _count(options: object, name: str) -> int | None:
-    value = getattr(options, name, None)
-    return value if isinstance(value, int) and value > 0 else None
-
-
-def find_solver(name: str | Path) -> Solver:
-    if not isinstance(name, str | Path):
-        raise unknown_name("solver", name, BUILT_IN)
-    name = str(name)
-    if name in BUILT_IN:
-        return Solver(name, import_module(f"pipeline_pkg.solvers.{name}"))
-    plugin = load_plugin("solver", name, BUILT_IN, _STEPS, _OWN_LOOP)
-    return Solver(plugin.name, plugin.module, plugin)
+    """Return the rank of a ``low_rank`` start for a solver with these options."""
+    return DataShape.of(data).rank(positive_option(options, "rank"))

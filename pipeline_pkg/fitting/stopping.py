@@ -1,16 +1,40 @@
-"""When a fit ends."""
+"""The rule by which a fit ends."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pipeline_pkg.core.options import require
-from pipeline_pkg.fitting.trace import Ending, Trace
 
-NOISY_WINDOW = 20  # iterations over which a stochastic solver's score must stand still
+STOPPING_OPTIONS = ("max_iter", "tol", "time_limit")
+DEFAULT_MAX_ITER = 1000
+DEFAULT_TOL = 1e-4
+
+# The score of a stochastic solver must stand still for this many iterations.
+NOISY_WINDOW = 20
+
+
+class Ending(NamedTuple):
+    """How a fit ended. The status is "converged", "max_iter", "timeout" or "failed"."""
+
+    status: str
+    message: str
 
 
 @dataclass(frozen=True)
 class Stopping:
-    """The options that every solver takes. `tol=0` runs to `max_iter`."""
+    """The options that every solver takes.
+
+    Attributes
+    ----------
+    max_iter : int
+        The greatest number of iterations.
+    tol : float
+        The fit has converged when an iteration gains no more than this share of the
+        log-likelihood. Zero turns the test off.
+    time_limit : float or None
+        The greatest number of seconds on the solver's clock.
+    """
 
     max_iter: int
     tol: float
@@ -22,19 +46,29 @@ class Stopping:
         limit = self.time_limit
         require(limit is None or limit > 0, "time_limit", limit, "above 0 seconds")
 
-    def ending(self, trace: Trace, is_noisy: bool) -> Ending | None:
+    def ending(self, trace: Mapping[str, Sequence[float]], is_noisy: bool) -> Ending | None:
+        """Return how a fit with this trace ends, or None if it goes on.
+
+        Parameters
+        ----------
+        trace : mapping
+            The columns of the trace so far.
+        is_noisy : bool
+            Whether the steps are random, so that one small gain may be chance.
+        """
         if self.tol > 0 and (reason := self._convergence(trace, is_noisy)):
-            return "converged", reason
+            return Ending("converged", reason)
         if len(trace["seconds"]) > self.max_iter:
-            return "max_iter", f"stopped after {self.max_iter} iterations"
+            return Ending("max_iter", f"stopped after {self.max_iter} iterations")
         if self.time_limit is not None and trace["seconds"][-1] >= self.time_limit:
-            return "timeout", f"stopped at the time limit of {self.time_limit:g} s"
+            return Ending("timeout", f"stopped at the time limit of {self.time_limit:g} s")
         return None
 
-    def _convergence(self, trace: Trace, is_noisy: bool) -> str | None:
+    def _convergence(self, trace: Mapping[str, Sequence[float]], is_noisy: bool) -> str | None:
+        """Return the reason why the fit has converged, or None if it has not."""
         values = trace["log_likelihood"]
         small = self.tol * abs(values[-1])
-        if is_noisy:  # one small gain may be luck
+        if is_noisy:
             recent = values[-NOISY_WINDOW - 1 :]
             if len(recent) > NOISY_WINDOW and max(recent) - min(recent) <= small:
                 return f"the score moved by a share of {self.tol:g} or less in {NOISY_WINDOW} steps"

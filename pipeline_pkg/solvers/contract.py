@@ -86,6 +86,8 @@ class Requirements:
         The number of arrays of N × `width` numbers that it holds at once.
     uses_mixture_pass : bool, default False
         Whether its passes are those of a mixture, which are sharded differently.
+    products : float, default 10
+        The cost of its algebra for each pass, in products of two N×N matrices.
 
     Examples
     --------
@@ -100,6 +102,7 @@ class Requirements:
     ends_by_itself: bool = False
     arrays: int = 60
     uses_mixture_pass: bool = False
+    products: float = 10
 
     def shard_count(self, data: Subsets) -> int:
         """Return the greatest number of workers that can share a pass over `data`."""
@@ -119,7 +122,8 @@ class Capabilities:
     reports_log_likelihood : bool, default False
         Whether the state's ``"log_likelihood"`` is the mean training log-likelihood of its model.
         The trace then takes that value, which saves a pass off the clock in every iteration. The
-        final model is always scored again.
+        final model is always scored again. A state without that key, as while the solver works on
+        a sample, is scored by the harness, and `tol` does not end the fit there.
     trace : tuple of str, optional
         Keys of the state whose numbers are added to the trace in every iteration.
     diagnose : callable, optional
