@@ -1,26 +1,29 @@
-"""A solver of your own: gradient ascent on B, where L = BBᵀ, with a step that adapts.
+"""A solver that takes steps: gradient ascent on B, where L = BBᵀ, with a step size that adapts.
 
-Name this file among a config's solvers:   examples/gradient_ascent.py: {rate: 0.5}
+Try it with:   dppbench fit examples/baskets.csv --solver examples/gradient_ascent.py
 """
 
 from dataclasses import dataclass
 from typing import Any
 
-from pipeline_pkg import Kernel, Problem
+from dppbench import Kernel, Problem
 
-State = dict[str, Any]  # arrays and numbers only, so that a fit can be saved and resumed
+# A state holds only arrays and numbers, so that a fit can be saved and resumed.
+State = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Options:
-    rate: float = 0.5
+    rate: float = 0.5  # The size of the first step.
 
 
 def start(problem: Problem, initial: Kernel, options: Options) -> State:
+    """Return the first state, from the start that all solvers share."""
     return {"factor": initial.factor, "rate": options.rate}
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
+    """Halve the step until it ascends, take it, and try a longer one next time."""
     factor, rate = state["factor"], state["rate"]
     value, delta = problem.gradient(kernel(state))
     direction = 2 * delta @ factor
@@ -30,4 +33,5 @@ def step(problem: Problem, state: State, options: Options) -> State:
 
 
 def kernel(state: State) -> Kernel:
+    """Return the model that a state stands for."""
     return Kernel.from_factor(state["factor"])

@@ -1,6 +1,6 @@
 """A solver with its own loop: SciPy's conjugate gradients on B, where L = BBᵀ.
 
-Name this file among a config's solvers:   examples/scipy_loop.py: {time_limit: 60}
+Try it with:   dppbench fit examples/baskets.csv --solver examples/scipy_loop.py
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from pipeline_pkg import Kernel, Problem
+from dppbench import Kernel, Problem
 
 Floats = NDArray[np.float64]
 
@@ -17,11 +17,12 @@ Floats = NDArray[np.float64]
 def solve(
     problem: Problem, initial: Kernel, options: object, callback: Callable[[Kernel], None]
 ) -> None:
+    """Run SciPy's optimiser, and show each of its iterates to the harness."""
     shape = initial.factor.shape
 
     def loss(flat: Floats) -> tuple[float, Floats]:
-        value, half = problem.factor_gradient(flat.reshape(shape))
-        return -value, -2 * half.ravel()
+        value, half_gradient = problem.factor_gradient(flat.reshape(shape))
+        return -value, -2 * half_gradient.ravel()
 
     def report(flat: Floats) -> None:
         callback(Kernel.from_factor(flat.reshape(shape)))

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-import moments  # lies beside this file; editing it redoes these fits too
+import moments  # It lies beside this file, so editing it redoes these fits too.
 
-from pipeline_pkg import Kernel, Problem
+from dppbench import Kernel, Problem
 
 State = dict[str, Any]
 
@@ -19,13 +19,13 @@ class Options:
 
 
 def start(problem: Problem, initial: Kernel, options: Options) -> State:
-    return {"factor": initial.factor, **moments.at_rest(initial.factor)}
+    return {"factor": initial.factor, **moments.zeros(initial.factor)}
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
     for batch in problem.minibatches(options.batch_size):
-        _, half = batch.factor_gradient(state["factor"])
-        averages = moments.updated(state, 2 * half)
+        _, half_gradient = batch.factor_gradient(state["factor"])
+        averages = moments.updated(state, 2 * half_gradient)
         rate = options.rate / (1 + averages["count"] / 50)
         state = {"factor": state["factor"] + rate * moments.direction(averages), **averages}
     return state

@@ -6,6 +6,7 @@ import numpy as np
 
 
 def measure(model: Any, data: Any, options: object) -> float:
+    """Return the mean absolute error over all pairs of items."""
     holds = np.zeros((len(data.test), model.n_items))
     for row, basket in zip(holds, data.test.to_lists(), strict=True):
         row[basket] = 1

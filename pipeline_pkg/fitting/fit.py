@@ -70,7 +70,7 @@ def fit(
     data : Subsets, or anything that `Subsets.from_baskets` takes
         The training subsets, for example as lists of labels, a DataFrame or a 0/1 matrix.
     solver : str or Path, default "auto"
-        The name of a built-in or installed solver, or the path of a ``.py``, ``.m`` or ``.jl`` file.
+        The name of a built-in or installed solver, or a ``.py``, ``.m`` or ``.jl`` file.
     init : str, Path, Model, FitResult or array_like, optional
         The start: a name such as "moments" or "signed_moments", a kernel, or a kernel's file.
     max_iter : int, optional

@@ -203,3 +203,6 @@ class Loop(ABC):
         if self._held_out and (not is_latest or math.isnan(recorder.trace[TEST_COLUMN][-1])):
             recorder.amend_last_entry({TEST_COLUMN: self._held_out.score(model)})
         return Outcome(model, ending, recorder.trace, facts)
+
+
+from pipeline_pkg.fitting.old_loop import FitLoop as FitLoop  # noqa: E402
