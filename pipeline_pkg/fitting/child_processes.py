@@ -29,7 +29,7 @@ class ChildProcesses:
         self._thread = threading.get_native_id()
         self._other_threads = _thread_ids() - {self._thread}
         # A subreaper adopts orphans, such as a shell's background jobs, so that they can be found.
-        self._was_subreaper = _set_subreaper(True) if self._is_main_thread else False
+        self._was_subreaper = set_subreaper(True) if self._is_main_thread else False
         self._spared = self._children()
         return self
 
@@ -40,7 +40,7 @@ class ChildProcesses:
                 _kill_with_descendants(self._children() - self._spared)
         finally:
             if self._is_main_thread:
-                _set_subreaper(self._was_subreaper)
+                set_subreaper(self._was_subreaper)
 
     @contextmanager
     def sparing(self) -> Iterator[None]:
@@ -71,7 +71,7 @@ def _thread_ids() -> set[int]:
     return {int(entry.name) for entry in _THREADS.iterdir()} if _THREADS.is_dir() else set()
 
 
-def _set_subreaper(is_subreaper: bool) -> bool:
+def set_subreaper(is_subreaper: bool) -> bool:
     """Set whether this process adopts its orphaned descendants, and return whether it did."""
     if sys.platform != "linux":
         return False

@@ -3,14 +3,13 @@
 import numpy as np
 import oracles
 import pytest
+from fit_tasks import leave_checkpoint, run_supervised, task_of
 from oracles import basic, wishart
 
 from pipeline_pkg import InputError, Kernel, Problem, Subsets, fit, sample
 from pipeline_pkg.core.random_streams import random_stream
-from pipeline_pkg.fitting.loop import FitLoop
-from pipeline_pkg.fitting.registry import find_solver
+from pipeline_pkg.fitting.run import run_fit
 from pipeline_pkg.fitting.stopping import NOISY_WINDOW
-from pipeline_pkg.fitting.trace import Checkpoint
 from pipeline_pkg.passes.shards import run_serially, shards_of
 
 DATA = sample(0.3 * wishart(6, 0), 300, seed=0)
@@ -103,17 +102,11 @@ def test_a_noisy_score_that_stands_still_is_convergence(solver, step, more, iter
     assert result.status == "converged" and result.info["iterations"] == iterations
 
 
-def test_it_resumes_to_the_same_bits(solver):
-    found, saved = find_solver(solver(f"{SGD}; {SGD} * problem.rng().random()")), []
-
-    def run(**how):
-        loop = FitLoop(found, *found.configure({"max_iter": 20}), DATA, None, 3, run_serially)
-        return loop.run(Kernel.from_matrix(START), **how)
-
-    def save(now):
-        saved.append(Checkpoint(now.state, {name: [*each] for name, each in now.trace.items()}))
-
-    whole = run(observer=save)
-    resumed = run(resume=saved[7])
+def test_it_resumes_to_the_same_bits(solver, tmp_path):
+    path = solver(f"{SGD}; {SGD} * problem.rng().random()")
+    task = task_of(path, DATA, START, {"max_iter": 20}, seed=3)
+    leave_checkpoint(task, tmp_path / "checkpoint.h5", 7)
+    whole, resumed = run_fit(task), run_supervised(task, tmp_path / "checkpoint.h5")
+    assert resumed.info["resumed_at"] == 7
     assert np.array_equal(resumed.kernel, whole.kernel)
     assert np.array_equal(resumed.trace["passes"], whole.trace["passes"])

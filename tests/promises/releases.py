@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import tempfile
 import subprocess
 import sys
 from pathlib import Path
@@ -91,12 +92,11 @@ def resume(checkpoint, data, solver, options):
 
     No public name resumes a fit, so these are the only private imports of the promises.
     """
-    from pipeline_pkg.fitting.loop import FitLoop
-    from pipeline_pkg.fitting.registry import find_solver
-    from pipeline_pkg.fitting.trace import Checkpoint
-    from pipeline_pkg.passes.shards import run_serially
+    from fit_tasks import run_supervised, task_of
+
     from pipeline_pkg.storage.checkpoints import read_checkpoint
 
-    found, saved = find_solver(solver), Checkpoint(*read_checkpoint(checkpoint))
-    loop = FitLoop(found, *found.configure(options), data, None, 0, run_serially)
-    return saved.trace, loop.run(Kernel.from_matrix(np.eye(data.n_items)), resume=saved)
+    _, trace = read_checkpoint(checkpoint)
+    task = task_of(solver, data, np.eye(data.n_items), options)
+    with tempfile.TemporaryDirectory() as folder:
+        return trace, run_supervised(task, Path(shutil.copy(checkpoint, folder)))

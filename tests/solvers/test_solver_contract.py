@@ -1,34 +1,38 @@
-"""What every solver must do, the shipped example included."""
+"""What every solver must do: the built-in ones, and the examples that run in this process.
+
+tests/fitting/test_external.py has the examples that run in another interpreter.
+"""
+
+import shutil
 
 import numpy as np
 import oracles
 import pytest
+from fit_tasks import leave_checkpoint, run_supervised, task_of
 from oracles import basic, random_subsets, wishart
 from sweeps import ROOT
 
-from pipeline_pkg import InputError, Kernel, Subsets, fit, sample
-from pipeline_pkg.core.machine import limit_blas_threads
-from pipeline_pkg.fitting.loop import FitLoop
+from pipeline_pkg import InputError, Subsets, fit, log_likelihood, sample
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver
-from pipeline_pkg.fitting.trace import Checkpoint
+from pipeline_pkg.fitting.run import run_fit
 from pipeline_pkg.passes import shards
 from pipeline_pkg.solvers import auto
-from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
+from pipeline_pkg.storage.checkpoints import read_checkpoint
 
 DATA = sample(wishart(12, 0), 400, seed=0)
 START = wishart(12, 1)
 FEATURES = np.random.default_rng(2).standard_normal((12, 12))
-NOT_SYMMETRIC = ("mixture", "ndpp")
+EXAMPLES = ["gradient_ascent.py", "scipy_loop.py", "study/adam.py", "own_family.py"]
+NOT_SYMMETRIC = ("mixture", "ndpp", "chow_liu", "own_family.py")
+IN_ONE_STEP = ("independent", "chow_liu")
 
 
-@pytest.fixture(
-    params=[*BUILT_IN, "auto, large", str(ROOT / "examples" / "gradient_ascent.py")],
-    ids=lambda s: s[-18:],
-)
+@pytest.fixture(params=[*BUILT_IN, "auto, large", *EXAMPLES])
 def solver(request, monkeypatch):
     if request.param == "auto, large":
         monkeypatch.setattr(auto, "_full_kernel_pays", lambda *_: False)
-    return request.param.removesuffix(", large")
+        return "auto"
+    return str(ROOT / "examples" / request.param) if request.param in EXAMPLES else request.param
 
 
 def bits(result):
@@ -48,8 +52,11 @@ def test_it_improves_on_its_start_and_reports_truly(solver):
     assert np.array_equal(start, START)
     assert trace["log_likelihood"][0] == pytest.approx(oracles.phi(START, DATA), abs=1e-9)
     assert trace["log_likelihood"][-1] == pytest.approx(oracles.phi_of(result, DATA), abs=1e-9)
+    assert result.info["train_ll"] == pytest.approx(oracles.phi_of(result, DATA), abs=1e-9)
+    assert "the solver reported" not in result.message and not result.info["self_reported"]
+    assert 0 <= result.info["pass_seconds"] <= result.info["seconds"]
     assert trace["log_likelihood"][-1] > trace["log_likelihood"][0] + 0.1
-    if solver in NOT_SYMMETRIC:
+    if solver.endswith(NOT_SYMMETRIC):
         with pytest.raises(InputError, match=r"no symmetric kernel.*`learned`"):
             _ = result.kernel
     else:
@@ -68,7 +75,7 @@ def test_no_iterations_return_the_start(solver):
 def test_a_time_limit_stops_it(solver):
     result = run(solver, time_limit=1e-9, tol=0)
     assert len(result.trace["seconds"]) == 2
-    assert result.status == ("converged" if solver == "independent" else "timeout")
+    assert result.status == ("converged" if solver in IN_ONE_STEP else "timeout")
 
 
 def test_the_seed_fixes_the_result(solver):
@@ -80,25 +87,40 @@ def test_the_seed_fixes_the_result(solver):
 
 @pytest.mark.parametrize("stop_at", [0, 1, 13])
 def test_it_resumes_from_a_checkpoint_file_to_the_same_bits(solver, stop_at, tmp_path):
-    path, found = tmp_path / "checkpoint.h5", find_solver(solver)
-
-    def loop(**how):
-        settings = found.configure({"max_iter": 30, "tol": 0})
-        with limit_blas_threads():
-            whole = FitLoop(found, *settings, DATA, FEATURES, 0, shards.run_serially)
-            return whole.run(Kernel.from_matrix(START), **how)
-
-    def save(checkpoint):
-        if len(checkpoint.trace["seconds"]) <= stop_at + 1:
-            write_checkpoint(path, checkpoint.state, checkpoint.trace)
-
-    unbroken = loop(observer=save)
-    resumed = loop(resume=Checkpoint(*read_checkpoint(path)))
+    path = tmp_path / "checkpoint.h5"
+    task = task_of(solver, DATA, START, {"max_iter": 20, "tol": 0}, features=FEATURES)
+    leave_checkpoint(task, path, stop_at)
+    saved = read_checkpoint(path)
+    unbroken, resumed = run_fit(task), run_supervised(task, path)
     assert bits(resumed) == bits(unbroken)
     for name in ("log_likelihood", "passes"):
         assert np.array_equal(resumed.trace[name], unbroken.trace[name])
-    kept = slice(stop_at + 1)
-    assert np.array_equal(resumed.trace["seconds"][kept], unbroken.trace["seconds"][kept])
+    if task.solver.has_own_loop:
+        assert saved is None and resumed.info["resumed_at"] == 0
+    else:
+        seconds = saved[1]["seconds"]
+        assert resumed.info["resumed_at"] == len(seconds) - 1
+        assert list(resumed.trace["seconds"][: len(seconds)]) == seconds
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_built_in_solver_gives_the_same_fit_as_a_users_file(name, tmp_path):
+    path = shutil.copy(find_solver(name).source, tmp_path / "copied.py")
+    built_in, copied = run(name, max_iter=8), run(path, max_iter=8)
+    assert bits(copied) == bits(built_in)
+    assert (copied.status, copied.message) == (built_in.status, built_in.message)
+    assert list(copied.trace) == list(built_in.trace)
+    for column in ("log_likelihood", "passes"):
+        assert np.array_equal(copied.trace[column], built_in.trace[column])
+
+
+def test_validation_subsets_are_scored_and_change_only_a_solver_that_uses_them(solver):
+    validation = sample(wishart(12, 0), 60, seed=1)
+    result = run(solver, max_iter=4, validation=validation)
+    expected = log_likelihood(result.learned, validation)
+    assert result.info["validation_ll"] == pytest.approx(expected, abs=1e-12)
+    if not find_solver(solver).capabilities.uses_validation:
+        assert bits(result) == bits(run(solver, max_iter=4))
 
 
 def test_workers_change_no_bit(solver, monkeypatch):
