@@ -6,11 +6,11 @@ import pytest
 from fit_tasks import leave_checkpoint, run_supervised, task_of
 from oracles import basic, wishart
 
-from pipeline_pkg import InputError, Kernel, Problem, Subsets, fit, sample
+from pipeline_pkg import InputError, Problem, Subsets, fit, sample
 from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.fitting.run import run_fit
 from pipeline_pkg.fitting.stopping import NOISY_WINDOW
-from pipeline_pkg.passes.shards import run_serially, shards_of
+from pipeline_pkg.passes.shards import shards_of
 
 DATA = sample(0.3 * wishart(6, 0), 300, seed=0)
 START = wishart(6, 1)

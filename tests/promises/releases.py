@@ -3,16 +3,16 @@
 import json
 import re
 import shutil
-import tempfile
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline_pkg import Kernel, load_results
+from pipeline_pkg import load_results
 
 NUMBER = re.compile(r"(-?\d+\.\d+(?:e-?\d+)?)")
 # Times, and what describes the machine or a key.
