@@ -211,7 +211,7 @@ def one_size_warning(data: Subsets) -> str | None:
 
 def _is_solvers_option(solver: Solver, validation: object) -> bool:
     """Return whether the argument `validation` is an option of the solver, and not subsets."""
-    return isinstance(validation, Number | str) or solver.accepts("validation", validation)
+    return isinstance(validation, Number) or solver.accepts("validation", validation)
 
 
 def _validation_part(validation: Baskets, train: Subsets) -> Subsets:
@@ -228,10 +228,10 @@ def _validation_part(validation: Baskets, train: Subsets) -> Subsets:
     try:
         return Subsets.from_baskets(validation, labels=train.labels)
     except InputError as error:
-        raise InputError(
-            f"validation: {error}. To leave out items that the data lacks, pass "
-            "Subsets.from_baskets(validation, labels=data.labels, drop_unknown=True)"
-        ) from None
+        message = f"validation: {error}"
+        if "drop_unknown" in message:  # It is an argument of the reader, and not of `fit`.
+            message += " to Subsets.from_baskets(validation, labels=data.labels)"
+        raise InputError(message) from None
 
 
 def _usable_threads(threads: int | None) -> int:

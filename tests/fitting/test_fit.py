@@ -141,7 +141,7 @@ def test_only_a_start_made_from_the_data_has_a_time():
 
 
 def test_the_truth_is_no_start_outside_a_sweep():
-    with pytest.raises(InputError, match="only in a sweep.*the true kernel itself"):
+    with pytest.raises(InputError, match=r"only in a sweep.*the true kernel itself"):
         fit(DATA, "picard", init="truth")
 
 
