@@ -156,7 +156,7 @@ def test_data_start_options_and_threads_arrive_exactly(write, run, capfd, monkey
     )
     options = {"third": 1 / 3, "count": 7, "flag": True, "none": None, "list": [1, 2.5]}
     data, start = Subsets.from_lists([[0, 2], [], [1]], 150), wishart(150, 0)
-    result = run(path, data, init=start, threads=3, text="é'\"$(x)", **options)
+    result = run(path, data, init=start, threads=3, **options, text="é'\"$(x)")
     assert result.status == "converged", result.message
     assert np.array_equal(result.kernel, (start + start.T) / 2)
     assert capfd.readouterr().out == "é'\"$(x)3\n"

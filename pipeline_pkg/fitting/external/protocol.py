@@ -75,7 +75,8 @@ class OptionType(IntEnum):
     INTEGER = 2
     NUMBER = 3
     TEXT = 4
-    VECTOR = 5
+    INTEGERS = 5
+    NUMBERS = 6
 
 
 @dataclass(frozen=True)
@@ -240,7 +241,8 @@ def _encode_option(value: Any) -> tuple[OptionType, list[float]]:
     if isinstance(value, str):
         return OptionType.TEXT, list(value.encode(errors="surrogateescape"))
     if isinstance(value, list | tuple):
-        return OptionType.VECTOR, list(value)
+        is_whole = all(isinstance(each, int) for each in value)
+        return (OptionType.INTEGERS if is_whole else OptionType.NUMBERS), list(value)
     if isinstance(value, bool):
         return OptionType.BOOLEAN, [value]
     return (OptionType.INTEGER if isinstance(value, int) else OptionType.NUMBER), [value]

@@ -5,7 +5,7 @@ using LinearAlgebra: BLAS
 import Random
 
 const LOADED, READY, ITERATE, RESULT, ERROR = 0:4
-const NULL, BOOLEAN, INTEGER, NUMBER, TEXT, VECTOR = 0:5
+const NULL, BOOLEAN, INTEGER, NUMBER, TEXT, INTEGERS, NUMBERS = 0:6
 
 "The two pipes to dppbench, and the solver's clock. It is also the solver's callback."
 mutable struct Pipes <: Function
@@ -31,6 +31,7 @@ function receive_option(pipes)
     kind == BOOLEAN && return value[1] == 1
     kind == INTEGER && return Int(value[1])
     kind == TEXT && return String(UInt8.(value))
+    kind == INTEGERS && return Int.(value)
     return kind == NUMBER ? value[1] : value
 end
 

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 LOADED, READY, ITERATE, RESULT, ERROR = range(5)
-NULL, BOOLEAN, INTEGER, NUMBER, TEXT, VECTOR = range(6)
+NULL, BOOLEAN, INTEGER, NUMBER, TEXT, INTEGERS, NUMBERS = range(7)
 
 
 class Channel:
@@ -42,11 +42,11 @@ class Channel:
         if kind == TEXT:
             return self.receive_text()
         value = self.receive()
-        if kind == VECTOR:
-            return value.tolist()
-        return (
-            None if kind == NULL else {BOOLEAN: bool, INTEGER: int, NUMBER: float}[kind](value[0])
-        )
+        if kind == NULL:
+            return None
+        if kind in (INTEGERS, NUMBERS):
+            return value.astype(int if kind == INTEGERS else float).tolist()
+        return {BOOLEAN: bool, INTEGER: int, NUMBER: float}[kind](value[0])
 
     def send(self, header: list[float], values: Any) -> None:
         for array in (header, values):
