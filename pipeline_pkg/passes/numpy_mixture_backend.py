@@ -1,4 +1,8 @@
-"""The mixture's pass in NumPy: the same answers as core/mixing.h, with no compiler."""
+"""A shard's work for a mixture in NumPy.
+
+It gives the same answers as the C core's `mixture.h`, and needs no compiler.
+`models/mixture/likelihood_pass.py` explains the table.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -7,31 +11,38 @@ from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.subsets import group_by_size
 from pipeline_pkg.passes.packing import MixtureColumns, PackedSubsets, coupling
 
+# The most entries that a batch of blocks holds, which bounds the memory.
 _BATCH_ENTRIES = 2**20
 
 
 def accumulate(
     table: Floats, columns: MixtureColumns, subsets: PackedSubsets, total: Floats | None
 ) -> float:
-    """See mixing.py. The gradient in `table` is added to `total`, if that is given."""
+    """Return the weighted sum over the subsets of log(det S_Y · Σ_c v_c Π q_ci).
+
+    Its gradient in `table` is added to `total`, if that is given.
+    """
     value, split = 0.0, columns.components
-    log_q, similar = (np.ascontiguousarray(part) for part in np.hsplit(table[:-1], [split]))
+    log_q, similarity = (np.ascontiguousarray(part) for part in np.hsplit(table[:-1], [split]))
     for positions, rows in group_by_size(subsets.items, subsets.offsets):
         size = rows.shape[1]
-        step = max(1, _BATCH_ENTRIES // (size * max(size, columns.rank) + split + 1))
-        for first in range(0, len(rows), step):
-            batch = rows[first : first + step]
-            weights = subsets.weights[positions[first : first + step]]
+        length = max(1, _BATCH_ENTRIES // (size * max(size, columns.rank) + split + 1))
+        for first in range(0, len(rows), length):
+            batch = rows[first : first + length]
+            weights = subsets.weights[positions[first : first + length]]
             if split:
                 shares = None if total is None else total[:, :split]
-                value += _mix(log_q, table[-1, :split], batch, weights, shares)
+                value += _component_terms(log_q, table[-1, :split], batch, weights, shares)
             if columns.rank:
                 slopes = None if total is None else total[:-1, split:]
-                value += _determinants(similar, columns, batch, weights, slopes)
+                value += _determinant_terms(similarity, columns, batch, weights, slopes)
     return value
 
 
-def _mix(log_q: Floats, log_v: Floats, batch: Ints, weights: Floats, total: Floats | None) -> float:
+def _component_terms(
+    log_q: Floats, log_v: Floats, batch: Ints, weights: Floats, total: Floats | None
+) -> float:
+    """Return the weighted sum of log Σ_c v_c Π q_ci, and add its gradient to `total`."""
     bounds = np.arange(len(batch) + 1) * batch.shape[1]
     members = csr_array((np.ones(batch.size), batch.ravel(), bounds), (len(batch), len(log_q)))
     logits = members @ log_q + log_v
@@ -45,18 +56,20 @@ def _mix(log_q: Floats, log_v: Floats, batch: Ints, weights: Floats, total: Floa
     return float(weights @ (top + np.log(sums)))
 
 
-def _determinants(
-    similar: Floats, columns: MixtureColumns, batch: Ints, weights: Floats, total: Floats | None
+def _determinant_terms(
+    similarity: Floats, columns: MixtureColumns, batch: Ints, weights: Floats, total: Floats | None
 ) -> float:
+    """Return the weighted sum of log det S_Y, and add its gradient to `total`."""
+    # A subset larger than the rank uses det(I + X_Y J X_Yᵀ) = det(I + J X_YᵀX_Y), which is smaller.
     link, is_large = coupling(columns.repel, columns.attract), batch.shape[1] > columns.rank
     if columns.is_dense:
-        blocks = similar[batch[:, :, None], batch[:, None, :]]
+        blocks = similarity[batch[:, :, None], batch[:, None, :]]
     else:
-        rows = similar[batch]
+        rows = similarity[batch]
         blocks = link @ (rows.mT @ rows) if is_large else rows @ link @ rows.mT
         blocks += np.eye(blocks.shape[1])
     signs, logs = np.linalg.slogdet(blocks)
-    if (signs <= 0).any():  # all digits are lost
+    if (signs <= 0).any():  # The exact determinant is at least 1, so all digits are lost.
         return -np.inf
     if total is not None:
         inverses = np.linalg.inv(blocks) * weights[:, None, None]

@@ -15,9 +15,11 @@ def check_path(path):
 
     def on_both(work, *arguments):
         answers = []
-        for name in (path, backend.TWIN):
+        for name in (path, backend.NUMPY):
             os.environ["DPPBENCH_BACKEND"] = name
-            vars(backend._thread).clear()  # scratch of the exact size, so that an overrun shows
+            vars(
+                backend._thread_local
+            ).clear()  # scratch of the exact size, so that an overrun shows
             answers.append(work(*arguments))
         return answers
 

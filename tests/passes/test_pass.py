@@ -10,7 +10,7 @@ from pipeline_pkg.models.symmetric.complements import sum_by_complements
 from pipeline_pkg.passes import backend, shards
 
 
-@pytest.fixture(autouse=True, params=[backend.TWIN, *backend.C_PATHS])
+@pytest.fixture(autouse=True, params=[backend.NUMPY, *backend.C_PATHS])
 def each_backend(request, monkeypatch):
     monkeypatch.setenv("DPPBENCH_BACKEND", request.param)
 

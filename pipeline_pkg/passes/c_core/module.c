@@ -1,4 +1,6 @@
-/* Python's door to the core. It checks every index and buffer, then releases the GIL. */
+/* The Python interface of the C core, which passes/backend.py calls. Each function checks every index
+ * and the size of every buffer, and releases the GIL while it computes. paths.h has the core itself.
+ */
 #define Py_LIMITED_API 0x030B0000
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
@@ -8,15 +10,16 @@
 
 #define COUNT(buffer, type) ((long)((buffer).len / (Py_ssize_t)sizeof(type)))
 
+/* Return the first address from `memory` on that starts a cache line. */
 static double *aligned(void *memory) { return (double *)(((uintptr_t)memory + 63) & ~(uintptr_t)63); }
 
-/* Doubles of scratch that a pass needs: alignment, two rows, and one batch with its signs and items. */
+/* Return the doubles of scratch for a pass: alignment, two rows, and a batch with its signs and items. */
 static long scratch_for(long largest, long width) {
     long side = largest + MAX_TILE;
     return 8 + 2 * width + MAX_LANES * side * (side + MAX_TILE + 4) / 2;
 }
 
-/* The size of the first subset, or -1 unless sizes never rise and every item is in range. */
+/* Return the size of the first subset, or -1 if a later one is larger or any item is out of range. */
 static long checked_largest(Py_buffer item_buffer, Py_buffer offset_buffer, long count, long n_items) {
     const int32_t *items = item_buffer.buf;
     const int64_t *offsets = offset_buffer.buf;
@@ -68,21 +71,22 @@ static PyObject *accumulate(PyObject *self, PyObject *args) {
     }
     Py_END_ALLOW_THREADS
 
-    Py_buffer *held[] = {&kernel, &items, &offsets, &weights, &total, &scratch};
-    for (int i = 0; i < 6; i++) PyBuffer_Release(held[i]);
+    Py_buffer *buffers[] = {&kernel, &items, &offsets, &weights, &total, &scratch};
+    for (int i = 0; i < 6; i++) PyBuffer_Release(buffers[i]);
     if (!valid) return PyErr_Format(PyExc_ValueError, "the C core was given inconsistent arrays");
     return PyFloat_FromDouble(sum);
 }
 
-/* For the mixture's pass: alignment, a row of zeros, and a batch, a large subset or the logits. */
-static long mixing_scratch_for(long largest, long components, long m, int is_dense) {
-    long k = is_dense || largest < m + PAST_THE_RANK ? largest : m + PAST_THE_RANK;
+/* Return the doubles of scratch for a mixture's pass: alignment, a row of zeros, and room for a batch,
+ * a large subset or the components' logits. */
+static long mixture_scratch_for(long largest, long components, long m, int is_dense) {
+    long k = is_dense || largest < m + LARGE_MARGIN ? largest : m + LARGE_MARGIN;
     return 8 + m + 2 * MAX_LANES * k * (k + m) + 3 * m * m + components;
 }
 
 static PyObject *mix(PyObject *self, PyObject *args) {
     Py_buffer table, items, offsets, weights, total, scratch;
-    Mixing job;
+    MixturePass job;
     int path, valid;
     if (!PyArg_ParseTuple(args, "iy*llllpy*y*y*w*w*", &path, &table, &job.width, &job.components,
                           &job.repel, &job.attract, &job.is_dense, &items, &offsets, &weights,
@@ -101,21 +105,21 @@ static PyObject *mix(PyObject *self, PyObject *args) {
             job.attract >= 0 && job.components >= 0 && job.components % MAX_LANES == 0 &&
             job.width == job.components + (job.is_dense ? job.n_items : m) &&
             (!total.len || total.len == table.len) &&
-            COUNT(scratch, double) >= mixing_scratch_for(largest, job.components, m, job.is_dense);
+            COUNT(scratch, double) >= mixture_scratch_for(largest, job.components, m, job.is_dense);
     if (valid) {
         job.zeros = memset(scratch.buf, 0, sizeof(double) * (size_t)m);
         job.scratch = aligned((double *)scratch.buf + m);
-        sum = PATHS[path].mixing(&job);
+        sum = PATHS[path].mixture_pass(&job);
     }
     Py_END_ALLOW_THREADS
 
-    Py_buffer *held[] = {&table, &items, &offsets, &weights, &total, &scratch};
-    for (int i = 0; i < 6; i++) PyBuffer_Release(held[i]);
+    Py_buffer *buffers[] = {&table, &items, &offsets, &weights, &total, &scratch};
+    for (int i = 0; i < 6; i++) PyBuffer_Release(buffers[i]);
     if (!valid) return PyErr_Format(PyExc_ValueError, "the C core was given inconsistent arrays");
     return PyFloat_FromDouble(sum);
 }
 
-/* Row s of `masks` picks eigenvectors; as many items are drawn and appended to `chosen`. */
+/* Each row of `masks` picks some eigenvectors. As many items are drawn, and appended to `chosen`. */
 static PyObject *draw(PyObject *self, PyObject *args) {
     Py_buffer vectors, cumulative, masks, chosen;
     PyObject *capsule;
@@ -154,8 +158,8 @@ static PyObject *draw(PyObject *self, PyObject *args) {
         Py_END_ALLOW_THREADS
     }
     free(memory), free(job.kept);
-    Py_buffer *held[] = {&vectors, &cumulative, &masks, &chosen};
-    for (int i = 0; i < 4; i++) PyBuffer_Release(held[i]);
+    Py_buffer *buffers[] = {&vectors, &cumulative, &masks, &chosen};
+    for (int i = 0; i < 4; i++) PyBuffer_Release(buffers[i]);
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
@@ -169,7 +173,7 @@ static PyObject *mix_scratch_size(PyObject *self, PyObject *args) {
     long largest, components, m;
     int is_dense;
     if (!PyArg_ParseTuple(args, "lllp", &largest, &components, &m, &is_dense)) return NULL;
-    return PyLong_FromLong(mixing_scratch_for(largest, components, m, is_dense));
+    return PyLong_FromLong(mixture_scratch_for(largest, components, m, is_dense));
 }
 
 static PyObject *paths(PyObject *self, PyObject *unused) {
@@ -183,9 +187,9 @@ static PyMethodDef METHODS[] = {
     {"accumulate", accumulate, METH_VARARGS, "Sum log det L_Y, adding inverses to a total."},
     {"mix", mix, METH_VARARGS, "Sum a mixture's terms, adding their gradient to a total."},
     {"draw", draw, METH_VARARGS, "Draw from projection DPPs."},
-    {"scratch_size", scratch_size, METH_VARARGS, "Doubles of scratch that accumulate needs."},
-    {"mix_scratch_size", mix_scratch_size, METH_VARARGS, "Doubles of scratch that mix needs."},
-    {"paths", paths, METH_NOARGS, "The paths that this processor can run, slowest first."},
+    {"scratch_size", scratch_size, METH_VARARGS, "Return the doubles of scratch for accumulate."},
+    {"mix_scratch_size", mix_scratch_size, METH_VARARGS, "Return the doubles of scratch for mix."},
+    {"paths", paths, METH_NOARGS, "Return the paths that this processor can run, slowest first."},
     {NULL, NULL, 0, NULL},
 };
 

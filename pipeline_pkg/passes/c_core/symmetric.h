@@ -1,13 +1,13 @@
-/* The pass: log det L_Y and (L_Y)^-1 for LANES subsets at once, one in each lane of a vector.
+/* The pass for a symmetric kernel. It computes log det L_Y and (L_Y)^-1 for a batch of LANES subsets
+ * at once, one in each lane of a vector. numpy_backend.py does the same in NumPy.
  *
- * module.c includes this file once an instruction set, with PATH(name), TARGET, LANES and T set.
- * A batch is one lower triangle of T x T tiles, stored row of tiles ("panel") by row of tiles and
- * column by column within a panel. A tile's sums fit in registers. Subsets arrive largest first;
- * those smaller than their batch are padded with the identity, so lanes are always full.
+ * A batch is one lower triangle of T x T tiles. It is stored one row of tiles (a "panel") after
+ * another, and column by column within a panel. Subsets arrive largest first. Those smaller than the
+ * first of their batch are padded with the identity, so that all lanes do the same arithmetic.
  *
- * With a border (see passes/complements.py), every subset also holds the kernel's last rows, whose
- * pivots are negative. Then L_Y = R D R^T with signs in D, and `sign` holds them; otherwise it is
- * a constant NULL, and the compiler drops their arithmetic.
+ * With a border (see models/symmetric/complements.py), every subset also holds the kernel's last
+ * rows, whose pivots are negative. Then L_Y = R D R^T, and `sign` holds the signs in D. Otherwise
+ * `sign` is a constant NULL, and the compiler drops the arithmetic on signs.
  */
 #define vec PATH(vec)
 #define bits PATH(bits)
@@ -15,16 +15,18 @@ typedef double vec __attribute__((vector_size(8 * LANES), may_alias));
 typedef int64_t bits __attribute__((vector_size(8 * LANES), may_alias));
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
+/* EACH loops over a side of a tile, TILE finds tile (I, J), and AT finds an entry within a panel. */
 #define EACH(i) _Pragma("GCC unroll 8") for (int i = 0; i < T; i++)
 #define TILE(a, I, J) ((a) + ((I) * ((I) + 1) / 2 + (J)) * T * T)
 #define AT(r, c) ((c) * T + (r))
 #define SIGNED(x, i) PATH(with_sign)(x, sign, i)
 #define SELECT(mask, yes, no) ((vec)(((mask) & (bits)(yes)) | (~(mask) & (bits)(no))))
 
-/* Lane l's determinant is mantissa[l] * 2^exponent[l]: a plain product would overflow. */
+/* Lane l's determinant is mantissa[l] * 2^exponent[l], because a plain product would overflow. */
 typedef struct { vec mantissa; bits exponent, singular; } PATH(determinant);
 
-INLINE void PATH(times)(PATH(determinant) *det, vec pivot) {
+/* Multiply the determinants by positive pivots, and bring the mantissas back into [1, 2). */
+INLINE void PATH(include_pivot)(PATH(determinant) *det, vec pivot) {
     bits product = (bits)(det->mantissa * pivot);
     det->exponent += (product >> 52) - 1023;
     det->mantissa = (vec)((product & 0xFFFFFFFFFFFFF) | (bits)((vec){0} + 1));
@@ -35,8 +37,8 @@ INLINE vec PATH(with_sign)(vec x, const vec *sign, long i) {
     return x;
 }
 
-/* Every lane's log det at once, as 2 atanh((m - 1) / (m + 1)) for a mantissa m near 1.
- * Inlined, its constants would take registers from the tiles. */
+/* Compute every lane's log det, by the series of 2 atanh((m - 1) / (m + 1)) for a mantissa m near 1.
+ * This is not inlined, because its constants would take registers from the tiles. */
 static __attribute__((noinline)) TARGET void PATH(logarithm)(const PATH(determinant) *det, vec *result) {
     bits halved = (bits)(det->mantissa > 1.4142135623730951);
     vec m = SELECT(halved, det->mantissa * 0.5, det->mantissa), z = (m - 1) / (m + 1), series = {0};
@@ -44,11 +46,12 @@ static __attribute__((noinline)) TARGET void PATH(logarithm)(const PATH(determin
     *result = series * z + LOG_2 * __builtin_convertvector(det->exponent - halved, vec);
 }
 
+/* Return an entry of L, given its row of the kernel or of the factor. */
 INLINE double PATH(entry)(const Pass *job, int is_factor, const double *row, long column) {
     return is_factor ? PATH(dot)(row, job->kernel + column * job->width, job->width) : row[column];
 }
 
-/* Panel I of L_Y's lower triangle into lane l. */
+/* Copy panel I of L_Y's lower triangle into lane l. */
 INLINE void PATH(gather)(const Pass *job, int is_factor, vec *panel, int l, long I,
                          const int32_t *item, long k) {
     const double *row[T];
@@ -62,7 +65,7 @@ INLINE void PATH(gather)(const Pass *job, int is_factor, vec *panel, int l, long
             first + r < k ? PATH(entry)(job, is_factor, row[r], item[first + c]) : r == c;
 }
 
-/* Lane l of panel I of the weighted inverse, added to Z's lower triangle or, times B_Y, to ZB. */
+/* Add lane l of panel I of the weighted inverse to Z's lower triangle or, times B_Y, to ZB. */
 INLINE void PATH(scatter)(const Pass *job, const vec *panel, int l, long I, const int32_t *item,
                           long k) {
     long first = I * T, columns = k < first + T ? k : first + T, width = job->width;
@@ -86,7 +89,7 @@ INLINE void PATH(scatter)(const Pass *job, const vec *panel, int l, long I, cons
         }
 }
 
-/* Panel I of the Cholesky factor R, in place. The diagonal holds 1 / R_ii. */
+/* Compute panel I of the Cholesky factor R in place. Its diagonal holds 1 / R_ii. */
 INLINE void PATH(factorise)(vec *a, long I, long rows, const vec *sign, PATH(determinant) *det) {
     vec *panel = TILE(a, I, 0), s[T][T];
     for (long J = 0; J < I; J++) {
@@ -104,20 +107,20 @@ INLINE void PATH(factorise)(vec *a, long I, long rows, const vec *sign, PATH(det
     EACH(c) EACH(r) if (r >= c) s[r][c] = tile[AT(r, c)];
     for (long p = 0; p < I * T; p++)
         EACH(c) EACH(r) if (r >= c) s[r][c] -= panel[AT(r, p)] * SIGNED(panel[AT(c, p)], p);
-    EACH(c) if (I * T + c < rows) { /* past that, every lane holds the identity */
+    EACH(c) if (I * T + c < rows) { /* Beyond `rows`, every lane holds the identity. */
         EACH(r) EACH(p) if (r >= c && p < c) s[r][c] -= s[r][p] * SIGNED(s[c][p], I * T + p);
         vec pivot = SIGNED(s[c][c], I * T + c), scale = one;
         vec noise = tile[AT(c, c)] * (PIVOT_NOISE * (double)(I * T + c + 1));
         det->singular |= ~((bits)(pivot > noise) & (bits)(pivot > (sign ? BORDER_PIVOT : TINY_PIVOT)));
         pivot = SELECT(det->singular, one, pivot);
-        PATH(times)(det, pivot);
+        PATH(include_pivot)(det, pivot);
         for (int l = 0; l < LANES; l++) scale[l] = sqrt(pivot[l]);
         tile[AT(c, c)] = scale = one / scale;
         EACH(r) if (r > c) tile[AT(r, c)] = s[r][c] *= SIGNED(scale, I * T + c);
     }
 }
 
-/* Panel I of X = R^-1, in place, given the panels of X above it. */
+/* Compute panel I of X = R^-1 in place, given the panels of X above it. */
 INLINE void PATH(invert)(vec *a, long I) {
     vec *corner = TILE(a, I, I), s[T][T];
     for (long J = 0; J < I; J++) {
@@ -143,7 +146,7 @@ INLINE void PATH(invert)(vec *a, long I) {
     EACH(r) EACH(c) corner[AT(r, c)] = s[r][c];
 }
 
-/* Panel I of weight * X^T D X, in place, given the panels of X from I down. */
+/* Compute panel I of weight * X^T D X in place, given the panels of X from I down. */
 INLINE void PATH(multiply)(vec *a, long I, long panels, const vec *sign, const vec *weight) {
     vec *corner = TILE(a, I, I), s[T][T];
     for (long J = 0; J < I; J++) {
@@ -167,7 +170,7 @@ INLINE void PATH(multiply)(vec *a, long I, long panels, const vec *sign, const v
     EACH(c) EACH(r) corner[AT(r, c)] = s[r][c] * *weight;
 }
 
-/* The weighted sum of log |det L_Y|. A singular subset makes it -inf and adds nothing to Z. */
+/* Return the weighted sum of log |det L_Y|. A singular subset makes it -inf, and adds nothing to Z. */
 INLINE double PATH(batches)(const Pass *job, vec *sign) {
     vec *a = (vec *)job->triangle;
     double sum = 0;
@@ -218,5 +221,6 @@ INLINE double PATH(batches)(const Pass *job, vec *sign) {
 
 static TARGET double PATH(pass)(const Pass *job) {
     vec *sign = (vec *)job->signs;
-    return sign ? PATH(batches)(job, sign) : PATH(batches)(job, NULL); /* two compiled copies */
+    /* The two calls are inlined separately, so the usual one has no arithmetic on signs. */
+    return sign ? PATH(batches)(job, sign) : PATH(batches)(job, NULL);
 }
