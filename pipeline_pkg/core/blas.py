@@ -121,16 +121,15 @@ def cholesky_inverse_in_place(lower: Floats) -> Floats:
     return result.T
 
 
-def triangular_inverse_in_place(lower: Floats) -> Floats:
-    """Return the inverse of a lower triangular matrix. The cost is 1/6."""
-    result: Floats = lapack.dtrtri(lower.T, overwrite_c=True)[0]
-    return result.T
+def cholesky_solve(lower: Floats, vector: Floats) -> Floats:
+    """Return (RRᵀ)⁻¹·vector, from the Cholesky factor R."""
+    solution: Floats = lapack.dpotrs(lower.T, vector)[0]
+    return solution
 
 
 def eigh_in_place(symmetric: Floats) -> tuple[Floats, Floats]:
     """Return the rising eigenvalues of S, and its eigenvectors as columns. The cost is about 4."""
-    # LAPACK reduces a column-major lower triangle faster than an upper one.
-    values, vectors, failed = lapack.dsyevd(mirror_lower(symmetric).T, lower=True, overwrite_a=True)
+    values, vectors, failed = lapack.dsyevd(symmetric.T, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the eigenvalues did not converge")
     return values, vectors

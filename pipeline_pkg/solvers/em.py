@@ -1,23 +1,21 @@
 """Expectation-maximisation (Gillenwater, Kulesza, Fox and Taskar 2014).
 
-With L = V diag(g) Vᵀ and H = VᵀZV, K's eigenvalues become λ′ = g·diag(H), capped below 1. Then V
-turns to V·expm(ηA), with A = B − Bᵀ and B = 2H·diag(g), and η halves from 1 until φ rises.
+With L = V diag(g) Vᵀ and H = VᵀZV, the eigenvalues of K become λ′ = g·diag(H), capped below 1. Then
+V is rotated to V·expm(ηA), where A = B − Bᵀ and B = 2H·diag(g), and η halves from 1 until φ rises.
 
-The paper gets the same λ′ and B subset by subset, at a higher cost: that is `form: published`.
+The paper computes the same λ′ and B subset by subset, at a higher cost. That is `form: published`.
 """
 
 from dataclasses import dataclass
 
-import numpy as np
-from scipy.linalg import expm
-
+from pipeline_pkg.core import blas
 from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.linalg import mirror_lower
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.models.starts import MARGINAL_CAP
-from pipeline_pkg.models.symmetric.kernel import as_kernel
 from pipeline_pkg.solvers import published, spectral
 from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
+from pipeline_pkg.solvers.skew_exponential import SkewExponential
 
 TOL = 1e-4
 kernel = spectral.kernel
@@ -25,46 +23,61 @@ kernel = spectral.kernel
 
 @dataclass(frozen=True)
 class Options:
-    form: str = "shared"  # or "published"
+    """The options of `em`.
+
+    Attributes
+    ----------
+    form : {"shared", "published"}, default "shared"
+        Whether passes use the shared code, or the paper's arithmetic for each subset.
+    """
+
+    form: str = "shared"
 
     def __post_init__(self) -> None:
         published.check_form(self.form)
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
-    return published.requirements(spectral.requirements(shape, options), options.form)
+    """Return the time and memory that a fit needs."""
+    return published.adjust(Requirements(passes=300, products=3, arrays=13), options.form)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
-    at = _at_as_published if options.form == "published" else spectral.at
-    return at(problem, *as_kernel(initial).dense().spectrum, True) | {"step": 1.0, "halvings": 0}
+    """Return the state at the starting kernel."""
+    return spectral.initial_state(problem, initial, options.form)
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    old, vectors = state["values"], state["vectors"]
-    at: spectral.Evaluation
-    if options.form == "published":
-        at, (marginals, slope) = _at_as_published, published.expectations(problem, old, vectors)
-    else:
-        at, rotated = spectral.at, spectral.rotated_z(problem, state)
-        marginals, slope = old * rotated.diagonal(), 2 * rotated * old
-    marginals = np.clip(marginals, 0, MARGINAL_CAP)
-    values, turn = marginals / (1 - marginals), slope - slope.T
-    unturned = at(problem, values, vectors, False)
-    return spectral.halve_until_better(
-        problem, lambda size: (values, vectors @ expm(size * turn)), unturned, state["step"], at
-    )
+    """Return the state after one iteration."""
+    marginals, skew = _expectations(problem, state, options.form)
+    values, vectors = spectral.eigenvalues_from(marginals), state["vectors"]
+    unrotated = spectral.evaluate(problem, values, vectors, options.form, wants_z=False)
+    rotation = SkewExponential(skew)
+
+    def trial(size: float) -> tuple[Floats, Floats]:
+        return values, blas.product(vectors, rotation(size))
+
+    return spectral.line_search(problem, trial, unrotated, state["step"], options.form)
 
 
-def _at_as_published(problem: Problem, values: Floats, vectors: Floats, with_z: bool) -> State:
-    """One determinant a subset. This form has no use for Z."""
-    state: State = {"values": values, "vectors": vectors}
-    return state | {"log_likelihood": published.log_likelihood(problem, kernel(state))}
+def _expectations(problem: Problem, state: State, form: str) -> tuple[Floats, Floats]:
+    """Return λ′ and A."""
+    values = state["values"]
+    if form == "published":
+        marginals, b = published.PublishedPasses(problem).expectations(values, state["vectors"])
+        return marginals, b - b.T
+    rotated = mirror_lower(spectral.rotated_z(problem, state))
+    marginals = values * rotated.diagonal()
+    rotated *= 2 * values - 2 * values[:, None]
+    return marginals, rotated
 
 
 CAPABILITIES = Capabilities(
     requirements=requirements,
     reports_log_likelihood=True,
     trace=("step", "halvings"),
+    ending=spectral.ending,
     finishes_steps=True,
+    warms_up=True,
+    raises_errors=True,
 )

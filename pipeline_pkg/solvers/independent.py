@@ -1,7 +1,7 @@
-"""Independent items: K is diagonal, with the items' frequencies. The floor for any solver.
+"""Independent items: K is diagonal and holds the items' frequencies. Every solver should beat it.
 
-An item in no subset, or in all, counts as half a subset short of that, since L would otherwise
-be infinite or call some held-out subsets impossible.
+An item that is in no subset counts as in half of one, and an item that is in every subset as
+missing from half of one. Otherwise L would be infinite, or call some held-out subsets impossible.
 """
 
 from dataclasses import replace
@@ -24,6 +24,7 @@ from pipeline_pkg.solvers.problem import Problem, State
 
 
 def requirements(shape: DataShape, options: object) -> Requirements:
+    """Return the time and memory that a fit needs. A large catalogue gets no N×N matrix."""
     small = Requirements(passes=3, ends_by_itself=True, arrays=PLAIN_ARRAYS)
     if shape.n_items <= SMALL_CATALOGUE:
         return small
@@ -31,28 +32,31 @@ def requirements(shape: DataShape, options: object) -> Requirements:
 
 
 def start(problem: Problem, initial: Model, options: object) -> State:
+    """Return an empty state, since the solution does not depend on the start."""
     return {}
 
 
 def step(problem: Problem, state: State, options: object) -> State:
+    """Return the solution."""
     odds = item_odds(problem.data)
     return {"log_likelihood": score(odds, problem.data), "odds": odds, "finished": True}
 
 
 def kernel(state: State) -> Model:
+    """Return the diagonal kernel, as a matrix if the catalogue is small."""
     odds = state["odds"]
     return Kernel(np.diag(odds)) if len(odds) <= SMALL_CATALOGUE else Mixture.diagonal(odds)
 
 
 def item_odds(data: Subsets) -> Floats:
-    """The diagonal of L."""
+    """Return the odds that a subset holds each item, which are the diagonal of L."""
     counts = np.clip(data.counts(), 0.5, len(data) - 0.5)
     odds: Floats = counts / (len(data) - counts)
     return odds
 
 
 def score(odds: Floats, data: Subsets) -> float:
-    """The mean log-likelihood under L = diag(odds), for a catalogue of any size."""
+    """Return the mean log-likelihood under L = diag(odds), for a catalogue of any size."""
     return float(data.counts() @ np.log(odds) / len(data) - np.log1p(odds).sum())
 
 
@@ -61,4 +65,6 @@ CAPABILITIES = Capabilities(
     reports_log_likelihood=True,
     maximises_likelihood=False,
     finishes_steps=True,
+    warms_up=True,
+    raises_errors=True,
 )

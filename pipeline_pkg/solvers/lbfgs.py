@@ -1,12 +1,12 @@
-"""L-BFGS on L = BBᵀ with B free; the gradient is 2ΔB.
+"""L-BFGS (Nocedal 1980) on L = BBᵀ, where B is unconstrained and the gradient is 2ΔB.
 
-It is not preconditioned: Picard's metric LΔB and a diagonal one both took more passes, because
-multiplicative steps are slow to grow a small eigenvalue.
+This is the plain method. `balanced.py` adds a preconditioner and a rescaling of the kernel.
 """
 
 from dataclasses import dataclass
 from functools import partial
 
+from pipeline_pkg.core import blas
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
@@ -20,6 +20,14 @@ TOL = 1e-8
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `lbfgs`.
+
+    Attributes
+    ----------
+    memory : int, default 10
+        The number of earlier steps from which the curvature is estimated.
+    """
+
     memory: int = 10
 
     def __post_init__(self) -> None:
@@ -27,33 +35,37 @@ class Options:
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
-    return Requirements(arrays=quasi_newton.arrays_held(options.memory))
+    """Return the time and memory that a fit needs."""
+    return Requirements(products=3, arrays=12 + 2 * options.memory)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
-    return state_at(problem, initial.factor)
+    """Return the state at the starting kernel."""
+    return evaluate(problem, initial.factor)
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    return quasi_newton.ascend(partial(state_at, problem), state, options.memory)
+    """Return the state after one iteration."""
+    return quasi_newton.ascend(partial(evaluate, problem), state, options.memory)
 
 
 def kernel(state: State) -> Kernel:
+    """Return the kernel of a state."""
     return Kernel(state["factor"], is_factor=True)
 
 
-def state_at(problem: Problem, factor: Floats) -> State:
+def evaluate(problem: Problem, factor: Floats) -> State:
+    """Return φ and its gradient at a factor B, from one pass."""
     value, delta = problem.gradient(Kernel(factor, is_factor=True))
-    return {
-        "log_likelihood": value,
-        "value": value,
-        "factor": factor,
-        "gradient": 2 * delta @ factor,
-    }
+    gradient = blas.product(delta, factor, 2)
+    return {"log_likelihood": value, "value": value, "factor": factor, "gradient": gradient}
 
 
 CAPABILITIES = Capabilities(
     requirements=requirements,
     reports_log_likelihood=True,
+    ending=quasi_newton.ending,
     finishes_steps=True,
+    warms_up=True,
+    raises_errors=True,
 )

@@ -1,4 +1,4 @@
-"""L-BFGS on L = BBᵀ with B of N×r, for catalogues where N×N does not fit.
+"""L-BFGS on L = BBᵀ where B is N×r, for catalogues too large for an N×N kernel.
 
 The model is that of Gartrell, Paquet and Koenigstein (2017). The gradient
 2ΔB = 2ZB − 2B(I + BᵀB)⁻¹ needs only r×r and |Y|×|Y| matrices.
@@ -27,7 +27,15 @@ kernel = lbfgs.kernel
 
 @dataclass(frozen=True)
 class Options(lbfgs.Options):
-    rank: int | None = None  # 50, or the largest subset's size if that is more
+    """The options of `low_rank`, beside those of `lbfgs`.
+
+    Attributes
+    ----------
+    rank : int, optional
+        The number of columns of B. The default is 50, or the largest subset's size if that is more.
+    """
+
+    rank: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -35,6 +43,7 @@ class Options(lbfgs.Options):
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
+    """Return the time and memory that a fit needs, or refuse a rank that does not suit the data."""
     rank = shape.rank(options.rank)
     if rank < shape.largest and shape.is_exact:
         raise InputError(
@@ -46,29 +55,32 @@ def requirements(shape: DataShape, options: Options) -> Requirements:
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
-    """Start from the top eigenpairs of L₀."""
+    """Return the state at the starting kernel's largest eigenvalues and their eigenvectors."""
     rank = DataShape.of(problem.data).rank(options.rank)
     values, vectors = as_kernel(initial).spectrum
     factor = spectral_factor(values[-rank:], vectors[:, -rank:])
-    # A column of zeros has no gradient, so the columns that L₀ lacks start small and random.
-    filler = problem.rng().standard_normal((len(factor), rank - factor.shape[1]))
-    factor = np.hstack([factor, 0.01 * factor.std() * filler])
-    return _at(problem, factor)
+    # A column of zeros has no gradient, so the columns that the start lacks are small and random.
+    noise = problem.rng().standard_normal((len(factor), rank - factor.shape[1]))
+    return _evaluate(problem, np.hstack([factor, 0.01 * factor.std() * noise]))
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    return quasi_newton.ascend(partial(_at, problem), state, options.memory)
+    """Return the state after one iteration."""
+    return quasi_newton.ascend(partial(_evaluate, problem), state, options.memory)
 
 
-def _at(problem: Problem, factor: Floats) -> State:
+def _evaluate(problem: Problem, factor: Floats) -> State:
     if not Kernel(factor, is_factor=True).passes_on_factor:
-        return lbfgs.state_at(problem, factor)
-    value, half = problem.factor_gradient(factor)
-    return {"log_likelihood": value, "value": value, "factor": factor, "gradient": 2 * half}
+        return lbfgs.evaluate(problem, factor)
+    value, delta_factor = problem.factor_gradient(factor)
+    return {"log_likelihood": value, "value": value, "factor": factor, "gradient": 2 * delta_factor}
 
 
 CAPABILITIES = Capabilities(
     requirements=requirements,
     reports_log_likelihood=True,
+    ending=quasi_newton.ending,
     finishes_steps=True,
+    warms_up=True,
+    raises_errors=True,
 )

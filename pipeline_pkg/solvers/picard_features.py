@@ -1,13 +1,14 @@
 """Picard for L = FᵀWF with fixed features F (Mariet and Sra 2015, §2.1): W′ = W + a·W(FΔFᵀ)W.
 
 With W = CCᵀ and B = FᵀC, this is Picard's own update of B, which never leaves the span of the
-features. It needs ΔB alone, so no N×N matrix is formed.
+features. It needs only ΔB, so no N×N matrix is formed.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline_pkg.core import blas
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.options import require
@@ -22,13 +23,22 @@ kernel = picard.kernel
 
 @dataclass(frozen=True)
 class Options:
-    step: float = 1.0  # a
+    """The options of `picard_features`.
+
+    Attributes
+    ----------
+    step : float, default 1
+        The step size a.
+    """
+
+    step: float = 1.0
 
     def __post_init__(self) -> None:
         require(self.step > 0, "step", self.step, "above 0")
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
+    """Return the time and memory that a fit needs, or refuse data with too few features."""
     if not shape.n_features:
         raise InputError(
             "the data has no features, which picard_features needs; supply `features`, or use the "
@@ -43,22 +53,26 @@ def requirements(shape: DataShape, options: Options) -> Requirements:
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
-    """Start from L₀ projected onto the span of the features."""
-    span = _span(problem)
-    inside = np.linalg.qr(initial.factor.T @ span).R
-    return _at(problem, span @ inside.T, options.step, 0)
+    """Return the state at the starting kernel's projection onto the span of the features."""
+    basis = _orthonormal_basis(problem)
+    coordinates = np.linalg.qr(initial.factor.T @ basis).R
+    return _evaluate(problem, basis @ coordinates.T) | {"step": options.step, "halvings": 0}
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    return _at(problem, *picard.update(state["factor"], state["delta_factor"], options.step))
+    """Return the state after one iteration."""
+    root, size, halvings = picard.feasible_step(state, options.step)
+    new = _evaluate(problem, blas.product(state["factor"], root))
+    return new | {"step": size, "halvings": halvings}
 
 
-def _at(problem: Problem, factor: Floats, size: float, halvings: int) -> State:
+def _evaluate(problem: Problem, factor: Floats) -> State:
     value, delta_factor = problem.factor_gradient(factor)
-    return picard.state_of(value, factor, delta_factor, size, halvings)
+    return {"log_likelihood": value, "factor": factor, "delta_factor": delta_factor}
 
 
-def _span(problem: Problem) -> Floats:
+def _orthonormal_basis(problem: Problem) -> Floats:
+    """Return an N×d orthonormal basis of the span of the features."""
     features = problem.features
     assert features is not None
     if np.linalg.matrix_rank(features) < len(features):
@@ -71,4 +85,6 @@ CAPABILITIES = Capabilities(
     reports_log_likelihood=True,
     trace=("step", "halvings"),
     finishes_steps=True,
+    warms_up=True,
+    raises_errors=True,
 )

@@ -164,6 +164,11 @@ class Problem:
         """Whether the user supplied a validation part, which `split` then returns."""
         return self._context.validation is not None
 
+    @property
+    def item_counts(self) -> Floats:
+        """The number of subsets that hold each item. It is computed once, and costs no pass."""
+        return self._shards.counts.copy()
+
     def log_likelihood(self, kernel: Model | ArrayLike) -> float:
         """Return φ alone, at under half the cost of the other passes.
 

@@ -1,75 +1,160 @@
-"""Limited-memory BFGS (Nocedal 1980) as a step function, so that it can be saved and resumed."""
+"""Limited-memory BFGS (Nocedal 1980), one iteration at a time.
 
+SciPy's version owns its loop, so it could not be saved in a checkpoint and resumed. Here the whole
+history is in the solver's state: "s0", "s1", … are the latest moves, newest first, and "y0", "y1",
+… are the amounts by which the gradient fell over each.
+"""
+
+import math
 from collections.abc import Callable
 
-import numpy as np
-
+from pipeline_pkg.core import blas
 from pipeline_pkg.core.arrays import Floats
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS
 from pipeline_pkg.solvers.problem import State
 
-# From B to a state with its "factor", the "value" to maximise, and that value's "gradient".
+# An objective takes the parameters. It returns a state with those as "factor", the "value" to
+# maximise, and that value's "gradient".
 Objective = Callable[[Floats], State]
+# A move s, and the fall y of the gradient over it.
+Pair = tuple[Floats, Floats]
 
-_SUFFICIENT_RISE = 1e-4
-_MAX_TRIALS = 25
+# Armijo's condition: a step must gain this share of what its slope promises.
+SUFFICIENT_GAIN = 1e-4
+MAX_TRIALS = 25
+
+# The number of entries that are updated at a time, so that the temporary array stays in the cache.
+_CHUNK = 2**15
 
 
 def ascend(objective: Objective, state: State, memory: int, is_scaled: bool = False) -> State:
-    """One iteration. If no step ascends even without history, the state comes back as it is.
+    """Return the state after one iteration.
 
-    `is_scaled` says that "factor" is no B, but parameters whose curvature is near 1.
+    Parameters
+    ----------
+    objective : callable
+        The function to maximise, as described at `Objective`.
+    state : dict
+        A state that `objective` or this function returned.
+    memory : int
+        The number of pairs of history to keep.
+    is_scaled : bool, default False
+        Whether the parameters are scaled to a curvature near 1. By default they are a factor B.
+
+    Returns
+    -------
+    dict
+        The new state, or the old one if no step ascends even without history. In that case
+        "line_search_failed" is true unless the slope is at the level of rounding.
     """
-    pairs = [(state[f"s{age}"], state[f"y{age}"]) for age in range(memory) if f"s{age}" in state]
+    pairs = history(state, memory)
     new = _line_search(objective, state, _direction(state, pairs, is_scaled))
-    if new is None and pairs:
+    if "factor" not in new and pairs:
         pairs = []
         new = _line_search(objective, state, _direction(state, pairs, is_scaled))
-    if new is None:
-        return state
+    if "factor" not in new:
+        return state | new
     move, change = new["factor"] - state["factor"], state["gradient"] - new["gradient"]
-    if np.vdot(move, change) > 1e-10 * np.linalg.norm(move) * np.linalg.norm(change):
+    if has_curvature(move, change):
         pairs.insert(0, (move, change))
-    for age, pair in enumerate(pairs[:memory]):
-        new[f"s{age}"], new[f"y{age}"] = pair
-    return new
+    return with_history(new, pairs[:memory])
 
 
-def _direction(state: State, pairs: list[tuple[Floats, Floats]], is_scaled: bool) -> Floats:
-    """The two-loop recursion; `pairs` holds moves and gradient changes, newest first."""
-    gradient: Floats = state["gradient"]
-    if not pairs and is_scaled:
-        return gradient / 2
-    if not pairs:  # as long as Picard's step along the gradient, which suits any scale of L
-        reach = np.linalg.norm(state["factor"].T @ gradient) / (np.linalg.norm(gradient) or 1)
-        return gradient * float(reach**2 / 4)
-    direction, terms = gradient.copy(), []
-    for move, change in pairs:
-        curvature = np.vdot(move, change)
-        weight = np.vdot(move, direction) / curvature
-        direction -= weight * change
-        terms.append((move, change, curvature, weight))
-    _, change, curvature, _ = terms[0]
-    direction *= curvature / np.vdot(change, change)
-    for move, change, curvature, weight in reversed(terms):
-        direction += (weight - np.vdot(change, direction) / curvature) * move
-    return direction
-
-
-def _line_search(objective: Objective, state: State, direction: Floats) -> State | None:
-    """Backtrack from a full step, by parabolas, until the rise is sufficient."""
-    slope, size = float(np.vdot(state["gradient"], direction)), 1.0
-    for _ in range(_MAX_TRIALS):
-        if not 1e-15 * abs(state["value"]) < size * slope < np.inf:
-            break
-        trial = objective(state["factor"] + size * direction)
-        rise = trial["value"] - state["value"]
-        if rise >= _SUFFICIENT_RISE * size * slope:
-            return trial
-        size *= min(max(size * slope / (2 * (size * slope - rise)), 0.1), 0.5)
-    return None
+def ending(state: State) -> tuple[str, str] | None:
+    """Return the status and message of a fit that stalled only because its line search gave up."""
+    if not state.get("line_search_failed"):
+        return None
+    return "max_iter", f"the line search found no ascent in its {MAX_TRIALS} trials"
 
 
 def arrays_held(memory: int) -> int:
-    """Two a remembered step, and their copies."""
-    return PLAIN_ARRAYS + 4 * memory
+    """Return an ample count of the arrays, each as large as the parameters, that a fit holds."""
+    return 20 + 2 * memory
+
+
+def history(state: State, memory: int) -> list[Pair]:
+    """Return the pairs that a state holds, newest first."""
+    return [(state[f"s{age}"], state[f"y{age}"]) for age in range(memory) if f"s{age}" in state]
+
+
+def with_history(state: State, pairs: list[Pair]) -> State:
+    """Return a state that had no history, with these pairs as its history."""
+    stored = {}
+    for age, (move, change) in enumerate(pairs):
+        stored[f"s{age}"], stored[f"y{age}"] = move, change
+    return state | stored
+
+
+def has_curvature(move: Floats, change: Floats) -> bool:
+    """Return whether the objective is clearly concave along a move, as BFGS requires."""
+    return blas.inner(move, change) > 1e-10 * norm(move) * norm(change)
+
+
+def is_above_rounding(gain: float, value: float) -> bool:
+    """Return whether a predicted gain is finite, and large enough to show in the value."""
+    return 1e-15 * abs(value) < gain < math.inf
+
+
+def norm(array: Floats) -> float:
+    """Return the Frobenius norm of an array."""
+    return math.sqrt(blas.inner(array, array))
+
+
+def two_loop_recursion(
+    gradient: Floats, pairs: list[Pair], initial: Callable[[Floats], Floats]
+) -> Floats:
+    """Return the gradient times the BFGS estimate of the inverse of the negated Hessian.
+
+    ``initial(array)`` applies the estimate before any pair is known, and may overwrite the array.
+    """
+    direction, terms = gradient.copy(), []
+    for move, change in pairs:
+        curvature = blas.inner(move, change)
+        weight = blas.inner(move, direction) / curvature
+        _add_multiple(direction, -weight, change)
+        terms.append((move, change, curvature, weight))
+    direction = initial(direction)
+    for move, change, curvature, weight in reversed(terms):
+        _add_multiple(direction, weight - blas.inner(change, direction) / curvature, move)
+    return direction
+
+
+def _direction(state: State, pairs: list[Pair], is_scaled: bool) -> Floats:
+    gradient: Floats = state["gradient"]
+    if pairs:
+        move, change = pairs[0]
+        scale = blas.inner(move, change) / blas.inner(change, change)
+        return two_loop_recursion(gradient, pairs, lambda array: scale * array)
+    if is_scaled:
+        return gradient / 2
+    # The first step goes as far along the gradient as Picard's would, which suits any scale of L.
+    reach = norm(blas.product(state["factor"].T, gradient)) / (norm(gradient) or 1)
+    return gradient * (reach**2 / 4)
+
+
+def _line_search(objective: Objective, state: State, direction: Floats) -> State:
+    """Backtrack from a full step, by fitting parabolas, until the gain is sufficient.
+
+    Return the state at the accepted step, or else a dict that holds only "line_search_failed".
+    """
+    slope, size = blas.inner(state["gradient"], direction), 1.0
+    for _ in range(MAX_TRIALS):
+        if not is_above_rounding(size * slope, state["value"]):
+            return {"line_search_failed": False}
+        trial = objective(state["factor"] + size * direction)
+        gain = trial["value"] - state["value"]
+        if gain >= SUFFICIENT_GAIN * size * slope:
+            return trial
+        size *= min(max(size * slope / (2 * (size * slope - gain)), 0.1), 0.5)
+    return {"line_search_failed": True}
+
+
+def _add_multiple(total: Floats, weight: float, term: Floats) -> None:
+    """Add weight·term to a contiguous array in place.
+
+    BLAS's axpy rounds differently. L-BFGS magnifies the last bits until the iterates differ
+    visibly, so this keeps the rounding with which earlier releases computed their results.
+    """
+    flat_total, flat_term = total.reshape(-1), term.reshape(-1)
+    for first in range(0, total.size, _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        flat_total[chunk] += weight * flat_term[chunk]

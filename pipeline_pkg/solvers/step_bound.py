@@ -10,13 +10,18 @@ from pipeline_pkg.solvers.problem import Problem
 
 
 def probe_steps(problem: Problem, factor: Floats) -> dict[str, float]:
-    """The bound 1/(1−γ), the exact limit, and the gain in φ at three feasible steps above 1."""
+    """Return the paper's bound on the step, the exact limit, and the gain in φ at three steps.
+
+    The bound is 1/(1−γ), with γ = max(λmin(LZ), 1/λmax(I+L)). The limit is the step at which
+    I + a·BᵀΔB becomes singular. The three steps are feasible and above 1.
+    """
     value, z = problem.statistics(Kernel(factor, is_factor=True))
     identity = np.eye(factor.shape[1])
-    data_part = factor.T @ z @ factor  # has the eigenvalues of LZ, on the range of L
+    # BᵀZB has the eigenvalues of LZ on the range of L, and BᵀΔB = BᵀZB + (I + BᵀB)⁻¹ − I.
+    data_part = factor.T @ z @ factor
     model_part = np.linalg.inv(identity + factor.T @ factor)
     gamma = max(np.linalg.eigvalsh(data_part)[0], np.linalg.eigvalsh(model_part)[0])
-    slopes, directions = np.linalg.eigh(data_part + model_part - identity)  # of BᵀΔB
+    slopes, directions = np.linalg.eigh(data_part + model_part - identity)
     bound = 1 / (1 - gamma) if gamma < 1 else math.inf
     limit = -1 / slopes[0] if slopes[0] < 0 else math.inf
 

@@ -78,6 +78,8 @@ def _sum_over_subsets(
     if subsets.largest > rank:
         # A subset larger than the rank is impossible, yet rounding can leave it a tiny positive
         # determinant. So such subsets are left out of the total, and the likelihood is zero.
+        if not request.wants_total:
+            return PartialSums(-np.inf, None)
         possible = [group for group in subsets.groups if group[0].shape[1] <= rank]
         sums = run_serially(split_into_shards(possible, subsets.n_items), request)
         return PartialSums(-np.inf, sums.total)
