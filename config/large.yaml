@@ -1,8 +1,8 @@
-# Fits large enough to shard over Dask, beside small ones that run unsharded. See `workers` in
-# runs.csv. About a minute with --cores 2.
+# Fits that are large enough to shard over Dask, beside small ones that run unsharded. The column
+# `workers` of runs.csv tells which is which. It takes about a minute with --cores 2.
 results: results/large
-workers: 16  # at most: a fit takes what it can use, and on this machine no more than the cores
-# For workers in SLURM jobs of their own, or at a running scheduler (docs/clusters.md):
+workers: 16  # A fit takes as many of these as it can use, and locally no more than the cores.
+# For workers in SLURM jobs of their own, or at a running scheduler, see docs/clusters.md:
 # cluster: {kind: slurm, workers_per_job: 4}
 # cluster: {kind: scheduler, address: "tcp://HOST:8786"}
 experiments:
