@@ -67,7 +67,7 @@ def load_plugin(kind: str, reference: str, built_in: list[str], *interfaces: Int
     Parameters
     ----------
     kind : str
-        "solver", "distribution" or "measure".
+        What the module is, such as "solver", "distribution" or "measure".
     reference : str
         A path that ends in ``.py``, or the name of an entry point in the group
         ``dppbench.<kind>s``.
@@ -159,7 +159,7 @@ def _implemented_interface(
     def missing(interface: Interface) -> list[str]:
         return [name for name in interface if not callable(getattr(module, name, None))]
 
-    nearest = min(interfaces, key=lambda interface: len(missing(interface)) / len(interface))
+    nearest = min(interfaces, key=lambda each: len(missing(each)) / max(len(each), 1))
     if missing(nearest):
         choices = "; or else ".join(
             ", ".join(_signature(name, interface) for name in interface) for interface in interfaces

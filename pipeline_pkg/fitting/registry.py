@@ -26,11 +26,13 @@ BUILT_IN = [
     "k_ascent",
     "mm",
     "lbfgs",
+    "balanced",
     "low_rank",
     "independent",
     "picard_features",
     "ndpp",
     "mixture",
+    "chow_liu",
 ]
 
 # With more items than this, low-rank solvers start from a factor and not from an N×N matrix.
