@@ -1,51 +1,112 @@
-"""An experiment's `solvers:` and `measures:`. Both list names or files, with options and labels."""
+"""An experiment's `solvers` and `measures`. Both list names or files, with grids of options."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import chdir
 from dataclasses import asdict
-from typing import Any
+from os.path import expanduser
+from typing import Any, NamedTuple
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.options import NoOptions, as_dict, build_options, defaults_of, option_names
+from pipeline_pkg.core.options import as_dict, build_options, defaults_of, option_names
 from pipeline_pkg.core.plugins import Plugin
-from pipeline_pkg.fitting.registry import Solver
-from pipeline_pkg.measures.user_measures import MeasureSpec
-from pipeline_pkg.sweep.config.labels import labelled_points
-from pipeline_pkg.sweep.config.specs import Method, describe_changes
+from pipeline_pkg.fitting.registry import BUILT_IN, Solver
+from pipeline_pkg.measures.user_measures import MeasureSpec, declared_directions, measure_checksum
+from pipeline_pkg.sweep.config import grid
+from pipeline_pkg.sweep.config.grid import describe_changes
+from pipeline_pkg.sweep.config.specs import Method
+
+# A user's file cannot take these names. Names that were added after release 0.1 stay free for the
+# files that already have them.
+_RESERVED_NAMES = set(BUILT_IN) - {"balanced", "chow_liu"}
 
 
-def listed(entries: Any) -> dict[str, Any]:
-    """Each name with its grid of options."""
+class PlannedMethod(NamedTuple):
+    """A method, with what only the planner needs to know of it."""
+
+    method: Method
+    solver: Solver
+    title: str  # its label, or else the solver's name
+    details: str  # the options that follow the title in the tables
+    is_candidate: bool  # whether `select: validation` makes it part of a search
+
+
+def grids_by_reference(entries: Any) -> dict[str, Any]:
+    """Return each name or file with its grid of options, from a mapping, a list or one name."""
     if isinstance(entries, dict):
         return entries
     return dict.fromkeys(entries if isinstance(entries, list) else [entries])
 
 
-def methods_of(solver: Solver, reference: str, options: Any) -> Iterator[tuple[Method, str, str]]:
-    """Each method of the grid, with its name for people and the details that go after that."""
-    kind = getattr(solver.module, "Options", NoOptions)
-    defaults = defaults_of(kind) | solver.default_stopping
-    for point, label, varied in labelled_points(options, option_names(kind)):
-        own, stopping = solver.configure(point)
-        params = _plain(as_dict(own) | as_dict(stopping))
+def plan_methods(
+    reference: str, options: Any, find_solver: Callable[[str, str | None], Solver]
+) -> Iterator[PlannedMethod]:
+    """Yield a method for each point of a solver's grid.
+
+    The keys `label`, `runner` and `select` are not options, unless the solver's own `Options` has a
+    field of that name.
+    """
+    reference = expanduser(reference)
+    for mapping in grid.mappings(options):
+        runners = grid.alternatives(mapping.get("runner"))
+        for runner in runners:
+            solver = find_solver(reference, expanduser(runner) if isinstance(runner, str) else None)
+            if reference not in BUILT_IN and solver.name in _RESERVED_NAMES:
+                raise InputError(f"a built-in solver is called {solver.name}; rename the file")
+            axes = {name: value for name, value in mapping.items() if name != "runner"}
+            if "runner" in mapping and solver.has_option("runner"):
+                axes["runner"] = runner
+            elif not isinstance(runner, str | None):
+                raise InputError(f"runner must be the name or path of a program, not {runner!r}")
+            shown = {"runner": runner} if len(runners) > 1 else {}
+            yield from _methods_of(solver, reference, axes, shown)
+
+
+def _methods_of(
+    solver: Solver, reference: str, axes: dict[str, Any], shown: Mapping[str, Any]
+) -> Iterator[PlannedMethod]:
+    """Yield the methods of one mapping of options. Their names also show the values in `shown`."""
+    if "threads" in axes and not solver.has_option("threads"):
+        raise InputError("all solvers of a race have equal threads; move the key beside `solvers`")
+    is_candidate = False
+    if "select" in axes and not solver.has_option("select"):
+        is_candidate = _asks_for_selection(axes.pop("select"))
+    checksum, defaults = solver.checksum, solver.defaults
+    for values, label, varied in grid.points(axes, solver.has_option("label")):
+        with chdir("."):  # A user's Options may change the working directory.
+            params = _checked_for_json(solver.params(values))
         changed = describe_changes(params, defaults)
-        method = Method(solver.name, reference, solver.checksum, params, changed)
-        yield (
-            (method, label, describe_changes(varied, {}))
-            if label
-            else (method, solver.name, changed)
+        method = Method(solver.name, reference, checksum, params, changed, solver.runner)
+        # The candidates of a search may come from several mappings, and must still be told apart.
+        if label and not is_candidate:
+            details = describe_changes({**varied, **shown}, {})
+        else:
+            details = describe_changes({**params, **shown}, defaults)
+        yield PlannedMethod(method, solver, label or solver.name, details, is_candidate)
+
+
+def _asks_for_selection(select: object) -> bool:
+    if select not in ("validation", None):
+        raise InputError(
+            f"select must be `validation`, not {select!r:.60}; nothing is chosen on the test part"
         )
+    return select is not None
 
 
-def measures_of(plugin: Plugin, reference: str, options: Any) -> Iterator[dict[str, Any]]:
-    for point, label, varied in labelled_points(options, option_names(plugin.options)):
-        params = _plain(as_dict(build_options(plugin.options, point)))
-        changed = describe_changes(params, defaults_of(plugin.options))
-        name = f"{label} {describe_changes(varied, {})}" if label else f"{plugin.name} {changed}"
-        yield asdict(MeasureSpec(name.strip(), reference, plugin.digest, params))
+def plan_measures(plugin: Plugin, reference: str, options: Any) -> Iterator[dict[str, Any]]:
+    """Yield a `MeasureSpec`, as a dict, for each point of a measure's grid."""
+    checksum, directions = measure_checksum(plugin), declared_directions(plugin)
+    for values, label, varied in grid.points(options, "label" in option_names(plugin.options)):
+        with plugin.working_directory():
+            params = _checked_for_json(as_dict(build_options(plugin.options, values)))
+        if label:
+            name = f"{label} {describe_changes(varied, {})}"
+        else:
+            name = f"{plugin.name} {describe_changes(params, defaults_of(plugin.options))}"
+        yield asdict(MeasureSpec(name.strip(), reference, checksum, params, directions))
 
 
-def _plain(params: dict[str, Any]) -> dict[str, Any]:
+def _checked_for_json(params: dict[str, Any]) -> dict[str, Any]:
     try:
         json.dumps(params)
     except TypeError:

@@ -1,210 +1,395 @@
-"""From a config to the list of jobs. Everything that can be checked is checked here."""
+"""From a config to the plan. Everything that can be checked before a job starts is checked here."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
+from os.path import expanduser
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.options import build_options
-from pipeline_pkg.fitting.registry import BUILT_IN, find_solver, shared_start
+from pipeline_pkg.fitting.registry import Solver, find_solver, shared_start
 from pipeline_pkg.measures.user_measures import column_name, find_measure
 from pipeline_pkg.parallel.cluster import Cluster
+from pipeline_pkg.readers.kernels import is_kernel_file
 from pipeline_pkg.solvers.contract import Requirements
-from pipeline_pkg.storage import registries
-from pipeline_pkg.storage.registry_catalogue import URL
+from pipeline_pkg.storage import registries, suites
+from pipeline_pkg.storage.downloads import Download, where_to_put
 from pipeline_pkg.sweep.config import grid
 from pipeline_pkg.sweep.config.config import Config
-from pipeline_pkg.sweep.config.labels import with_details
-from pipeline_pkg.sweep.config.methods import listed, measures_of, methods_of
-from pipeline_pkg.sweep.config.sources import Entry, Sources
-from pipeline_pkg.sweep.config.specs import DatasetSpec, FitSpec, Method, Source
-from pipeline_pkg.sweep.config.starts import Starts
+from pipeline_pkg.sweep.config.methods import grids_by_reference, plan_measures, plan_methods
+from pipeline_pkg.sweep.config.sources import (
+    VALIDATION_FRACTION,
+    PlannedSource,
+    SourcePlanner,
+    as_grid,
+    with_validation_part,
+)
+from pipeline_pkg.sweep.config.specs import (
+    ORACLE_START,
+    DatasetSpec,
+    FitSpec,
+    Method,
+    Source,
+    StartFile,
+)
+from pipeline_pkg.sweep.config.starts import StartFiles, check_named_start, check_start_name
 
 MAX_FITS = 100_000
+
+Row = dict[str, Any]
 
 
 @dataclass
 class Plan:
+    """Everything that a sweep has to make.
+
+    Attributes
+    ----------
+    config : dict
+        The config, with its overrides applied.
+    results, cluster, checkpoint_seconds, batch_seconds
+        The values of those config keys.
+    datasets, fits : dict
+        Their specs, by the stems of their files. Experiments may share one.
+    rows : list of dict
+        What runs.csv says of each fit of each experiment before it has run.
+    measures : dict
+        The user's measures, each a `MeasureSpec` as a dict, by experiment.
+    downloads : list of Download
+        The public files that are not at hand.
+    absent_data : set
+        The kind and the name of each source that those files belong to.
+    notes, warnings : list of str
+        How the user's files were read, and what may make the results meaningless.
+    """
+
     config: dict[str, Any]
     results: Path
     cluster: Cluster
     checkpoint_seconds: float
     batch_seconds: float
-    registry_dir: Path
-    registry_url: str
-    downloads: list[str] = field(default_factory=list)  # categories that are not at hand
-    notes: list[str] = field(default_factory=list)  # how users' files were read
-    datasets: dict[str, DatasetSpec] = field(default_factory=dict)  # by file stem
-    fits: dict[str, FitSpec] = field(default_factory=dict)  # by file stem
-    rows: list[dict[str, Any]] = field(default_factory=list)  # what runs.csv says before any fit
-    measures: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by experiment
+    datasets: dict[str, DatasetSpec] = field(default_factory=dict)
+    fits: dict[str, FitSpec] = field(default_factory=dict)
+    rows: list[Row] = field(default_factory=list)
+    measures: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    downloads: list[Download] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    absent_data: set[tuple[str, str]] = field(default_factory=set)
+
+    def needs_download(self, source: Source) -> bool:
+        """Return whether a source's files are among `downloads`."""
+        return (source.kind, source.parameters.get("name")) in self.absent_data
 
 
 def make_plan(config: Config) -> Plan:
-    values = config.values
+    """Expand a config into its datasets and fits. Nothing is written or downloaded.
+
+    Raises
+    ------
+    InputError
+        If the config, or a file that it names, is at fault. The message names the line.
+    """
     with config.at("cluster"):
-        cluster = build_options(Cluster, values.get("cluster", {}))
+        cluster = build_options(Cluster, config.values.get("cluster", {}))
     plan = Plan(
-        config=values,
-        results=Path(values.get("results", "results")).expanduser(),
+        config=config.values,
+        results=config.folder("results"),
         cluster=cluster,
-        checkpoint_seconds=values.get("checkpoint_seconds", 60),
-        batch_seconds=values.get("batch_seconds", 60),
-        registry_dir=Path(values.get("registry_dir", "data/baby-registry")).expanduser(),
-        registry_url=values.get("registry_url", URL),
+        checkpoint_seconds=config.get("checkpoint_seconds"),
+        batch_seconds=config.get("batch_seconds"),
     )
     with config.at("results"):
         if any(place.is_file() for place in (plan.results, *plan.results.parents)):
             raise InputError(f"{plan.results} is a file, or under one; name a folder")
     _check_grid_size(config)
-    planner = _Planner(config, plan)
-    for name in values["experiments"]:
-        with config.at("experiments", name):
-            planner.add(name)
-    plan.notes = list(planner.sources.notes)
-    _find_registries(config, plan)
+    _Planner(config, plan).add_experiments()
+    _add_downloads(config, plan)
     return plan
 
 
+class _Entrant(NamedTuple):
+    """A method with its workers and threads: what the tables show under one label."""
+
+    method: Method
+    solver: Solver
+    workers: int
+    threads: int
+    label: str
+    search: str  # the name of the search that it is a candidate of, or ""
+
+
+class _Experiment(NamedTuple):
+    """An experiment with each of its grids expanded."""
+
+    name: str
+    sources: list[PlannedSource]
+    entrants: list[_Entrant]
+
+
 class _Planner:
+    """Adds a config's experiments to a plan, and loads each of the user's files once."""
+
     def __init__(self, config: Config, plan: Plan) -> None:
-        self.config, self.plan, self.sources = config, plan, Sources()
-        self._starts = Starts()
-        self._solver, self._measure = cache(find_solver), cache(find_measure)
+        self._config, self._plan = config, plan
+        self._sources = SourcePlanner(config.folder("registry_dir"), config.folder("suite_dir"))
+        self._start_files = StartFiles()
+        self._find_solver, self._find_measure = cache(_runnable_solver), cache(find_measure)
         self._meanings: dict[tuple[str, str, str | None], object] = {}
 
-    def add(self, name: str) -> None:
-        experiment = self.config.values["experiments"][name]
-        workers = [int(count) for count in _workers(self.config, experiment)]
-        entrants = list(self._entrants(name, experiment, workers))
-        if measures := self._measures(name, experiment):
-            self.plan.measures[name] = measures
-        seen = set()
-        for source, items, title in self._sources(name, experiment):
-            with _about(source):
-                needs = [self._needs(source, method) for method, _, _ in entrants]
-            default = source.start or shared_start(source.shape, needs)
-            datasets = [DatasetSpec(source, int(seed)) for seed in _seeds(experiment)]
-            for reference in _inits(experiment) or [default]:
-                with self.config.at("experiments", name, "init"):
-                    self._starts.check_name(reference, default)
-                    with _about(source):
-                        init, file = self._starts.checked(reference, source, items)
-                    self._claim("start", init, file and file.checksum, within=name)
-                for dataset, ((method, count, label), own) in product(
-                    datasets, zip(entrants, needs, strict=True)
-                ):
-                    fit = FitSpec(dataset, method, init, count, own, file)
-                    if (stem := fit.stem) not in seen:
-                        seen.add(stem)
-                        self.plan.fits[stem] = self.plan.fits.get(stem, fit)
-                        self.plan.datasets[fit.dataset.stem] = fit.dataset
-                        self.plan.rows.append(_row(name, title, fit, label))
+    def add_experiments(self) -> None:
+        experiments = []
+        for name in self._config.values["experiments"]:
+            with self._config.at("experiments", name):
+                experiments.append(self._expand(name))
+        # Which settings vary, and so become columns, is known only once all are expanded.
+        data_columns = _varied_columns(
+            "data",
+            ((each.source.distribution, each.settings) for e in experiments for each in e.sources),
+        )
+        solver_columns = _varied_columns(
+            "solver",
+            ((each.method.solver, _settings_of(each)) for e in experiments for each in e.entrants),
+        )
+        for experiment in experiments:
+            with self._config.at("experiments", experiment.name):
+                self._add_fits(experiment, data_columns, solver_columns)
+        self._plan.notes = list(dict.fromkeys([*self._sources.notes, *self._plan.notes]))
+        self._plan.warnings = list(dict.fromkeys(self._sources.warnings))
 
-    def _sources(self, name: str, experiment: dict[str, Any]) -> Iterator[Entry]:
-        keys = ("experiments", name, "data")
-        for data in grid.alternatives(experiment["data"]):
-            with self.config.at(*keys):
-                valid = self.sources.valid_keys(data)
-                for key in data:
-                    with self.config.at(*keys, key):
-                        if key not in valid:
-                            raise unknown_name("key", key, valid)
-                sources = list(self.sources.expand(data))
-                for source, _, title in sources:
-                    self._claim("data file", source.name, source.checksums, within=name)
-                    self._claim("dataset", title, source.name, within=name)
-            yield from sources
+    def _expand(self, name: str) -> _Experiment:
+        entrants = self._entrants(name)
+        if measures := self._measures(name):
+            self._plan.measures[name] = measures
+        sources = self._planned_sources(name)
+        if any(entrant.search for entrant in entrants):
+            sources = [self._validated(name, planned) for planned in sources]
+        return _Experiment(name, sources, entrants)
 
-    def _entrants(
-        self, name: str, experiment: dict[str, Any], workers: list[int]
-    ) -> Iterator[tuple[Method, int, str]]:
-        """Each method on each number of workers, with its label."""
-        labels: dict[tuple[str, int], str] = {}
-        for reference, options in listed(experiment["solvers"]).items():
-            entrants = []
-            with self.config.at("experiments", name, "solvers", reference):
-                solver = self._solver(reference)
-                if not solver.is_built_in and solver.name in BUILT_IN:
-                    raise InputError(f"a built-in solver is called {solver.name}; rename the file")
-                self._claim("solver", solver.name, solver.source)
-                methods = methods_of(solver, reference, options)
-                for (method, title, details), count in product(methods, workers):
-                    parts = filter(None, [details, f"workers={count}" * (len(workers) > 1)])
-                    label = with_details(title, ", ".join(parts))
-                    identity = f"{method.solver} {method.key}", count
+    def _entrants(self, name: str) -> list[_Entrant]:
+        resources = list(grid.points(_resource_grid(self._config, name)))
+        entrants: dict[tuple[object, ...], _Entrant] = {}
+        for reference, options in grids_by_reference(self._config.get("solvers", name)).items():
+            with self._config.at("experiments", name, "solvers", reference):
+                methods = plan_methods(reference, options, self._find_solver)
+                for planned, (counts, _, varied) in product(methods, resources):
+                    method, solver, title, details, is_candidate = planned
+                    self._claim("solver", solver.name, solver.source)
+                    cores = grid.describe_changes(varied, {})
+                    tuned = "tuned" if is_candidate else ""
+                    label = grid.with_details(title, tuned, details, cores)
+                    search = grid.with_details(title, tuned, cores) if is_candidate else ""
+                    workers, threads = int(counts["workers"]), int(counts["threads"])
+                    identity = method.solver, method.key, workers, threads, search
                     self._claim("solver", label, identity, within=name)
-                    if labels.setdefault(identity, label) != label:
+                    entrant = _Entrant(method, solver, workers, threads, label, search)
+                    if (earlier := entrants.setdefault(identity, entrant).label) != label:
                         raise InputError(
-                            f"{labels[identity]!r} and {label!r} are the same solver with the same "
-                            "options; keep one"
+                            f"{earlier!r} and {label!r} are the same solver with the same options; "
+                            "keep one"
                         )
-                    entrants.append((method, count, label))
-            yield from entrants
+        return list(entrants.values())
 
-    def _measures(self, name: str, experiment: dict[str, Any]) -> list[dict[str, Any]]:
-        place = ("experiments", name) if "measures" in experiment else ()
-        holder = experiment if place else self.config.values
+    def _measures(self, name: str) -> list[dict[str, Any]]:
+        has_its_own = "measures" in self._config.values["experiments"][name]
+        place = ("experiments", name) if has_its_own else ()
         specs = {}
-        for reference, options in listed(holder.get("measures") or {}).items():
-            with self.config.at(*place, "measures", reference):
-                for spec in measures_of(self._measure(reference), reference, options):
+        entries = self._config.get("measures", name) or {}
+        for reference, options in grids_by_reference(entries).items():
+            with self._config.at(*place, "measures", reference):
+                path = expanduser(reference)
+                for spec in plan_measures(self._find_measure(path), path, options):
                     column = column_name(spec["name"])
                     self._claim("measure", column, (spec["checksum"], spec["params"]))
                     specs[column] = spec
         return list(specs.values())
 
-    def _needs(self, source: Source, method: Method) -> Requirements:
-        solver = self._solver(method.reference)
-        return solver.needs(source.shape, solver.configure(method.params)[0])
+    def _planned_sources(self, name: str) -> list[PlannedSource]:
+        place = ("experiments", name, "data")
+        sources = []
+        for data in grid.mappings(self._config.get("data", name)):
+            with self._config.at(*place):
+                valid = self._sources.valid_keys(data)
+                for key in data:
+                    if key not in valid:
+                        with self._config.at(*place, key):
+                            raise unknown_name("key", key, valid)
+                for planned in self._sources.expand(data):
+                    source = planned.source
+                    self._claim("data file", source.name, source.checksums, within=name)
+                    self._claim("dataset", planned.title, source.name, within=name)
+                    sources.append(planned)
+        return sources
+
+    def _validated(self, name: str, planned: PlannedSource) -> PlannedSource:
+        """Return a source that has a validation part, which `select: validation` needs."""
+        if planned.source.n_validation:
+            return planned
+        self._plan.notes.append(
+            f"{name}: `select: validation` needs a validation part, so {VALIDATION_FRACTION:.0%} "
+            "of the training subsets are held out from every solver of this experiment"
+        )
+        with _errors_about(planned.source):
+            return replace(planned, source=with_validation_part(planned.source))
+
+    def _add_fits(
+        self, experiment: _Experiment, data_columns: dict[str, str], solver_columns: dict[str, str]
+    ) -> None:
+        plan, (name, sources, entrants) = self._plan, experiment
+        seeds = _seeds(self._config, name)
+        solver_cells = [_cells(solver_columns, _settings_of(entrant)) for entrant in entrants]
+        seen = set()
+        for planned in sources:
+            source, data_cells = planned.source, _cells(data_columns, planned.settings)
+            with _errors_about(source):
+                requirements = [_requirements(entrant, source) for entrant in entrants]
+            default = source.start or shared_start(source.shape, requirements)
+            datasets = [DatasetSpec(source, seed) for seed in seeds]
+            for reference in grid.alternatives(self._config.get("init", name) or default):
+                with self._config.at("experiments", name, "init"):
+                    init, file = self._start(name, reference, default, planned)
+                for dataset, (entrant, needs, cells) in product(
+                    datasets, zip(entrants, requirements, solver_cells, strict=True)
+                ):
+                    fit = FitSpec(
+                        dataset, entrant.method, init, entrant.workers, needs, file, entrant.threads
+                    )
+                    if (fit.stem, entrant.search) not in seen:
+                        seen.add((fit.stem, entrant.search))
+                        plan.fits.setdefault(fit.stem, fit)
+                        plan.datasets[dataset.stem] = dataset
+                        plan.rows.append(_row(name, planned.title, fit, entrant, data_cells | cells))
+
+    def _start(
+        self, name: str, reference: str, default: str, planned: PlannedSource
+    ) -> tuple[str, StartFile | None]:
+        """Return a start's name in the tables, and its file if it has one."""
+        check_start_name(reference, default)
+        with _errors_about(planned.source):
+            if not is_kernel_file(reference):
+                check_named_start(reference, planned.source, planned.truth_may_be_start)
+                return reference, None
+            path = expanduser(reference)
+            init, file = self._start_files.checked(path, planned.source, planned.labels)
+        self._claim("start", init, file.contents, within=name)
+        return init, file
 
     def _claim(self, what: str, name: str, meaning: object, within: str | None = None) -> None:
-        """Tables tell things apart by name, so two different things must not share one."""
+        """Refuse a name that already means something else, since tables tell things by name."""
         if self._meanings.setdefault((what, name, within), meaning) != meaning:
             raise InputError(f"two different {what}s are both called {name!r}; rename one")
 
 
+def _runnable_solver(reference: str, runner: str | None) -> Solver:
+    solver = find_solver(reference, runner)
+    solver.check_interpreter()
+    return solver
+
+
+def _requirements(entrant: _Entrant, source: Source) -> Requirements:
+    with chdir("."):  # A user's code may change the working directory.
+        options, _ = entrant.solver.configure(entrant.method.params)
+        return entrant.solver.needs(source.shape, options)
+
+
 @contextmanager
-def _about(source: Source) -> Iterator[None]:
+def _errors_about(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
 
 
-def _row(experiment: str, dataset: str, fit: FitSpec, label: str) -> dict[str, Any]:
+def _row(experiment: str, dataset: str, fit: FitSpec, entrant: _Entrant, varied: Row) -> Row:
     source, method = fit.dataset.source, fit.method
     return {
         "experiment": experiment,
         "dataset": dataset,
         "distribution": source.distribution,
+        "suite": source.parameters["name"] if source.kind == "suite" else "",
         "n_items": source.n_items,
         "n_subsets": source.n_subsets,
         "seed": fit.dataset.seed,
         "init": fit.init,
+        "oracle": fit.init == ORACLE_START,
+        "threads": fit.threads,
         "solver": method.solver,
         "params": method.params_text,
-        "label": label,
+        "label": entrant.label,
+        "search": entrant.search,
+        **varied,
+        "workers": fit.workers,
         "fit_file": f"fits/{fit.stem}.h5",
+        "log_file": f"logs/fits/{fit.stem}.log",
     }
 
 
+def _settings_of(entrant: _Entrant) -> Row:
+    return {"runner": entrant.method.runner} | entrant.method.params
+
+
+def _varied_columns(prefix: str, settings: Iterable[tuple[str, Row]]) -> dict[str, str]:
+    """Return a column's name for each setting that takes several values.
+
+    `settings` pairs a solver's or a distribution's name with its settings. That two solvers have
+    different defaults does not make an option vary.
+    """
+    values = defaultdict(set)
+    for owner, mapping in settings:
+        for name, value in mapping.items():
+            values[owner, name].add(repr(value))
+    columns: dict[str, str] = {}
+    for (_, name), taken in values.items():
+        if len(taken) > 1 and name not in columns:
+            column = re.sub(r"\W", "_", f"{prefix}_{name}")
+            # Of the columns that every table has, only this one begins with either prefix.
+            while column == "data_checksum" or column in columns.values():
+                column += "_"
+            columns[name] = column
+    return columns
+
+
+def _cells(columns: Mapping[str, str], settings: Row) -> Row:
+    """Return the values of the varied settings by column, each as a number or as text."""
+    cells = {}
+    for name, column in columns.items():
+        value = settings.get(name)
+        if isinstance(value, bool | list | tuple | dict):
+            value = json.dumps(value, ensure_ascii=False)
+        if value is not None:
+            cells[column] = value
+    return cells
+
+
+def _seeds(config: Config, experiment: str) -> list[int]:
+    seeds = config.get("seeds", experiment)
+    return [int(seed) for seed in seeds] if isinstance(seeds, list) else list(range(int(seeds)))
+
+
+def _resource_grid(config: Config, experiment: str) -> Row:
+    return {key: config.get(key, experiment) for key in ("workers", "threads")}
+
+
 def _check_grid_size(config: Config) -> None:
+    """Refuse a grid that is too large before any of it is made."""
     total = 0
-    for name, experiment in config.values["experiments"].items():
+    for name in config.values["experiments"]:
+        with config.at("experiments", name, "data"):
+            n_sources = sum(grid.size(as_grid(each)) for each in grid.mappings(config.get("data", name)))
         with config.at("experiments", name):
-            seeds = experiment.get("seeds", 1)
-            total += (
-                grid.size(experiment["data"])
-                * (len(seeds) if isinstance(seeds, list) else int(seeds))
-                * max(len(_inits(experiment)), 1)
-                * len(_workers(config, experiment))
-                * sum(map(grid.size, listed(experiment["solvers"]).values()))
-            )
+            seeds = config.get("seeds", name)
+            n_seeds = len(seeds) if isinstance(seeds, list) else int(seeds)
+            n_starts = len(grid.alternatives(config.get("init", name)))
+            n_methods = sum(map(grid.size, grids_by_reference(config.get("solvers", name)).values()))
+            n_resources = grid.size(_resource_grid(config, name))
+            total += n_sources * n_seeds * n_starts * n_methods * n_resources
             if total > MAX_FITS:
                 raise InputError(
                     f"the grid reaches {total:,} fits, and the limit is {MAX_FITS:,}; shorten its "
@@ -212,28 +397,20 @@ def _check_grid_size(config: Config) -> None:
                 )
 
 
-def _find_registries(config: Config, plan: Plan) -> None:
-    sources = [spec.source for spec in plan.datasets.values()]
-    categories = sorted({s.parameters["category"] for s in sources if s.distribution == "registry"})
-    folder = plan.registry_dir
-    plan.downloads = [name for name in categories if registries.missing_files(folder, [name])]
-    if plan.downloads and "registry_dir" in config.values:
-        missing = registries.missing_files(folder, categories)
-        with config.at("registry_dir"):
-            cure = registries.where_to_put(folder, missing, plan.registry_url)
-            raise InputError(f"files are missing. Drop the key to download them, or {cure}")
-    for name in set(categories) - set(plan.downloads):
-        registries.verify(folder, name)
-
-
-def _seeds(experiment: dict[str, Any]) -> list[int]:
-    seeds = experiment.get("seeds", 1)
-    return seeds if isinstance(seeds, list) else list(range(int(seeds)))
-
-
-def _inits(experiment: dict[str, Any]) -> list[str]:
-    return grid.alternatives(experiment["init"]) if "init" in experiment else []
-
-
-def _workers(config: Config, experiment: dict[str, Any]) -> list[int]:
-    return grid.alternatives(experiment.get("workers", config.values.get("workers", 1)))
+def _add_downloads(config: Config, plan: Plan) -> None:
+    """List the public files that are absent, or refuse if the config says that they are there."""
+    for kind, collection in (("registry", registries), ("suite", suites)):
+        folder, mirror = config.folder(f"{kind}_dir"), config.get(f"{kind}_url")
+        sources = (spec.source for spec in plan.datasets.values() if spec.source.kind == kind)
+        downloads = []
+        for name in sorted({source.parameters["name"] for source in sources}):
+            if missing := collection.missing_files(folder, name, mirror):
+                downloads += missing
+                plan.absent_data.add((kind, name))
+            elif kind == "registry":  # A suite is too large to verify until a job reads it.
+                registries.verify(folder, name)
+        if downloads and f"{kind}_dir" in config.values:
+            with config.at(f"{kind}_dir"):
+                cure = where_to_put(downloads)
+                raise InputError(f"files are missing. Drop the key to download them, or {cure}")
+        plan.downloads += downloads
