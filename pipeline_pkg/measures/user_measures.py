@@ -35,6 +35,9 @@ class MeasureSpec:
         Every option's value.
     directions : dict
         "higher" or "lower", by the name of a score. The name "" stands for every score.
+    solvers : dict
+        The references of the user's Python solvers whose fits it scores, by name. A model of the
+        user's own family can be opened only with the class that its solver defines.
     """
 
     name: str
@@ -42,6 +45,7 @@ class MeasureSpec:
     checksum: str
     params: dict[str, Any]
     directions: dict[str, str] = field(default_factory=dict)
+    solvers: dict[str, str] = field(default_factory=dict)
 
 
 def find_measure(reference: str) -> Plugin:

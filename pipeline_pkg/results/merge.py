@@ -8,97 +8,142 @@ import shutil
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipeline_pkg.results import columns
-from pipeline_pkg.results.aggregate import summarise
+from pipeline_pkg.results.aggregate import tabulate
 from pipeline_pkg.results.results_file import Results, load_results, write_results
-from pipeline_pkg.results.targets import add_targets
+from pipeline_pkg.results.selection import Row
+from pipeline_pkg.results.targets import Trace
 from pipeline_pkg.storage.atomic import atomic_write
 
-Row = dict[str, Any]
-
-_OUR_FILE = re.compile(r"(fits|datasets)/\w[\w.-]*\.h5")  # a results file may name any path
-_OF_THE_DATA = ("true_train_ll", "true_test_ll", "popularity_mpr")
-_TIMES = [name for name in columns.MEASURES if "seconds" in name]
+# A results file may name any path, and only paths of this form are linked.
+_FILE_OF_A_SWEEP = re.compile(r"(fits|datasets)/\w[\w.-]*\.h5")
+_FILE_COLUMNS = ("dataset_file", "fit_file")
+# These depend on the subsets alone, so they identify data that has no checksum.
+_SCORES_OF_THE_DATA = ("true_train_ll", "true_test_ll", "popularity_mpr")
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
+class _Fit:
+    """A fit of one of the merged sweeps, and the folder that holds its files."""
+
     row: Row
-    source: int
-    entries: range  # of its source's traces
+    trace: Trace
+    folder: Path
 
 
 @dataclass
 class _Names:
-    """Tables tell things apart by name, so a name that meant something else earlier is changed."""
+    """The names in one column. A name that meant something else in an earlier sweep is changed.
+
+    Attributes
+    ----------
+    column : str
+        The column that holds the names.
+    position : callable
+        Two rows with one name and the same `position(row)` must describe the same thing.
+    is_alike : callable
+        Whether two rows may share a name, at any positions.
+    is_same : callable
+        Whether two rows at the same position describe the same thing.
+    """
 
     column: str
-    place: Callable[[Row], Hashable]  # where two rows must be the same thing
-    is_alike: Callable[[Row, Row], bool]  # wherever they are
+    position: Callable[[Row], Hashable]
+    is_alike: Callable[[Row, Row], bool]
     is_same: Callable[[Row, Row], bool]
-    known: dict[tuple[str, str], dict[str, dict[Hashable, Row]]] = field(default_factory=dict)
+    # For each experiment and original name: the rows of each meaning, by its name and position.
+    _meanings: dict[tuple[str, str], dict[str, dict[Hashable, Row]]] = field(default_factory=dict)
 
-    def settle(self, rows: list[Row], source: Path) -> dict[tuple[str, str], str]:
-        """Rename within `rows`, and return the changes by experiment and old name."""
+    def rename_clashes(self, rows: list[Row], source: Path) -> dict[tuple[str, str], str]:
+        """Rename within one sweep's rows, and return the new names by experiment and old name."""
         groups, changes = defaultdict(list), {}
         for row in rows:
             groups[row["experiment"], row[self.column]].append(row)
-        for key, group in groups.items():
-            meanings = self.known.setdefault(key, {})
-            fitting = (name for name, earlier in meanings.items() if self._agree(group, earlier))
-            name = next(fitting, f"{key[1]} (from {source})" if meanings else key[1])
+        for (experiment, old_name), group in groups.items():
+            meanings = self._meanings.setdefault((experiment, old_name), {})
+            matches = (name for name, earlier in meanings.items() if self._agree(group, earlier))
+            name = next(matches, f"{old_name} (from {source})" if meanings else old_name)
             for row in group:
                 row[self.column] = name
                 if row["status"] != "missing":
-                    meanings.setdefault(name, {}).setdefault(self.place(row), row)
-            if name != key[1]:
-                changes[key] = name
+                    meanings.setdefault(name, {}).setdefault(self.position(row), row)
+            if name != old_name:
+                changes[experiment, old_name] = name
         return changes
 
     def _agree(self, group: list[Row], earlier: dict[Hashable, Row]) -> bool:
-        pairs = ((row, earlier.get(self.place(row))) for row in group if row["status"] != "missing")
-        return self.is_alike(group[0], next(iter(earlier.values()))) and all(
-            self.is_same(row, other) for row, other in pairs if other
+        if not self.is_alike(group[0], next(iter(earlier.values()))):
+            return False
+        return all(
+            self.is_same(row, earlier[self.position(row)])
+            for row in group
+            if row["status"] != "missing" and self.position(row) in earlier
         )
 
 
 def merge(sources: list[Path], folder: Path) -> list[str]:
-    """Write the tables and results.h5, link the fits and datasets, and say what was done."""
+    """Write the merged tables into `folder`, and link the fits and datasets that can be found.
+
+    Parameters
+    ----------
+    sources : list of Path
+        Results folders, or their results.h5 files.
+    folder : Path
+        The new results folder.
+
+    Returns
+    -------
+    list of str
+        Sentences that say what was renamed and how many rows were merged.
+    """
     sweeps = [load_results(source) for source in sources]
     datasets = _Names("dataset", lambda row: row["seed"], _same_sizes, _same_data)
     labels = _Names("label", _contest, _same_options, _same_fit)
-    runs: list[_Run] = []
+    fits: list[_Fit] = []
     baselines, notes = [], []
-    for index, (source, sweep) in enumerate(zip(sources, sweeps, strict=True)):
+    for source, sweep in zip(sources, sweeps, strict=True):
         rows = columns.with_all_columns(sweep.runs).to_dict("records")
-        _adopt_labels(rows, runs)
-        renamed = datasets.settle(rows, source)
-        for (experiment, old), new in (*renamed.items(), *labels.settle(rows, source).items()):
+        _adopt_labels(rows, fits)
+        new_datasets = datasets.rename_clashes(rows, source)
+        new_labels = labels.rename_clashes(rows, source)
+        _rename_searches(rows, set(new_labels.values()), source)
+        for (experiment, old), new in (*new_datasets.items(), *new_labels.items()):
             notes.append(f"In {experiment}, {old!r} of {source} differs, so it is now {new!r}.")
-        ends = np.searchsorted(sweep.traces["run"], np.arange(len(rows) + 1))
-        runs += [_Run(row, index, range(ends[i], ends[i + 1])) for i, row in enumerate(rows)]
+        home = source if source.is_dir() else source.parent
+        fits += [_Fit(row, trace, home) for row, trace in zip(rows, _traces(sweep), strict=True)]
         for row in sweep.baselines.to_dict("records"):
-            key = row["experiment"], row["dataset"]
-            baselines.append(row | {"dataset": renamed.get(key, row["dataset"])})
+            name = new_datasets.get((row["experiment"], row["dataset"]), row["dataset"])
+            baselines.append(row | {"dataset": name})
 
-    kept = _each_once(runs)
-    _link_files(kept, [each if each.is_dir() else each.parent for each in sources], folder)
+    kept = _without_repeats(fits)
+    _link_files(kept, folder)
     config = {
         "compare_with_paper": any(sweep.config.get("compare_with_paper") for sweep in sweeps),
         "merged": {str(path): sweep.config for path, sweep in zip(sources, sweeps, strict=True)},
     }
-    scored = pd.DataFrame(baselines).reindex(columns=columns.BASELINES)
-    scored = scored.drop_duplicates(["experiment", "dataset", "seed", "baseline"])
-    table, traces = _raced_again(kept, sweeps, scored)
-    merged = Results(table, _summary(table), traces, config, {}, scored)
-    write_results(folder, merged)
-    return [*notes, f"Merged {len(kept):,} rows; {len(runs) - len(kept):,} more were repeats."]
+    directions = {name: way for sweep in sweeps[::-1] for name, way in sweep.directions.items()}
+    baseline_table = pd.DataFrame(baselines).reindex(columns=columns.BASELINES)
+    baseline_table = baseline_table.drop_duplicates(["experiment", "dataset", "seed", "baseline"])
+    rows, traces = [fit.row for fit in kept], [fit.trace for fit in kept]
+    write_results(folder, tabulate(rows, traces, config, directions, baseline_table))
+    return [*notes, f"Merged {len(kept):,} rows; {len(fits) - len(kept):,} more were repeats."]
+
+
+def _traces(sweep: Results) -> list[Trace]:
+    """Return the trace of each of a sweep's rows, which is empty for a missing fit."""
+    table = sweep.traces.drop(columns=["run", "iteration"])
+    arrays = {name: values.to_numpy() for name, values in table.items()}
+    bounds = np.searchsorted(sweep.traces["run"], np.arange(len(sweep.runs) + 1))
+    return [
+        {name: values[first:end] for name, values in arrays.items()} if first < end else {}
+        for first, end in pairwise(bounds)
+    ]
 
 
 def _contest(row: Row) -> Hashable:
@@ -110,16 +155,18 @@ def _same_sizes(row: Row, other: Row) -> bool:
 
 
 def _same_data(row: Row, other: Row) -> bool:
-    """Another release gives the same subsets another key, and the same scores."""
-    scores = [
-        (row[key], other[key]) for key in _OF_THE_DATA if not math.isnan(row[key] + other[key])
-    ]
-    return row["dataset_file"] == other["dataset_file"] or (bool(scores) and _are_close(scores))
+    """Return whether two fits had the same subsets, which their keys alone do not settle."""
+    if row["data_checksum"] and other["data_checksum"]:
+        return bool(row["data_checksum"] == other["data_checksum"])
+    pairs = [(row[key], other[key]) for key in _SCORES_OF_THE_DATA]
+    if scores := [pair for pair in pairs if not math.isnan(sum(pair))]:
+        return _are_close(scores)
+    return bool(row["dataset_file"] == other["dataset_file"])
 
 
 def _same_options(row: Row, other: Row) -> bool:
     own, others = json.loads(row["params"]), json.loads(other["params"])
-    shared = own.keys() & others.keys()  # a later release may add options
+    shared = own.keys() & others.keys()  # A later release may add options.
     return row["solver"] == other["solver"] and all(own[key] == others[key] for key in shared)
 
 
@@ -132,87 +179,83 @@ def _are_close(pairs: Iterable[tuple[float, float]]) -> bool:
     return all(math.isclose(*pair, rel_tol=1e-7) for pair in pairs)
 
 
-def _adopt_labels(rows: list[Row], earlier: list[_Run]) -> None:
-    """A fit that two sweeps label differently is one entrant, under its first label."""
-    first = {
-        (run.row["experiment"], run.row["fit_file"]): run.row["label"] for run in earlier[::-1]
-    }
+def _adopt_labels(rows: list[Row], earlier: list[_Fit]) -> None:
+    """Give a fit that an earlier sweep labelled differently its first label, so it counts once."""
+
+    def identity(row: Row) -> tuple[str, str, str]:
+        return row["experiment"], row["fit_file"], row["search"]
+
+    first_labels = {identity(fit.row): fit.row["label"] for fit in reversed(earlier)}
     taken = {(row["experiment"], row["label"]) for row in rows}
-    adopted = {
-        (row["experiment"], row["label"]): label
-        for row in rows
-        if (label := first.get((row["experiment"], row["fit_file"])))
-        and (row["experiment"], label) not in taken
-    }
+    adopted = {}
+    for row in rows:
+        label = first_labels.get(identity(row))
+        if label and (row["experiment"], label) not in taken:
+            adopted[row["experiment"], row["label"]] = label
     for row in rows:
         row["label"] = adopted.get((row["experiment"], row["label"]), row["label"])
 
 
-def _each_once(runs: list[_Run]) -> list[_Run]:
-    """Of repeats, a finished one; then the one with the most rivals on its own processor."""
-    timed = {(_contest(run.row), run.row["cpu_model"], run.row["label"]) for run in runs}
-    rivals = Counter(key[:2] for key in timed)
+def _rename_searches(rows: list[Row], new_labels: set[str], source: Path) -> None:
+    """Rename each search with a renamed candidate, lest it select among two different solvers."""
+    renamed = {(row["experiment"], row["search"]) for row in rows if row["label"] in new_labels}
+    for row in rows:
+        if row["search"] and (row["experiment"], row["search"]) in renamed:
+            row["search"] += f" (from {source})"
+            if row["label"] not in new_labels:
+                row["label"] += f" (from {source})"
 
-    def worth(run: _Run) -> tuple[bool, bool, int]:
-        status, where = run.row["status"], (_contest(run.row), run.row["cpu_model"])
-        return status != "missing", status != "failed", rivals[where]
+
+def _without_repeats(fits: list[_Fit]) -> list[_Fit]:
+    """Keep one copy of each fit: a finished one, with the most rivals on its own processor."""
+    timed = {(_contest(fit.row), fit.row["cpu_model"], fit.row["label"]) for fit in fits}
+    n_rivals = Counter((contest, processor) for contest, processor, _ in timed)
+
+    def priority(fit: _Fit) -> tuple[bool, bool, int]:
+        status, race = fit.row["status"], (_contest(fit.row), fit.row["cpu_model"])
+        return status != "missing", status != "failed", n_rivals[race]
 
     repeats = defaultdict(list)
-    for run in runs:
-        repeats[_contest(run.row), run.row["label"]].append(run)
+    for fit in fits:
+        repeats[_contest(fit.row), fit.row["label"]].append(fit)
     kept = []
-    for group in repeats.values():
-        kept.append(best := max(group, key=worth))
-        for run in group:  # a sweep may have scored the fit with a measure of its own
-            own = (name for name in run.row if name not in columns.RUNS)
-            best.row.update({name: run.row[name] for name in own if pd.isna(best.row.get(name))})
+    for copies in repeats.values():
+        best = max(copies, key=priority)
+        # Another copy may have users' measures or varied settings that this one lacks.
+        for fit in copies:
+            for name, value in fit.row.items():
+                if name not in columns.COLUMNS and pd.isna(best.row.get(name)):
+                    best.row[name] = value
+        kept.append(best)
     return kept
 
 
-def _raced_again(
-    kept: list[_Run], sweeps: list[Results], baselines: pd.DataFrame
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The runs, with targets that all the merged rivals set, and their traces."""
-    every = pd.concat([sweep.traces for sweep in sweeps], ignore_index=True)
-    firsts = np.cumsum([0, *(len(sweep.traces) for sweep in sweeps)])
-    lengths = [len(run.entries) for run in kept]
-    places = [np.arange(run.entries.start, run.entries.stop) + firsts[run.source] for run in kept]
-    traces = every.take(np.concatenate(places)).assign(run=np.repeat(range(len(kept)), lengths))
-    arrays, ends = {name: values.to_numpy() for name, values in traces.items()}, np.cumsum(lengths)
-    rows = [run.row for run in kept]
-    add_targets(
-        rows,
-        [
-            {name: values[end - length : end] for name, values in arrays.items() if length}
-            for length, end in zip(lengths, ends, strict=True)
-        ],
-        baselines,
-    )
-    table = pd.DataFrame(rows)
-    return table.reindex(columns=list(dict.fromkeys([*columns.RUNS, *table]))), traces
+def _link_files(fits: list[_Fit], folder: Path) -> None:
+    """Put the files of these fits into `folder`, and correct their rows where a name changes."""
+    checksums: dict[str, str] = {}
+    origins: dict[str, Path] = {}
+    for fit in fits:
+        row, checksum = fit.row, fit.row["data_checksum"]
+        # One key can stand for other subsets on another machine. Both sets of files are kept.
+        is_clash = (
+            bool(checksum) and checksums.setdefault(row["dataset_file"], checksum) != checksum
+        )
+        for column in _FILE_COLUMNS:
+            origin = fit.folder / row[column]
+            if is_clash:
+                row[column] = f"{row[column].removesuffix('.h5')}-{checksum[:8]}.h5"
+            if _FILE_OF_A_SWEEP.fullmatch(row[column]) and origin.is_file():
+                origins[row[column]] = origin
+    for name, origin in origins.items():
+        _link_or_copy(origin, folder / name)
 
 
-def _summary(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each row names its processor, and has no mean time if it has several."""
-    summary = summarise(runs)
-    groups = runs.groupby(columns.SUMMARY_KEYS, sort=False)["cpu_model"]
-    processors = [sorted(set(names) - {""}) for _, names in groups]
-    times = [f"{name}_{statistic}" for name in _TIMES for statistic in ("mean", "std")]
-    summary.loc[[len(names) > 1 for names in processors], times] = np.nan
-    return pd.concat([summary, pd.Series(map("; ".join, processors), name="cpu_model")], axis=1)
-
-
-def _link_files(kept: list[_Run], sources: list[Path], folder: Path) -> None:
+def _link_or_copy(origin: Path, path: Path) -> None:
     """Files are replaced whole and never changed, so a hard link is as safe as a copy."""
-    homes = {
-        run.row[key]: sources[run.source] for run in kept for key in ("dataset_file", "fit_file")
-    }
-    for name, home in homes.items():
-        if _OUR_FILE.fullmatch(name) and (home / name).is_file():
-            with atomic_write(folder / name) as draft:
-                try:
-                    os.link(home / name, draft)
-                    draft.open("rb+").close()  # a colleague's file may be read-only
-                except OSError:
-                    draft.unlink(missing_ok=True)
-                    shutil.copyfile(home / name, draft)
+    with atomic_write(path) as draft:
+        try:
+            os.link(origin, draft)
+            draft.open("rb+").close()  # A colleague's file may be read-only, and is then copied.
+        except OSError:
+            draft.unlink(missing_ok=True)
+            shutil.copyfile(origin, draft)

@@ -1,75 +1,98 @@
-"""How soon each fit reached the scores that its rivals set."""
+"""How soon each fit reached the scores that its rivals set.
+
+Rivals are the fits that share their data, start, seed and number of threads. The gap is the
+distance from the start's score to the best final score among them.
+"""
 
 import math
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.results import columns
+from pipeline_pkg.results.selection import Row, is_compared
 
 Trace = dict[str, Floats]
-Entrant = tuple[dict[str, Any], Trace]
 
-_SPLIT = ["experiment", "dataset", "seed"]
+_DATASET = ["experiment", "dataset", "seed"]
 
 
-def add_targets(rows: list[dict[str, Any]], traces: list[Trace], baselines: pd.DataFrame) -> None:
-    """Targets come from the best final score among solvers with the same data and start."""
-    contests: dict[tuple[Any, ...], list[Entrant]] = {}
+class _Rival(NamedTuple):
+    row: Row
+    trace: Trace
+
+
+def add_targets(rows: list[Row], traces: list[Trace], baselines: pd.DataFrame) -> None:
+    """Set the columns of `columns.TARGETS` in each row that has a trace.
+
+    A target that is never reached costs infinity, as every target of a failed fit does.
+    """
+    races = defaultdict(list)
     for row, trace in zip(rows, traces, strict=True):
         if trace and row["status"] == "failed":
             row |= dict.fromkeys(columns.TARGETS, math.inf)
         elif trace:
-            contests.setdefault(tuple(row[key] for key in columns.CONTEST), []).append((row, trace))
-    floors = baselines.groupby(_SPLIT)["test_ll"].max().to_dict()
-    for entrants in contests.values():
-        _race_on_training(entrants)
-        split = tuple(entrants[0][0][key] for key in _SPLIT)
-        _race_on_held_out(entrants, floors.get(split, math.nan))
+            row |= dict.fromkeys(columns.TARGETS, math.nan)
+            races[tuple(row[key] for key in columns.CONTEST)].append(_Rival(row, trace))
+    baseline_scores = baselines.groupby(_DATASET)["test_ll"].max().to_dict()
+    for rivals in races.values():
+        dataset = tuple(rivals[0].row[key] for key in _DATASET)
+        _race_on_training_score(rivals)
+        _race_on_held_out_score(rivals, baseline_scores.get(dataset, math.nan))
 
 
-def _race_on_training(entrants: list[Entrant]) -> None:
-    start, best = _start_and_best(entrants, "log_likelihood")
+def _race_on_training_score(rivals: list[_Rival]) -> None:
+    start, best = _start_and_best(rivals, "log_likelihood")
+    if math.isnan(best):
+        return
     gap = max(best - start, 0) if math.isfinite(start) else math.nan
     levels = {
         "99": best - 0.01 * abs(best),
         "gap_90": best - 0.1 * gap,
         "gap_99": best - 0.01 * gap,
     }
-    for row, trace in entrants:
+    for row, trace in rivals:
         for name in columns.TRAINING_TARGETS:
-            unit, _, level = name.partition("_to_")
-            row[name] = _first(trace[unit], trace["log_likelihood"] >= levels[level])
+            cost, _, level = name.partition("_to_")
+            row[name] = _cost_to_reach(trace[cost], trace["log_likelihood"] >= levels[level])
 
 
-def _race_on_held_out(entrants: list[Entrant], baseline: float) -> None:
-    """There is no race without a gap to close, and none for a fit with no held-out trace."""
-    for row, _ in entrants:
-        row |= dict.fromkeys(columns.HELD_OUT_TARGETS, math.nan)
+def _race_on_held_out_score(rivals: list[_Rival], baseline: float) -> None:
+    """Race the fits that have a held-out trace, provided that there is a gap to close."""
     score = columns.HELD_OUT_TRACE
-    traced = [(row, t) for row, t in entrants if score in t and not math.isnan(t[score][0])]
+    traced = [
+        rival for rival in rivals if score in rival.trace and not math.isnan(rival.trace[score][0])
+    ]
     start, best = _start_and_best(traced, score)
     if not -math.inf < start < best:
         return
     level = best - 0.1 * (best - start)
-    if baseline < best:  # a random start can be so poor that counting items closes 90% of the gap
+    if baseline < best:
+        # A random start can be so poor that merely counting items closes 90% of the gap.
         level = max(level, (baseline + best) / 2)
     for row, trace in traced:
-        is_there = trace[score] >= level
-        # To pass the target and then overfit is to miss it: only the test part says when to stop.
-        is_there &= is_there[-1]
+        # A fit that passes the target and then overfits has missed it, because only the test part
+        # could have told it when to stop.
+        is_reached = (trace[score] >= level) & (trace[score][-1] >= level)
         for name in columns.HELD_OUT_TARGETS:
-            row[name] = _first(trace[name.partition("_to_")[0]], is_there)
+            cost = name.partition("_to_")[0]
+            row[name] = _cost_to_reach(trace[cost], is_reached)
 
 
-def _start_and_best(entrants: list[Entrant], score: str) -> tuple[float, float]:
-    """Low-rank solvers begin from a cut-down L₀, so the shared start is the best of the firsts."""
-    start = max((float(trace[score][0]) for _, trace in entrants), default=math.nan)
-    return start, max((float(trace[score][-1]) for _, trace in entrants), default=math.nan)
+def _start_and_best(rivals: list[_Rival], score: str) -> tuple[float, float]:
+    """Return the score of the shared start, and the best final score of a compared fit.
+
+    A low-rank solver begins from a truncated start, so the shared one has the best first score.
+    """
+    paths = [trace[score] for row, trace in rivals if is_compared(row)]
+    start = max((float(path[0]) for path in paths), default=math.nan)
+    best = max((float(path[-1]) for path in paths), default=math.nan)
+    return start, best
 
 
-def _first(costs: Floats, is_there: Any) -> float:
-    place = np.argmax(is_there)
-    return float(costs[place]) if is_there[place] else math.inf
+def _cost_to_reach(costs: Floats, is_reached: Any) -> float:
+    first = np.argmax(is_reached)
+    return float(costs[first]) if is_reached[first] else math.inf

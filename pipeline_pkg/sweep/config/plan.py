@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.options import build_options
-from pipeline_pkg.fitting.registry import Solver, find_solver, shared_start
+from pipeline_pkg.fitting.registry import BUILT_IN, Solver, find_solver, shared_start
 from pipeline_pkg.measures.user_measures import column_name, find_measure
 from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.readers.kernels import is_kernel_file
@@ -166,7 +166,7 @@ class _Planner:
 
     def _expand(self, name: str) -> _Experiment:
         entrants = self._entrants(name)
-        if measures := self._measures(name):
+        if measures := self._measures(name, entrants):
             self._plan.measures[name] = measures
         sources = self._planned_sources(name)
         if any(entrant.search for entrant in entrants):
@@ -197,9 +197,14 @@ class _Planner:
                         )
         return list(entrants.values())
 
-    def _measures(self, name: str) -> list[dict[str, Any]]:
+    def _measures(self, name: str, entrants: list[_Entrant]) -> list[dict[str, Any]]:
         has_its_own = "measures" in self._config.values["experiments"][name]
         place = ("experiments", name) if has_its_own else ()
+        own_solvers = {
+            entrant.method.solver: entrant.method.reference
+            for entrant in entrants
+            if entrant.method.reference not in BUILT_IN and entrant.method.runner is None
+        }
         specs = {}
         entries = self._config.get("measures", name) or {}
         for reference, options in grids_by_reference(entries).items():
@@ -208,7 +213,7 @@ class _Planner:
                 for spec in plan_measures(self._find_measure(path), path, options):
                     column = column_name(spec["name"])
                     self._claim("measure", column, (spec["checksum"], spec["params"]))
-                    specs[column] = spec
+                    specs[column] = spec | {"solvers": own_solvers}
         return list(specs.values())
 
     def _planned_sources(self, name: str) -> list[PlannedSource]:
@@ -265,7 +270,9 @@ class _Planner:
                         seen.add((fit.stem, entrant.search))
                         plan.fits.setdefault(fit.stem, fit)
                         plan.datasets[dataset.stem] = dataset
-                        plan.rows.append(_row(name, planned.title, fit, entrant, data_cells | cells))
+                        plan.rows.append(
+                            _row(name, planned.title, fit, entrant, data_cells | cells)
+                        )
 
     def _start(
         self, name: str, reference: str, default: str, planned: PlannedSource
@@ -382,12 +389,16 @@ def _check_grid_size(config: Config) -> None:
     total = 0
     for name in config.values["experiments"]:
         with config.at("experiments", name, "data"):
-            n_sources = sum(grid.size(as_grid(each)) for each in grid.mappings(config.get("data", name)))
+            n_sources = sum(
+                grid.size(as_grid(each)) for each in grid.mappings(config.get("data", name))
+            )
         with config.at("experiments", name):
             seeds = config.get("seeds", name)
             n_seeds = len(seeds) if isinstance(seeds, list) else int(seeds)
             n_starts = len(grid.alternatives(config.get("init", name)))
-            n_methods = sum(map(grid.size, grids_by_reference(config.get("solvers", name)).values()))
+            n_methods = sum(
+                map(grid.size, grids_by_reference(config.get("solvers", name)).values())
+            )
             n_resources = grid.size(_resource_grid(config, name))
             total += n_sources * n_seeds * n_starts * n_methods * n_resources
             if total > MAX_FITS:

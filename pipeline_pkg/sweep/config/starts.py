@@ -1,5 +1,6 @@
 """An experiment's `init`: checking a start when the run is planned, and making it in a job."""
 
+import json
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -13,7 +14,6 @@ from pipeline_pkg.readers.kernels import as_start, is_kernel_file, read_kernel
 from pipeline_pkg.storage.datasets import Dataset
 from pipeline_pkg.sweep.config.specs import (
     ORACLE_START,
-    FitSpec,
     Source,
     StartFile,
     check_unchanged,
@@ -24,25 +24,30 @@ from pipeline_pkg.sweep.config.specs import (
 _TRUTH_IS_NO_START = "its truth is not a symmetric kernel, and a start must be one; choose another"
 
 
-def make_start(spec: FitSpec, dataset: Dataset, rank: int) -> Model:
-    """Return the starting kernel L₀ of a fit, which all solvers on its dataset share.
+def make_start(init: str, start_file: StartFile | None, dataset: Dataset, rank: int) -> Model:
+    """Return the starting kernel L₀ that all the solvers on a sweep's dataset share.
 
-    A random start is drawn from a stream that the truth does not use. Only the start `low_rank`
-    depends on the solver, through `rank`.
+    Parameters
+    ----------
+    init, start_file
+        As in `FitSpec`.
+    dataset : Dataset
+        Its facts give the seed. A random start has a stream that the truth does not use.
+    rank : int
+        The solver's rank, which only the start `low_rank` uses.
     """
-    source = spec.dataset.source
-    if spec.start_file is not None:
-        start = _read_start_file(spec.start_file)
-        return as_start(start, dataset.train.labels, spec.start_file.path)
-    if spec.init == ORACLE_START:
+    train, facts = dataset.train, dataset.facts
+    if start_file is not None:
+        return as_start(_read_start_file(start_file), train.labels, start_file.path)
+    if init == ORACLE_START:
         if not isinstance(dataset.truth, Kernel):
-            raise InputError(f"{source.name}: {_TRUTH_IS_NO_START}")
+            raise InputError(f"{facts['dataset']}: {_TRUTH_IS_NO_START}")
         return dataset.truth.fresh_copy()
-    rng = random_stream("start", spec.init, source.n_items, spec.dataset.seed)
-    if spec.init == source.start:
-        distribution = DISTRIBUTIONS[spec.init](**source.parameters["options"])
-        return distribution.draw(source.n_items, rng, dataset.features)
-    return named_start(spec.init, dataset.train, rng, dataset.features, rank)
+    rng = random_stream("start", init, train.n_items, int(facts["seed"]))
+    if init == facts["distribution"]:
+        distribution = DISTRIBUTIONS[init](**json.loads(facts["parameters"])["options"])
+        return distribution.draw(train.n_items, rng, dataset.features)
+    return named_start(init, train, rng, dataset.features, rank)
 
 
 @lru_cache(maxsize=1)
