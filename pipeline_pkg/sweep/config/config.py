@@ -7,7 +7,6 @@ and the manual's tables of keys all derive from it.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,14 @@ import yaml
 
 from pipeline_pkg.core.bundle import ROOT
 from pipeline_pkg.core.errors import InputError, unknown_name
-from pipeline_pkg.sweep.config.config_file import FOLDER_KEYS, MAX_DEPTH, ConfigFile, Keys, scalar
+from pipeline_pkg.sweep.config.config_file import (
+    FOLDER_KEYS,
+    MAX_DEPTH,
+    ConfigFile,
+    Keys,
+    expand_home,
+    scalar,
+)
 
 DEFAULT_CONFIG = ROOT / "config" / "config.yaml"
 _SCHEMA_FILE = ROOT / "workflow" / "schemas" / "config.schema.yaml"
@@ -74,7 +80,7 @@ class Config:
 
     def folder(self, key: str) -> Path:
         """Return the folder that a top-level key names."""
-        return Path(expanduser(self.get(key)))
+        return Path(expand_home(self.get(key)))
 
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Reading a YAML file as people write it, and remembering the line of every value."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,12 @@ def scalar(text: str) -> object:
     if _FLOAT.fullmatch(text):
         return float(text.replace("_", ""))
     return _WORDS.get(text.lower(), text)
+
+
+def expand_home(text: str) -> str:
+    """Return a path of a config with a leading ~ expanded, and any other name as it is."""
+    # Unlike Path.expanduser, this keeps a leading ./ and accepts a file such as ~draft.csv.
+    return os.path.expanduser(text)  # noqa: PTH111
 
 
 class ConfigFile:

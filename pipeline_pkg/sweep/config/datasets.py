@@ -37,7 +37,7 @@ from pipeline_pkg.sweep.config.specs import (
     model_checksum,
 )
 
-# Threads can change the last bits of the algebra, so only a catalogue that gains from them has them.
+# Threads can change the last bits of the algebra, so only large catalogues use them.
 _FEWEST_ITEMS_FOR_THREADS = 1_000
 _ARRAYS_TO_DRAW = 7
 

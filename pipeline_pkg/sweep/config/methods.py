@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import chdir
 from dataclasses import asdict
-from os.path import expanduser
 from typing import Any, NamedTuple
 
 from pipeline_pkg.core.errors import InputError
@@ -13,6 +12,7 @@ from pipeline_pkg.core.plugins import Plugin
 from pipeline_pkg.fitting.registry import BUILT_IN, Solver
 from pipeline_pkg.measures.user_measures import MeasureSpec, declared_directions, measure_checksum
 from pipeline_pkg.sweep.config import grid
+from pipeline_pkg.sweep.config.config_file import expand_home
 from pipeline_pkg.sweep.config.grid import describe_changes
 from pipeline_pkg.sweep.config.specs import Method
 
@@ -46,11 +46,13 @@ def plan_methods(
     The keys `label`, `runner` and `select` are not options, unless the solver's own `Options` has a
     field of that name.
     """
-    reference = expanduser(reference)
+    reference = expand_home(reference)
     for mapping in grid.mappings(options):
         runners = grid.alternatives(mapping.get("runner"))
         for runner in runners:
-            solver = find_solver(reference, expanduser(runner) if isinstance(runner, str) else None)
+            solver = find_solver(
+                reference, expand_home(runner) if isinstance(runner, str) else None
+            )
             if reference not in BUILT_IN and solver.name in _RESERVED_NAMES:
                 raise InputError(f"a built-in solver is called {solver.name}; rename the file")
             axes = {name: value for name, value in mapping.items() if name != "runner"}

@@ -8,7 +8,6 @@ from contextlib import chdir, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
-from os.path import expanduser
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +22,7 @@ from pipeline_pkg.storage import registries, suites
 from pipeline_pkg.storage.downloads import Download, where_to_put
 from pipeline_pkg.sweep.config import grid
 from pipeline_pkg.sweep.config.config import Config
+from pipeline_pkg.sweep.config.config_file import expand_home
 from pipeline_pkg.sweep.config.methods import grids_by_reference, plan_measures, plan_methods
 from pipeline_pkg.sweep.config.sources import (
     VALIDATION_FRACTION,
@@ -209,7 +209,7 @@ class _Planner:
         entries = self._config.get("measures", name) or {}
         for reference, options in grids_by_reference(entries).items():
             with self._config.at(*place, "measures", reference):
-                path = expanduser(reference)
+                path = expand_home(reference)
                 for spec in plan_measures(self._find_measure(path), path, options):
                     column = column_name(spec["name"])
                     self._claim("measure", column, (spec["checksum"], spec["params"]))
@@ -283,7 +283,7 @@ class _Planner:
             if not is_kernel_file(reference):
                 check_named_start(reference, planned.source, planned.truth_may_be_start)
                 return reference, None
-            path = expanduser(reference)
+            path = expand_home(reference)
             init, file = self._start_files.checked(path, planned.source, planned.labels)
         self._claim("start", init, file.contents, within=name)
         return init, file

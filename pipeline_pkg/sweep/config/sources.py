@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import chdir
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
-from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ from pipeline_pkg.readers.advice import ConfigSpelling
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.storage import registries, suites
 from pipeline_pkg.sweep.config import grid
+from pipeline_pkg.sweep.config.config_file import expand_home
 from pipeline_pkg.sweep.config.datasets import features_of, read_files
 from pipeline_pkg.sweep.config.grid import describe_changes, with_details
 from pipeline_pkg.sweep.config.named_distributions import NamedDistribution, find_distribution
@@ -125,7 +125,7 @@ class SourcePlanner:
         return [name for each in named for name in option_names(each.options)]
 
     def _distribution(self, reference: str) -> NamedDistribution:
-        return self._find_distribution(expanduser(reference))
+        return self._find_distribution(expand_home(reference))
 
     def _synthetic(self, values: dict[str, Any]) -> PlannedSource:
         named = self._distribution(values["distribution"])
@@ -155,7 +155,7 @@ class SourcePlanner:
                 "options": options,
             },
             contents=named.contents,
-            locations={role: expanduser(values["distribution"])} if named.checksum else {},
+            locations={role: expand_home(values["distribution"])} if named.checksum else {},
             checksums={role: named.checksum} if named.checksum else {},
             n_items=n_items,
             n_subsets=n_train,
@@ -329,7 +329,7 @@ def _synthetic_sizes(values: Mapping[str, Any]) -> tuple[int, int, int]:
 
 
 def _locations(values: Mapping[str, Any]) -> dict[str, str]:
-    return {key: expanduser(values[key]) for key in _FILE_KEYS if values.get(key) is not None}
+    return {key: expand_home(values[key]) for key in _FILE_KEYS if values.get(key) is not None}
 
 
 def _file_names(locations: Mapping[str, str], *roles: str) -> dict[str, Any]:
