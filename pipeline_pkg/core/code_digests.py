@@ -66,8 +66,12 @@ def code_digest(*roots: object) -> str:
     MissingSourceError
         If a root, or a module that it imports, has no source.
     """
-    names = {name for root in roots for name in _names_of_root(root)}
-    return _digest_of_names(frozenset(names))
+    return _sha256("\n".join(covered_definitions(*roots)))
+
+
+def covered_definitions(*roots: object) -> list[str]:
+    """Return what `code_digest` hashes: a line with each definition's module, name and digest."""
+    return _definitions_used_by(frozenset(name for root in roots for name in _names_of_root(root)))
 
 
 def file_digest(path: str | Path) -> str:
@@ -123,7 +127,7 @@ def _names_used_by_file(path: Path) -> list[str]:
 
 
 @cache
-def _digest_of_names(roots: frozenset[str]) -> str:
+def _definitions_used_by(roots: frozenset[str]) -> list[str]:
     digests: set[str] = set()
     reached, waiting = set(roots), list(roots)
     while waiting:
@@ -131,7 +135,7 @@ def _digest_of_names(roots: frozenset[str]) -> str:
         digests.update(own_digests)
         waiting += uses - reached
         reached |= uses
-    return _sha256("\n".join(sorted(digests)))
+    return sorted(digests)
 
 
 @cache

@@ -13,6 +13,7 @@ from pipeline_pkg.core.plugins import Plugin
 from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.result import load_model
+from pipeline_pkg.fitting.solver import PythonSolver
 from pipeline_pkg.measures.user_measures import (
     MeasureSpec,
     Scores,
@@ -111,7 +112,8 @@ class _FitFiles:
 
 def _families_of(solver: str | None) -> tuple[type[Model], ...]:
     """Return the model families that a user's solver defines, without which a fit cannot open."""
-    return tuple(families_in(find_solver(solver).module)) if solver else ()
+    found = find_solver(solver) if solver else None
+    return tuple(families_in(found.module)) if isinstance(found, PythonSolver) else ()
 
 
 class _CachedMeasure:

@@ -10,7 +10,7 @@ from oracles import wishart
 from sweeps import TABLES, TINY, run_sweep
 
 from pipeline_pkg import InputError, Kernel, fit, load_results, sample
-from pipeline_pkg.results.user_measures import add_own_measures
+from pipeline_pkg.results.user_measures import add_user_measures
 from pipeline_pkg.storage.datasets import Dataset, write_dataset
 from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.plan import make_plan
@@ -47,10 +47,11 @@ def score(measures, body):
     cases = [("a", "converged", 1), ("a", "timeout", 2), ("a", "failed", 1), ("b", "converged", 1)]
     rows = [
         {"experiment": name, "status": status, "fit_file": f"{scale}.h5"}
-        | {"dataset_file": "data.h5", "message": "ended"}
+        | {"dataset_file": "data.h5", "message": "ended", "solver": "em"}
         for name, status, scale in cases
     ]
-    columns = add_own_measures(Path(), planned(measures, body).measures, rows)
+    add_user_measures(Path(), planned(measures, body).measures, rows)
+    columns = [name for name in rows[0] if name.startswith("measure_")]
     return {name: [row.get(name) for row in rows] for name in columns}, rows[0]["message"]
 
 
@@ -79,6 +80,29 @@ def test_columns_are_named_after_the_file_its_options_and_its_answers(options, b
     assert {name.removeprefix("measure_"): each[0] for name, each in scores.items()} == expected
 
 
+def test_a_measure_cannot_change_the_data_of_another():
+    body = "data.truth.matrix[:] *= 2; data.test.labels[0] += 'x'; "
+    body += "return data.truth.matrix[0, 0] + len(data.test.labels[0])"
+    scores, _ = score({"mine.py": {"k": [1, 2]}}, body)
+    expected = [pytest.approx(2 * TRUTH[0, 0] + 2)] * 2 + [None, None]
+    assert scores == {"measure_mine": expected, "measure_mine_k_2": expected}
+
+
+@pytest.mark.parametrize(
+    ("declaration", "expected"),
+    [
+        ("DIRECTION = 'higher'", {}),
+        ("MEASURE_DIRECTION = 'lower'", {"measure_mine_a": "lower", "measure_mine_b": "lower"}),
+        ("MEASURE_DIRECTION = {'b': 'higher'}", {"measure_mine_b": "higher"}),
+    ],
+)
+def test_a_measure_may_declare_its_direction(declaration, expected):
+    row = {"experiment": "a", "status": "converged", "solver": "em"}
+    row |= {"fit_file": "1.h5", "dataset_file": "data.h5"}
+    made = planned("mine.py", "return {'a': 1, 'b': 2}\n" + declaration)
+    assert add_user_measures(Path(), made.measures, [row]) == expected
+
+
 def test_only_what_is_new_is_scored(capsys):
     def count(measures="mine.py", body="return 1"):
         assert list(score(measures, body)[0].values()) == [[1, 1, None, None]]
@@ -103,12 +127,17 @@ def test_a_fault_is_an_empty_cell_with_a_reason(body, reason):
     assert message.startswith(f"ended; measure mine failed: {reason}")
 
 
+@pytest.mark.slow
 def test_a_sweep_tables_its_measures_and_ends_by_naming_a_fault():
     Path("mine.py").write_text(MEASURE.format("import os; os.chdir('..'); return 6 / options.k"))
+    with Path("mine.py").open("a") as file:
+        file.write("MEASURE_DIRECTION = 'lower'")
     config = TINY % "[em]" + "\nmeasures: {mine.py: {k: [0, 2]}}"
     done = run_sweep(Path.cwd(), config, TABLES)
     assert "On 1 fit, measure mine failed: ZeroDivisionError" in done.stdout + done.stderr
-    assert list(load_results("results").summary["measure_mine_k_2_mean"]) == [3]
+    results = load_results("results")
+    assert list(results.summary["measure_mine_k_2_mean"]) == [3]
+    assert results.column("measure_mine_k_2").direction == "lower"
 
 
 def test_measures_at_the_top_serve_every_experiment_and_touch_no_fit():
@@ -127,6 +156,7 @@ def test_measures_at_the_top_serve_every_experiment_and_touch_no_fit():
         ({"mine.py": {"j": 1}}, "pass", "unknown option 'j'; choose from: k"),
         ({"mine.py": {"k": 0.5}}, "pass", "k must be a whole number"),
         ({"mine.py": [{"label": "x"}, {"k": 2, "label": "x"}]}, "pass", "both called 'measure_x'"),
+        ("mine.py", "pass\nMEASURE_DIRECTION = 'up'", 'must be "higher", "lower"'),
         (3, "pass", "must be a mapping from measures"),
     ],
 )

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import chdir
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.options import as_dict, build_options, defaults_of, option_names
 from pipeline_pkg.core.plugins import Plugin
-from pipeline_pkg.fitting.registry import BUILT_IN, Solver
+from pipeline_pkg.fitting.registry import BUILT_IN
+from pipeline_pkg.fitting.solver import Solver
 from pipeline_pkg.measures.user_measures import MeasureSpec, declared_directions, measure_checksum
 from pipeline_pkg.sweep.config import grid
 from pipeline_pkg.sweep.config.config_file import expand_home
@@ -75,8 +75,7 @@ def _methods_of(
         is_candidate = _asks_for_selection(axes.pop("select"))
     checksum, defaults = solver.checksum, solver.defaults
     for values, label, varied in grid.points(axes, solver.has_option("label")):
-        with chdir("."):  # A user's Options may change the working directory.
-            params = _checked_for_json(solver.params(values))
+        params = _checked_for_json(solver.params(values))
         changed = describe_changes(params, defaults)
         method = Method(solver.name, reference, checksum, params, changed, solver.runner)
         # The candidates of a search may come from several mappings, and must still be told apart.

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.options import build_options
-from pipeline_pkg.fitting.registry import BUILT_IN, Solver, find_solver, shared_start
+from pipeline_pkg.fitting.registry import BUILT_IN, find_solver, shared_start
+from pipeline_pkg.fitting.solver import PythonSolver, Solver
 from pipeline_pkg.measures.user_measures import column_name, find_measure
 from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.readers.kernels import is_kernel_file
@@ -203,7 +204,7 @@ class _Planner:
         own_solvers = {
             entrant.method.solver: entrant.method.reference
             for entrant in entrants
-            if entrant.method.reference not in BUILT_IN and entrant.method.runner is None
+            if entrant.method.reference not in BUILT_IN and isinstance(entrant.solver, PythonSolver)
         }
         specs = {}
         entries = self._config.get("measures", name) or {}

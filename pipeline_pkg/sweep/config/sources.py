@@ -16,6 +16,7 @@ from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.limits import MAX_ITEMS, MAX_SUBSETS, check_count, check_entries
 from pipeline_pkg.core.options import as_dict, build_options, defaults_of, option_names
 from pipeline_pkg.core.subsets import split_size
+from pipeline_pkg.fitting.fit import one_size_warning
 from pipeline_pkg.models.distributions import Attracting
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.readers.advice import ConfigSpelling
@@ -255,6 +256,8 @@ class SourcePlanner:
             n_features=0 if contents.features is None else len(contents.features),
         )
         self.notes += notes
+        if warning := one_size_warning(train):
+            self.warnings.append(f"{name}: {warning}")
         settings = asdict(options) | {key: values.get(key) for key in _FILE_KEYS}
         settings["unseen"] = parameters.get("unseen")
         return PlannedSource(source, train.labels, settings, isinstance(contents.truth, Kernel))

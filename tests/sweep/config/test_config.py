@@ -1,10 +1,13 @@
 import json
+from pathlib import Path
 
 import pytest
 from sweeps import ROOT
 
 from pipeline_pkg import InputError
+from pipeline_pkg.results import columns
 from pipeline_pkg.sweep.config import specs
+from pipeline_pkg.sweep.config.datasets import make_dataset
 
 CONFIG = """results: out
 experiments:
@@ -57,6 +60,11 @@ def test_lists_make_a_grid_and_replace_the_default_experiments(plan):
         ("results: out", "results: 'a{b}'", "without braces"),
         ("results: out", "results: mine.yaml", "is a file"),
         ("results: out", "results: &a [*a]", "circular"),
+        ("results: out", "results: " + "[" * 40 + "]" * 40, "at most 32 levels deep"),
+        ("results: out", "threads: 0", "must be a whole number from 1 to 256"),
+        ("tol: 1e-3", "threads: 2", "line 8 .*move the key beside `solvers`"),
+        ("tol: 1e-3", "select: test", "line 8 .*nothing is chosen on the test part"),
+        ("tol: 1e-3", "runner: python", "line 8 .*em cannot take a runner"),
         ("results: out", "cluster: {knid: local}", "unknown option 'knid'; choose from: kind"),
         (CONFIG, "", "must be a mapping"),
     ],
@@ -125,3 +133,129 @@ def test_a_large_catalogue_is_refused_with_the_ways_out(plan, tmp_path):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs_plan(plan, path):
     assert plan(path.read_text()).fits
+
+
+def test_a_config_nested_a_thousand_deep_is_refused_with_the_limit(plan):
+    with pytest.raises(InputError, match=r"mine\.yaml: a config may nest at most 32 levels"):
+        plan("results: " + "{a: " * 1000 + "1" + "}" * 1000)
+
+
+def test_a_folder_keeps_a_name_that_looks_like_a_number(plan):
+    assert str(plan(CONFIG.replace("out", "2024_01_02")).results) == "2024_01_02"
+    with pytest.raises(InputError, match=r"--config results: .*results=\./2024_01_02"):
+        plan(CONFIG, results=20240102)
+
+
+def test_threads_are_part_of_a_key_only_above_one(plan):
+    plain, one, two = (plan(f"{key}\n{CONFIG}") for key in ("", "threads: 1", "threads: 2"))
+    assert plain.fits.keys() == one.fits.keys() and not one.fits.keys() & two.fits.keys()
+    assert one.datasets.keys() == two.datasets.keys()
+    both = plan("threads: 8\n" + CONFIG.replace("seeds: 2", "seeds: 2\n    threads: [1, 2]"))
+    assert both.fits.keys() == one.fits.keys() | two.fits.keys()
+    first_rows = [(row["label"], row["threads"]) for row in both.rows[:2]]
+    assert first_rows == [("picard (threads=1)", 1), ("picard (threads=2)", 2)]
+
+
+DISTRIBUTION = """import dataclasses, os, numpy as np
+os.chdir("..")
+@dataclasses.dataclass
+class Options:
+    step: float = 1.0
+    checksum: int = 0
+    suite: int = 0
+    truth: bool = False
+def kernel(n_items, rng, options):
+    os.chdir("..")
+    return options.step * np.eye(n_items)
+"""
+
+
+def test_each_setting_that_varies_is_a_column_of_its_own(plan):
+    Path("mine.py").write_text(DISTRIBUTION)
+    data = "distribution: mine.py, n_items: 3, step: [2, 3], checksum: [0, 1], suite: 5, truth: yes"
+    rows = plan(CONFIG.replace(DATA, data)).rows
+    varied = [{key: row[key] for key in row if key not in columns.RUNS} for row in rows]
+    assert varied[1] == {"data_step": 2, "data_checksum_": 0, "solver_step": 5}
+    assert varied[-1] == {"data_step": 3, "data_checksum_": 1}
+    with_a_prefix = [name for name in columns.RUNS if name.startswith(("data_", "solver_"))]
+    assert with_a_prefix == ["data_checksum"]
+
+
+def test_a_distribution_cannot_change_the_working_directory(plan, tmp_path):
+    Path("mine.py").write_text(DISTRIBUTION)
+    made = plan(CONFIG.replace(DATA, "distribution: mine.py, n_items: 3, n_subsets: 5"))
+    assert Path.cwd() == tmp_path
+    make_dataset(next(iter(made.datasets.values())))
+    assert Path.cwd() == tmp_path
+
+
+def test_a_tilde_is_expanded_in_every_path(plan, tmp_path, monkeypatch):
+    home = tmp_path / "home"
+    home.mkdir()
+    monkeypatch.setenv("HOME", str(home))
+    files = {
+        "train.csv": "a,b\nb\na,c\n",
+        "valid.csv": "a,c\nb\n",
+        "test.csv": "b,c\na\n",
+        "names.csv": "a,Apple\nb,Bread\nc,Cream\n",
+        "features.csv": "a,1,0\nb,0,1\nc,1,1\n",
+        "kernel.csv": "1,0,0\n0,1,0\n0,0,1\n",
+        "mine.py": DISTRIBUTION,
+        "solver.py": "def solve(problem, initial, options, callback): pass",
+        "measure.py": "def measure(model, data, options): pass",
+    }
+    for name, text in files.items():
+        (home / name).write_text(text)
+    made = plan("""results: ~/out
+measures: [~/measure.py]
+experiments:
+  a:
+    data:
+      - {file: ~/train.csv, validation_file: ~/valid.csv, test_file: ~/test.csv,
+         names: ~/names.csv, features: ~/features.csv, truth: ~/kernel.csv}
+      - {distribution: [~/mine.py, ~/kernel.csv], n_items: 3, n_subsets: 5}
+    init: ~/kernel.csv
+    solvers: [~/solver.py]
+""")
+    assert made.results == home / "out"
+    assert [make_dataset(spec).train.n_items for spec in made.datasets.values()] == [3, 3, 3]
+    assert {fit.method.reference for fit in made.fits.values()} == {str(home / "solver.py")}
+
+
+def test_a_missing_interpreter_is_reported_when_the_run_is_planned(plan):
+    Path("mine.m").write_text("function L = mine(subsets, L0, options, callback)\nL = L0;\nend\n")
+    with pytest.raises(InputError, match=r"line 8 .*needs the interpreter no-such-octave"):
+        plan(CONFIG.replace("em: {tol: 1e-3}", "mine.m: {runner: no-such-octave, step: 2}"))
+
+
+def test_reserved_keys_set_a_solvers_own_fields(plan):
+    Path("mine.py").write_text("""import dataclasses
+@dataclasses.dataclass
+class Options:
+    runner: int = 0
+    select: str = ""
+    threads: int = 1
+def solve(problem, initial, options, callback): pass
+""")
+    own = "mine.py: {runner: [3, 4], select: best, threads: 7}"
+    row = plan(CONFIG.replace("em: {tol: 1e-3}", own)).rows[3]
+    assert json.loads(row["params"]).items() >= dict(runner=4, select="best", threads=7).items()
+    assert (row["threads"], row["search"]) == (1, "")
+
+
+def test_a_search_is_apart_from_the_same_solver_with_fixed_options(plan):
+    solvers = "[{}, {step: 1, select: validation}, {step: 5, select: validation}]"
+    made = plan(CONFIG.replace("{step: [1, 5]}", solvers))
+    assert [(row["label"], row["search"]) for row in made.rows[:3]] == [
+        ("picard", ""),
+        ("picard (tuned)", "picard (tuned)"),
+        ("picard (tuned, step=5)", "picard (tuned)"),
+    ]
+    assert made.rows[0]["fit_file"] == made.rows[1]["fit_file"]
+
+
+def test_clusters_of_one_item_get_a_warning(plan):
+    def warnings(n_items):
+        return plan(CONFIG.replace(DATA, f"distribution: clustered, n_items: {n_items}")).warnings
+
+    assert len(warnings(8)) == 1 and "clustered-N8" in warnings(8)[0] and not warnings(16)

@@ -10,10 +10,10 @@ from scipy.io import savemat
 
 from pipeline_pkg import InputError, Subsets, fit
 from pipeline_pkg.readers.kernels import read_kernel
-from pipeline_pkg.storage.datasets import read_dataset
+from pipeline_pkg.storage.datasets import write_dataset
+from pipeline_pkg.sweep.config.datasets import make_dataset
 from pipeline_pkg.sweep.config.specs import as_plain, fit_from
-from pipeline_pkg.sweep.job.generate import generate
-from pipeline_pkg.sweep.job.one_fit import shared_start
+from pipeline_pkg.sweep.config.starts import make_start
 
 L = np.array([[2.0, -0.5, 0.25], [-0.5, 1.0, 0.0], [0.25, 0.0, 3.0]])
 LABELS = ["tea", "milk", "rye"]
@@ -38,10 +38,13 @@ def planned(plan):
 
 
 def first_fit(made):
-    """As its job gets it."""
+    """Return the first fit as its job gets it, and its dataset."""
     spec = fit_from(json.loads(json.dumps(next(iter(made.fits.values())), default=as_plain)))
-    generate(spec.dataset, Path("data.h5"), Path(), 1)
-    return spec, read_dataset(Path("data.h5"))
+    return spec, make_dataset(spec.dataset)
+
+
+def shared_start(spec, dataset, rank):
+    return make_start(spec.init, spec.start_file, dataset, rank)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +82,7 @@ def test_subsets_are_drawn_from_the_kernel_in_a_file(planned):
     marginals = np.diag(L @ np.linalg.inv(np.eye(3) + L))
     assert data.train.counts() / 4000 == pytest.approx(marginals, abs=0.03)
     assert (spec.init, made.rows[0]["dataset"]) == ("wishart", "truth.csv-N3-n4000")
-    Path("data.h5").rename("earlier.h5")
+    write_dataset(Path("earlier.h5"), data)
     assert np.array_equal(first_fit(planned("data: {distribution: earlier.h5}"))[1].truth.matrix, L)
 
 
@@ -177,3 +180,51 @@ def test_two_files_of_one_name_and_a_wrong_size_are_refused(planned):
         planned("data: {file: data.csv}, init: [k.npy, other/k.npy]")
     with pytest.raises(InputError, match="has 3 items; drop n_items"):
         planned("data: {distribution: k.npy, n_items: 4}")
+
+
+@pytest.mark.parametrize(
+    ("save", "subsets", "labels"),
+    [
+        (FRAME.to_csv, "rye,tea\nmilk,tea\nrye\n", LABELS),
+        (FRAME.to_csv, "rye,tea\ntea\nrye\n", LABELS),  # One item never occurs.
+        (lambda path: np.savetxt(path, L), "0 2\n2\n0\n", ["0", "1", "2"]),
+        (lambda path: np.savetxt(path, L), "1 3\n3\n1\n", ["1", "2", "3"]),
+    ],
+)
+def test_a_truth_beside_a_file_numbers_the_items(planned, save, subsets, labels):
+    save("truth.csv")
+    Path("drawn.txt").write_text(subsets)
+    Path("held.txt").write_text(subsets.splitlines()[0] + "\n" + subsets.splitlines()[2])
+    keys = "data: {file: drawn.txt, test_file: held.txt, truth: truth.csv}, init: truth"
+    made = planned(keys)
+    spec, data = first_fit(made)
+    assert data.train.labels == labels and data.train.to_lists()[0] == [0, 2]
+    assert made.rows[0]["n_items"] == 3 and made.rows[0]["oracle"]
+    assert np.array_equal(shared_start(spec, data, 1).matrix, L)
+    first, second = (np.linalg.det(L[np.ix_(each, each)]) for each in data.test.to_lists())
+    expected = np.log(first * second) / 2 - np.log(np.linalg.det(np.eye(3) + L))
+    assert data.scores["true_test_ll"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("data: {file: data.csv}, init: truth", "has no true kernel to start from"),
+        ("data: {distribution: attracting, n_items: 9}, init: truth", "not a symmetric kernel"),
+        ("data: {file: data.csv, truth: other.csv}", "lacks the data's items 'rye'"),
+        ("data: {file: data.csv, truth: four.npy}", "has 4 items and the data has 3"),
+        ("data: {file: data.csv, truth: four.npy, min_count: 2}", "drop min_count"),
+    ],
+)
+def test_a_truth_that_does_not_suit_is_refused(planned, keys, message):
+    FRAME.rename(index={"rye": "oat"}, columns={"rye": "oat"}).to_csv("other.csv")
+    np.save("four.npy", np.eye(4))
+    with pytest.raises(InputError, match=message):
+        planned(keys)
+
+
+def test_the_oracle_starts_from_the_kernel_that_was_drawn(planned):
+    made = planned("data: {distribution: basic, n_items: 4, n_subsets: 9}, init: [truth, basic]")
+    spec, data = first_fit(made)
+    assert np.array_equal(shared_start(spec, data, 1).matrix, data.truth.matrix)
+    assert [row["oracle"] for row in made.rows] == [True, False]

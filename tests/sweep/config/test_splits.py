@@ -1,4 +1,4 @@
-"""A test file, and training sizes against one test part."""
+"""Test and validation parts, and training sizes against one test part."""
 
 from collections import Counter
 from pathlib import Path
@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 from pipeline_pkg import InputError
-from pipeline_pkg.storage.datasets import read_dataset
-from pipeline_pkg.sweep.job.generate import generate
+from pipeline_pkg.sweep.config.datasets import make_dataset
 
 TRAIN = "milk,tea\nmilk,rye\ntea\nmilk,tea,zest\nrye,tea\n"
 TEST = "tea,rye\napple,milk\nzest,tea\n"
@@ -28,8 +27,8 @@ def planned(plan):
 
 def datasets(made):
     for spec in made.datasets.values():
-        generate(spec, Path("data.h5"), Path(), 1)
-        data, source = read_dataset(Path("data.h5")), spec.source
+        data, source = make_dataset(spec), spec.source
+        assert source.n_validation == (0 if data.validation is None else len(data.validation))
         sizes = data.train.n_items, len(data.train), len(data.test)
         assert sizes == (source.n_items, source.n_subsets, source.n_test)
         yield data
@@ -90,6 +89,30 @@ def test_a_learning_curve_has_nested_training_parts_and_one_test_part(planned, s
     assert set(planned(f"file: many.csv, {split}", seeds=2).fits) < set(made.fits)
 
 
+def test_a_validation_file_shares_the_catalogue_and_is_not_trained_on(planned):
+    Path("valid.csv").write_text("rye,zest\nsalt,tea\n")
+    (data,) = datasets(planned(f"{PAIR}, validation_file: valid.csv"))
+    assert spelt(data.validation) == ["rye zest", "salt tea"] and len(data.train) == 5
+    assert data.train.labels == data.validation.labels == data.test.labels
+
+    (data,) = datasets(planned("file: train.csv, validation_file: valid.csv, unseen: drop_items"))
+    assert spelt(data.validation) == ["rye zest", "tea"]
+    assert len(data.train) + len(data.test) == 5
+
+
+@pytest.mark.parametrize(
+    "data", ["file: many.csv", "distribution: wishart, n_items: 6, n_subsets: 35"]
+)
+def test_a_search_holds_out_training_subsets_from_every_solver(plan, planned, data):
+    (whole,) = datasets(planned(data))
+    solvers = "{em: {}, picard: {step: [1, 2], select: validation}}"
+    made = plan(f"experiments: {{a: {{data: {{{data}}}, solvers: {solvers}}}}}")
+    (held,) = datasets(made)
+    assert spelt(held.test) == spelt(whole.test) and len(held.validation) == 7
+    assert Counter(spelt(held.train) + spelt(held.validation)) == Counter(spelt(whole.train))
+    assert "20% of the training subsets are held out" in made.notes[-1]
+
+
 def test_an_inner_list_of_order_columns_is_one_choice(planned):
     rows = [f"c{k % 2},d{k % 3},item{k % 5}" for k in range(12)]
     Path("long.csv").write_text("\n".join(["who,day,item", *rows]))
@@ -119,6 +142,10 @@ def test_a_registry_has_a_learning_curve_too(planned):
         ("file: train.csv, test_file: many.csv", "many.csv shares no item with train.csv"),
         ("file: train.csv, test_file: new.csv, unseen: drop_subsets", "every subset holds"),
         ("file: [train.csv, many.csv], test_file: [test.csv, new.csv]", "to pair them"),
+        (f"{PAIR}, validation_file: test.csv", "test_file and validation_file hold the same"),
+        ("file: train.csv, validation_file: train.csv", "file and validation_file hold the same"),
+        ("suite: nltcs, train_fraction: 0.5", "unknown key 'train_fraction'"),
+        ("suite: nltc", "unknown suite 'nltc'; choose from: twenty, registries, nltcs"),
         ("registry: toys, test_file: test.csv", "unknown key 'test_file'"),
         ("distribution: basic, n_items: 3, n_subsets: all", "give a number"),
     ],
