@@ -34,6 +34,7 @@ from pipeline_pkg.sweep.config.sources import (
 )
 from pipeline_pkg.sweep.config.specs import (
     ORACLE_START,
+    WORKERS_AS_THREADS,
     DatasetSpec,
     FitSpec,
     Method,
@@ -84,6 +85,8 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     absent_data: set[tuple[str, str]] = field(default_factory=set)
+
+    registry_dir = Path("data/baby-registry")
 
     def needs_download(self, source: Source) -> bool:
         """Return whether a source's files are among `downloads`."""
@@ -176,6 +179,8 @@ class _Planner:
 
     def _entrants(self, name: str) -> list[_Entrant]:
         resources = list(grid.points(_resource_grid(self._config, name)))
+        experiment = self._config.values["experiments"][name]
+        names_workers = "workers" in experiment or "workers" in self._config.values
         entrants: dict[tuple[object, ...], _Entrant] = {}
         for reference, options in grids_by_reference(self._config.get("solvers", name)).items():
             with self._config.at("experiments", name, "solvers", reference):
@@ -188,6 +193,8 @@ class _Planner:
                     label = grid.with_details(title, tuned, details, cores)
                     search = grid.with_details(title, tuned, cores) if is_candidate else ""
                     workers, threads = int(counts["workers"]), int(counts["threads"])
+                    if threads > 1 and not names_workers:
+                        workers = WORKERS_AS_THREADS
                     identity = method.solver, method.key, workers, threads, search
                     self._claim("solver", label, identity, within=name)
                     entrant = _Entrant(method, solver, workers, threads, label, search)
@@ -333,7 +340,7 @@ def _row(experiment: str, dataset: str, fit: FitSpec, entrant: _Entrant, varied:
         "label": entrant.label,
         "search": entrant.search,
         **varied,
-        "workers": fit.workers,
+        "workers": fit.workers or fit.threads,
         "fit_file": f"fits/{fit.stem}.h5",
         "log_file": f"logs/fits/{fit.stem}.log",
     }

@@ -25,6 +25,8 @@ from pipeline_pkg.version import CORE_VERSION
 
 # The start that shows what the data allows: the true kernel itself.
 ORACLE_START = "truth"
+# The `workers` of a fit whose own threads share its passes, since the config names no workers.
+WORKERS_AS_THREADS = 0
 
 # The code that keys cover. It is named, not imported, because it imports this module.
 _SYNTHETIC_DATA_CODE = "pipeline_pkg.sweep.config.datasets:synthetic_dataset"

@@ -124,8 +124,8 @@ def test_a_shared_fit_is_planned_once_with_a_row_in_each_experiment(plan):
 
 
 def test_a_large_catalogue_is_refused_with_the_ways_out(plan, tmp_path):
-    (tmp_path / "shop.csv").write_text("".join(f"a{n},b{n},c\nc\n" for n in range(5000)))
-    with pytest.raises(InputError, match=r"10,001 items .* 0.8 GB .*auto or mixture.*min_count"):
+    (tmp_path / "shop.csv").write_text("".join(f"a{n},b{n},c\nc\n" for n in range(10_000)))
+    with pytest.raises(InputError, match=r"20,001 items .* 3.2 GB .*auto or mixture.*min_count"):
         plan(CONFIG.replace(DATA, "file: shop.csv"))
     assert plan(CONFIG.replace(DATA, "file: shop.csv, min_count: 2")).rows[0]["n_items"] == 1
 
@@ -239,7 +239,9 @@ def solve(problem, initial, options, callback): pass
 """)
     own = "mine.py: {runner: [3, 4], select: best, threads: 7}"
     row = plan(CONFIG.replace("em: {tol: 1e-3}", own)).rows[3]
-    assert json.loads(row["params"]).items() >= dict(runner=4, select="best", threads=7).items()
+    assert (
+        json.loads(row["params"]).items() >= {"runner": 4, "select": "best", "threads": 7}.items()
+    )
     assert (row["threads"], row["search"]) == (1, "")
 
 

@@ -149,7 +149,7 @@ def test_a_users_comments_and_the_spelling_of_a_data_file_change_no_key(keys):
 def test_a_digest_is_the_same_in_every_version_of_python(tmp_path):
     path = tmp_path / "code.py"
     path.write_text("def f(x, *, y=1):\n    return f'{x!r:>{y}} é', u'a'\nclass A: ...\n")
-    assert file_digest(path)[:16] == "PINNED"
+    assert file_digest(path)[:16] == "b7fb6331075649a3"
 
 
 def definitions_run_by(function):
