@@ -26,11 +26,11 @@ _ROOT = Path(__file__).resolve().parents[2]
 _C_EXTENSION = f"{_PACKAGE}.passes._core"
 _C_SOURCES = _ROOT / _PACKAGE / "passes" / "c_core"
 
-# These parts move numbers without changing them, so uses of them are not followed. What the readers
-# make of a file enters a key as a checksum of the subsets that they return.
+# These parts move numbers or word messages, and change no result, so they are not followed. What
+# the readers make of a file enters a key as a checksum of the subsets that they return.
 _NOT_FOLLOWED = tuple(
     f"{_PACKAGE}.{part}."
-    for part in ("parallel", "readers", "storage", "version", "core.code_digests")
+    for part in ("parallel", "readers", "storage", "version", "core.wording", "core.code_digests")
 )
 
 # The key under which an outline holds the statements that are not plain definitions.

@@ -179,7 +179,7 @@ _RECOVERY_ERRORS = (
     _error(
         "triple_error",
         "Triple error",
-        "The error in the marginals of triples, for any model that gives them exactly.",
+        "The mean absolute error of P(i, j, k ∈ Y), for any model that gives it exactly.",
     ),
 )
 
