@@ -166,7 +166,8 @@ def definitions_run_by(function):
         result = function()
     finally:
         sys.setprofile(None)
-    return result, {(module, name) for module, name in ran if name.isidentifier()}
+    # The rest is code that Python generates, such as comprehensions and dataclasses' methods.
+    return result, {(module, name) for module, name in ran if not name.startswith(("<", "__"))}
 
 
 @pytest.mark.slow

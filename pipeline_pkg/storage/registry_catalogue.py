@@ -1,0 +1,3 @@
+"""Moved to registries.py."""
+
+from pipeline_pkg.storage.registries import CATEGORIES as CATEGORIES
