@@ -1,11 +1,26 @@
-"""`dppbench inspect`: its flags. What it shows is in contents.py, which is slow to import."""
+"""`dppbench inspect`: what a stored file holds, as facts to print and tables to export."""
 
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
+import pipeline_pkg
 from pipeline_pkg.cli.output import PATH, check_writable, csv_option, force_option, write_rows
-from pipeline_pkg.core.errors import unknown_name
+from pipeline_pkg.core.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    from pipeline_pkg.core.arrays import Floats
+    from pipeline_pkg.core.subsets import Subsets
+
+Rows = Iterator[Iterable[object]]
+Facts = dict[str, Any]
+# A table is only built if it is asked for, since a kernel may be large.
+Tables = dict[str, Callable[[], Rows]]
 
 
 @click.command()
@@ -17,7 +32,7 @@ from pipeline_pkg.core.errors import unknown_name
     is_flag=False,
     flag_value="",
     help="Export a table, by default the first. Results: runs, summary, traces, baselines. "
-    "A fit: trace, and kernel and factor, or log_q, V, A and B. A dataset: train, test.",
+    "A fit: trace, and the model's arrays, such as kernel and factor. A dataset: train, test.",
 )
 @csv_option
 @force_option
@@ -30,11 +45,15 @@ def inspect(path: Path, table: str | None, output: Path | None, force: bool) -> 
       dppbench inspect baskets.model.h5 --csv kernel -o kernel.csv
     """
     check_writable(output, force, path)
-    from pipeline_pkg.cli.contents import contents_of
+    from pipeline_pkg.storage.hdf5 import kind_of
 
-    facts, tables = contents_of(path)
+    kind = "results" if path.is_dir() else kind_of(path)
+    readers = {"results": _results_contents, "fit": _fit_contents, "dataset": _dataset_contents}
+    if kind not in readers:
+        raise InputError(f"{path}: this is a {kind} file, not a dataset, a fit or results")
+    facts, tables = readers[kind](path)
     if table is None and output is None:
-        for name, value in facts.items():
+        for name, value in ({"kind": kind} | facts).items():
             click.echo(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
         click.echo(f"tables for --csv: {', '.join(tables)}")
         return
@@ -42,3 +61,70 @@ def inspect(path: Path, table: str | None, output: Path | None, force: bool) -> 
     if table not in tables:
         raise unknown_name("table", table, tables)
     write_rows(tables[table](), output)
+
+
+def _dataset_contents(path: Path) -> tuple[Facts, Tables]:
+    from pipeline_pkg.storage.datasets import read_dataset
+
+    dataset = read_dataset(path)
+    facts = dict(dataset.facts)
+    for name, part in dataset.parts.items():
+        sizes = part.sizes
+        facts[name] = f"{len(part):,} subsets, mean size {sizes.mean():.2f}, largest {sizes.max()}"
+    facts["true kernel"] = "unknown" if dataset.truth is None else dataset.truth.describe()
+    tables: Tables = {name: partial(_subset_rows, part) for name, part in dataset.parts.items()}
+    return facts | dataset.scores, tables
+
+
+def _fit_contents(path: Path) -> tuple[Facts, Tables]:
+    from pipeline_pkg.models.families import StoredModel
+
+    fit = pipeline_pkg.load_model(path)
+    iterations = range(len(fit.trace["seconds"]))
+    tables: Tables = {"trace": partial(_column_rows, {"iteration": iterations} | fit.trace)}
+    for name, make_array in fit.learned.item_tables().items():
+        tables.setdefault(name, partial(_item_rows, make_array, fit.labels, name == "kernel"))
+    facts: Facts = {"n_items": len(fit.labels), "kernel": fit.learned.describe()}
+    if isinstance(fit.learned, StoredModel):
+        arrays = fit.learned.arrays().items()
+        facts["arrays"] = ", ".join(_describe_array(name, value) for name, value in arrays)
+    return facts | fit.info, tables
+
+
+def _results_contents(path: Path) -> tuple[Facts, Tables]:
+    results = pipeline_pkg.load_results(path)
+    counts = results.runs["status"].value_counts()
+    shown = ["experiment", "dataset", "init", "label", "test_ll_mean", "seconds_mean"]
+    facts = results.provenance | {
+        "fits": ", ".join(f"{count} {status}" for status, count in counts.items()),
+        "means over seeds": "\n" + results.summary[shown].to_string(index=False, max_rows=200),
+    }
+    names = ("runs", "summary", "traces", "baselines")
+    return facts, {name: partial(_column_rows, getattr(results, name)) for name in names}
+
+
+def _describe_array(name: str, value: object) -> str:
+    """Return an array's name and shape, or a single value's name and value."""
+    if shape := getattr(value, "shape", ()):
+        return f"{name} ({'×'.join(map(str, shape))})"
+    return f"{name} = {value}"
+
+
+def _subset_rows(data: Subsets) -> Rows:
+    return ([data.labels[item] for item in subset] for subset in data)
+
+
+def _column_rows(columns: Mapping[str, Any]) -> Rows:
+    import pandas as pd
+
+    yield list(columns)
+    for row in zip(*(columns[name] for name in columns), strict=True):
+        yield ["" if pd.isna(value) else value for value in row]
+
+
+def _item_rows(make_array: Callable[[], Floats], labels: list[str], is_kernel: bool) -> Rows:
+    array = make_array()
+    has_item_columns = is_kernel and array.shape[1] == len(labels)
+    yield ["item", *(labels if has_item_columns else range(array.shape[1]))]
+    for label, row in zip(labels, array, strict=True):
+        yield [label, *row.tolist()]

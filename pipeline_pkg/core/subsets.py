@@ -128,7 +128,14 @@ class Subsets(Sequence[list[int]]):
         *,
         labels: Iterable[object] | None = None,
         drop_unknown: bool = False,
-        **options: Any,
+        layout: str | None = None,
+        order_column: str | int | tuple[str | int, ...] | list[str | int] | None = None,
+        item_column: str | int | None = None,
+        item_separator: str | None = None,
+        transpose: bool | None = None,
+        padding: str | None = None,
+        min_count: int = 1,
+        max_size: int | None = None,
     ) -> Subsets:
         """Return the subsets in lists of labels, a DataFrame, a 0/1 array or a sparse matrix.
 
@@ -143,9 +150,8 @@ class Subsets(Sequence[list[int]]):
             sparse matrix, these are the labels of its columns.
         drop_unknown : bool, default False
             Whether to leave out items that are not in `labels`. Otherwise they are an error.
-        **options
-            layout, order_column, item_column, item_separator, transpose, padding, min_count and
-            max_size, as in `read_subsets`.
+        layout, order_column, item_column, item_separator, transpose, padding, min_count, max_size
+            The options of `read_subsets`, with the same meanings.
 
         Returns
         -------
@@ -165,7 +171,18 @@ class Subsets(Sequence[list[int]]):
         # The readers build on this module, so they can only be imported when called.
         from pipeline_pkg.readers.in_memory import read_in_memory
 
-        return read_in_memory(baskets, labels, drop_unknown, options)
+        options = {
+            "layout": layout,
+            "order_column": order_column,
+            "item_column": item_column,
+            "item_separator": item_separator,
+            "transpose": transpose,
+            "padding": padding,
+            "min_count": min_count,
+            "max_size": max_size,
+        }
+        given = {name: value for name, value in options.items() if value is not None}
+        return read_in_memory(baskets, labels, drop_unknown, given)
 
     @property
     def n_items(self) -> int:
