@@ -1,25 +1,23 @@
-"""Symmetric fits and sweeps: time and peak memory at the usual size and at ten times it."""
+"""How the time and memory of symmetric fits and of sweeps grow when their size grows tenfold."""
 
 import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks import sweeps
-from benchmarks.measuring import Row, Usage, growth, synthetic, usage
-from pipeline_pkg import Subsets, fit, load_results, sample
-from pipeline_pkg.models.distributions import LowRank
+from benchmarks.measuring import Row, Usage, growth, short_subsets, synthetic, usage, verdict
+from pipeline_pkg import Subsets, fit, load_results
 
 
 def run() -> Iterator[Row]:
+    """Yield the rows of this part."""
     wishart = [_fit_usage(synthetic("wishart", 100, count)[1]) for count in (5000, 50_000)]
     yield from growth("10 Picard iterations, N=100, n = 5,000 → 50,000", wishart)
-    many = [_short(200, count) for count in (100_000, 1_000_000)]
+    many = [short_subsets(200, count, 5) for count in (100_000, 1_000_000)]
     what = "100,000 → 1,000,000 short subsets"
     yield from growth(f"10 Picard iterations, {what}", map(_fit_usage, many))
-    wide = [_fit_usage(_short(n_items, 20_000)) for n_items in (100, 1000)]
+    wide = [_fit_usage(short_subsets(n_items, 20_000, 5)) for n_items in (100, 1000)]
     yield from growth(
         "10 Picard iterations, short subsets, N = 100 → 1,000", wide, "1,000×", "100×"
     )
@@ -27,12 +25,8 @@ def run() -> Iterator[Row]:
     yield _large_catalogue()
 
 
-def _short(n_items: int, n_subsets: int) -> Subsets:
-    return sample(LowRank(mean_size=5).draw(n_items, np.random.default_rng(0), None), n_subsets, 0)
-
-
 def _fit_afresh(data: Subsets) -> None:
-    """On a copy, so that merging and sharding the subsets count too."""
+    """Fit a copy of the data, so that merging and sharding its subsets count too."""
     fit(Subsets(data.items, data.offsets, data.n_items), "picard", max_iter=10, tol=0)
 
 
@@ -47,6 +41,7 @@ def _sweep_usage(n_fits: int) -> Usage:
 
 
 def _large_catalogue() -> Row:
+    """Return the peak memory of a whole sweep over a catalogue of 20,000 items."""
     data = {"distribution": "low_rank", "n_items": 20_000, "n_subsets": 100_000, "rank": 50}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -54,6 +49,6 @@ def _large_catalogue() -> Row:
         used = sweeps.usage_of(sweeps.snakemake_command(folder, f"--configfile={config}"))
         row = load_results(folder / "results").runs.iloc[0]
     detail = f"{row.status}, {row.iterations} iterations, {used.seconds:.0f} s in all"
-    verdict = "met" if used.megabytes < 2000 and row.status != "failed" else "MISSED"
+    is_met = used.megabytes < 2000 and row.status != "failed"
     what = "the pipeline, low_rank, N=20,000, r=50, n=100,000"
-    return Row(what, detail, f"{used.megabytes:.0f} MB", "< 2,000 MB", verdict)
+    return Row(what, detail, f"{used.megabytes:.0f} MB", "< 2,000 MB", verdict(is_met))

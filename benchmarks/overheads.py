@@ -3,26 +3,23 @@
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
+from statistics import median
 
-from benchmarks.measuring import Row, race, ratio, seconds, synthetic
+from benchmarks.measuring import Row, race, ratio, synthetic
 from benchmarks.sweeps import lone_fit_job
 from pipeline_pkg import Subsets, fit
-from pipeline_pkg.fitting.clock import Clock
-from pipeline_pkg.models.symmetric import kernel as kernels
-from pipeline_pkg.models.symmetric import likelihood_pass
-from pipeline_pkg.solvers import problem
 
 
 def run() -> Iterator[Row]:
+    """Yield the rows of this part."""
     _, data = synthetic("wishart", 100)
     for solver in ("picard", "em"):
-        shares = sorted(_fit_over_passes(data, solver) for _ in range(5))
-        yield ratio(f"a whole {solver} fit, WISHART N=100", "its passes", shares[2], most=1.2)
+        overhead = median(_fit_over_passes(data, solver) for _ in range(5))
+        yield ratio(f"a whole {solver} fit, WISHART N=100", "its passes", overhead, most=1.2)
     with tempfile.TemporaryDirectory() as folder:
         job = lone_fit_job(Path(folder), {"distribution": "wishart", "n_items": 3, "n_subsets": 9})
         call = partial(subprocess.run, check=True, capture_output=True)
@@ -39,11 +36,7 @@ def run() -> Iterator[Row]:
 
 
 def _fit_over_passes(data: Subsets, solver: str) -> float:
-    clock, run_pass = Clock(), likelihood_pass.run_pass
-
-    def timed(*arguments: Any, **named: Any) -> Any:
-        with clock.running():
-            return run_pass(*arguments, **named)
-
-    with patch.object(kernels, "run_pass", timed), patch.object(problem, "run_pass", timed):
-        return seconds(partial(fit, data, solver)) / clock.seconds
+    """Return the wall time of a call of `fit`, divided by the time that its passes take."""
+    began = time.perf_counter()
+    result = fit(data, solver)
+    return (time.perf_counter() - began) / float(result.trace["pass_seconds"][-1])

@@ -1,4 +1,4 @@
-"""The symmetric pass beside that of a release, which is built from git's history."""
+"""The symmetric pass against that of an earlier release, which is built from git's history."""
 
 import os
 import subprocess
@@ -17,8 +17,9 @@ from pipeline_pkg.passes import backend
 RELEASE = "a0de4a0"
 _SIZES = (20, 100, 250)
 _TURNS = 5
-_NOISE = 1.05  # between two builds of the same code
-# Run in each tree, on the public interface alone.
+# Two builds of the same code can differ by this ratio.
+_NOISE = 1.05
+# This program runs in each source tree, so it uses only the public interface.
 _TIMER = f"""
 import os, timeit, numpy as np, pipeline_pkg as dpp
 assert os.path.samefile(os.path.dirname(dpp.__path__[0]), ".")
@@ -32,6 +33,7 @@ for n in {_SIZES}:
 
 
 def run() -> Iterator[Row]:
+    """Yield the rows of this part."""
     with tempfile.TemporaryDirectory() as name:
         try:
             build_release(Path(name))
@@ -46,16 +48,18 @@ def run() -> Iterator[Row]:
 
 
 def build_release(folder: Path) -> None:
+    """Unpack the earlier release into a folder, and build its C core there."""
     folder.mkdir(exist_ok=True)
     call = partial(subprocess.run, check=True, capture_output=True, cwd=folder)
     call(["tar", "-x"], input=call(["git", "-C", str(ROOT), "archive", RELEASE]).stdout)
     call([sys.executable, "setup.py", "build_ext", "--inplace"])
     call([sys.executable, "-m", "compileall", "-q", "pipeline_pkg"])
-    if not list(folder.glob("pipeline_pkg/passes/_core*")):
+    if not list(folder.glob("pipeline_pkg/*/_core.*")):
         raise AssertionError(f"the C core of {RELEASE} was not built, so it would be slower")
 
 
 def _times(tree: Path, path: str) -> list[float]:
+    """Return the best time of a pass at each size, in one source tree and on one vector path."""
     variables = os.environ | {"DPPBENCH_BACKEND": path, "OPENBLAS_NUM_THREADS": "1"}
     printed = subprocess.check_output([sys.executable, "-c", _TIMER], cwd=tree, env=variables)
     return list(map(float, printed.split()))

@@ -25,7 +25,7 @@ from pipeline_pkg.core.linalg import cholesky_inverse, log_det, mirror_lower, sh
 from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import Subsets, split
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.models.mixture.likelihood_pass import Slopes, mixture_gradients
+from pipeline_pkg.models.mixture.likelihood_pass import MixtureGradients, mixture_gradients
 from pipeline_pkg.models.mixture.similarity import Similarity
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel, as_model
 from pipeline_pkg.models.symmetric.likelihood_pass import run_pass, subset_means
@@ -248,7 +248,7 @@ class Problem:
 
     def mixture_gradient(
         self, log_q: Floats, log_weights: Floats, similarity: Similarity, empty: float | None
-    ) -> Slopes | None:
+    ) -> MixtureGradients | None:
         """Return a mixture's log-likelihood, summed over the subsets, with its gradients.
 
         Parameters
