@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+MEASURE_DIRECTION = "lower"  # With a direction, the report can name a winner by this measure.
+
 
 def measure(model: Any, data: Any, options: object) -> float:
     """Return the mean absolute error over all pairs of items."""

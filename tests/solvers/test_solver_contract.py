@@ -4,6 +4,7 @@ tests/fitting/test_external.py has the examples that run in another interpreter.
 """
 
 import shutil
+from dataclasses import make_dataclass
 
 import numpy as np
 import oracles
@@ -12,11 +13,12 @@ from fit_tasks import leave_checkpoint, run_supervised, task_of
 from oracles import basic, random_subsets, wishart
 from sweeps import ROOT
 
-from pipeline_pkg import InputError, Subsets, fit, log_likelihood, sample
+from pipeline_pkg import InputError, Kernel, Subsets, fit, log_likelihood, sample
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver
 from pipeline_pkg.fitting.run import run_fit
+from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.passes import shards
-from pipeline_pkg.solvers import auto
+from pipeline_pkg.solvers import auto, balanced
 from pipeline_pkg.storage.checkpoints import read_checkpoint
 
 DATA = sample(wishart(12, 0), 400, seed=0)
@@ -27,16 +29,29 @@ NOT_SYMMETRIC = ("mixture", "ndpp", "chow_liu", "own_family.py")
 IN_ONE_STEP = ("independent", "chow_liu")
 
 
-@pytest.fixture(params=[*BUILT_IN, "auto, large", *EXAMPLES])
+@pytest.fixture(params=[*BUILT_IN, "auto, large", "balanced, on a sample", *EXAMPLES])
 def solver(request, monkeypatch):
     if request.param == "auto, large":
         monkeypatch.setattr(auto, "_full_kernel_pays", lambda *_: False)
         return "auto"
+    if request.param == "balanced, on a sample":
+        sampling = make_dataclass(
+            "Options", [("first_sample", int, 20)], bases=(balanced.Options,), frozen=True
+        )
+        monkeypatch.setattr(balanced, "Options", sampling)
+        return "balanced"
     return str(ROOT / "examples" / request.param) if request.param in EXAMPLES else request.param
 
 
 def bits(result):
-    return {name: array.tobytes() for name, array in result.learned.arrays().items()}
+    return {name: np.asarray(array).tobytes() for name, array in result.learned.arrays().items()}
+
+
+def score(result, data):
+    """Return the mean log-likelihood of a fit, from an oracle if its family has one."""
+    if isinstance(result.learned, Kernel | Mixture):
+        return oracles.phi_of(result, data)
+    return np.mean([result.learned.log_probabilities(data[k : k + 1]) for k in range(len(data))])
 
 
 def run(solver, data=DATA, **settings):
@@ -51,8 +66,8 @@ def test_it_improves_on_its_start_and_reports_truly(solver):
     assert result.status in ("converged", "max_iter") and result.message
     assert np.array_equal(start, START)
     assert trace["log_likelihood"][0] == pytest.approx(oracles.phi(START, DATA), abs=1e-9)
-    assert trace["log_likelihood"][-1] == pytest.approx(oracles.phi_of(result, DATA), abs=1e-9)
-    assert result.info["train_ll"] == pytest.approx(oracles.phi_of(result, DATA), abs=1e-9)
+    assert trace["log_likelihood"][-1] == pytest.approx(score(result, DATA), abs=1e-9)
+    assert result.info["train_ll"] == pytest.approx(score(result, DATA), abs=1e-9)
     assert "the solver reported" not in result.message and not result.info["self_reported"]
     assert 0 <= result.info["pass_seconds"] <= result.info["seconds"]
     assert trace["log_likelihood"][-1] > trace["log_likelihood"][0] + 0.1
@@ -162,6 +177,4 @@ def test_workers_change_no_bit(solver, monkeypatch):
 def test_awkward_input_is_ordinary(solver, data, init):
     result = run(solver, data, init=init)
     assert result.status != "failed", result.message
-    assert result.trace["log_likelihood"][-1] == pytest.approx(
-        oracles.phi_of(result, data), abs=1e-6
-    )
+    assert result.trace["log_likelihood"][-1] == pytest.approx(score(result, data), abs=1e-6)
