@@ -28,9 +28,14 @@ _C_SOURCES = _ROOT / _PACKAGE / "passes" / "c_core"
 
 # These parts move numbers or word messages, and change no result, so they are not followed. What
 # the readers make of a file enters a key as a checksum of the subsets that they return.
-_NOT_FOLLOWED = tuple(
-    f"{_PACKAGE}.{part}."
-    for part in ("parallel", "readers", "storage", "version", "core.wording", "core.code_digests")
+_NOT_FOLLOWED = (
+    "pipeline_pkg.core.code_digests.",
+    "pipeline_pkg.core.machine.",
+    "pipeline_pkg.core.wording.",
+    "pipeline_pkg.parallel.",
+    "pipeline_pkg.readers.",
+    "pipeline_pkg.storage.",
+    "pipeline_pkg.version.",
 )
 
 # The key under which an outline holds the statements that are not plain definitions.
