@@ -1,27 +1,22 @@
-"""Readers of users' own files: subsets in any usual layout, item names and item features."""
+"""Readers of users' own data: subsets, tables about items, and kernels.
+
+Read `reading.py` first. Subsets take one path, whether they come from a file or a DataFrame:
+
+1. `formats/` decodes the file, and `dataframes.py` wraps a DataFrame. Both give a `Table`.
+2. `layouts/` decides from the table's first rows how it holds the subsets, and reads `Entries`.
+   Formats that are not tables, such as JSON lists and sparse matrices, give `Entries` directly.
+3. `numbering.py` sorts, numbers and filters the items, which gives `Subsets`.
+
+A step that meets two plausible readings raises `AmbiguityError`, and `advice.py` shows them.
+"""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from pipeline_pkg.readers.decoding import decode_text
-    from pipeline_pkg.readers.features import read_features
-    from pipeline_pkg.readers.options import ReadOptions
-    from pipeline_pkg.readers.reading import read_subsets, read_with_notes
-
-__all__ = ["ReadOptions", "decode_text", "read_features", "read_subsets", "read_with_notes"]
-
-# Loaded on first use, so that reading a config does not import NumPy.
-_HOMES = {
-    "ReadOptions": "options",
-    "decode_text": "decoding",
-    "read_features": "features",
-    "read_subsets": "reading",
-    "read_with_notes": "reading",
-}
+_HOMES = {"ReadOptions": "options", "read_features": "item_tables", "read_with_notes": "reading"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        raise AttributeError(name)
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

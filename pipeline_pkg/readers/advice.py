@@ -40,7 +40,14 @@ class AmbiguityError(InputError):
 class PythonSpelling:
     """Options as keywords of a call that starts with `opening`."""
 
-    opening: str = "read_subsets(path"
+    opening: str
+
+    @classmethod
+    def of(cls, opening: str, labels: object, drop_unknown: bool) -> "PythonSpelling":
+        """Return the spelling of a call that keeps the caller's `labels` and `drop_unknown`."""
+        if labels is not None:
+            opening += ", labels=labels, drop_unknown=True" if drop_unknown else ", labels=labels"
+        return cls(opening)
 
     def options(self, options: Options) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in options.items())
@@ -101,9 +108,10 @@ def _as_yaml(value: Any) -> str:
 
 @dataclass
 class Notes:
-    """The rules that were applied to the data, each said once."""
+    """A summary of how the data was read, and the rules that were applied, each said once."""
 
-    spelling: Spelling = field(default_factory=PythonSpelling)
+    spelling: Spelling
+    summary: str = ""
     texts: dict[str, None] = field(default_factory=dict)
 
     def add(self, text: str) -> None:

@@ -1,68 +1,91 @@
-"""Baskets in a NumPy array or a SciPy sparse matrix."""
+"""Subsets in a NumPy array, a SciPy sparse matrix or Python lists."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.readers.amounts import are_amounts, matrix_entries
-from pipeline_pkg.readers.confidence import Sure
-from pipeline_pkg.readers.entries import Entries, check_size, gather, labels_in
-from pipeline_pkg.readers.messages import FilePath, ask
-from pipeline_pkg.readers.padding import padding_of, unpadded, unpadding_note
-from pipeline_pkg.readers.table_options import TableOptions
+from pipeline_pkg.readers.advice import AmbiguityError, FilePath, Notes
+from pipeline_pkg.readers.cell_patterns import find_padding
+from pipeline_pkg.readers.entries import (
+    Entries,
+    check_size,
+    gather,
+    is_present,
+    labels_in,
+    unpadded,
+)
+from pipeline_pkg.readers.layouts.matrix import amounts_confidence
+from pipeline_pkg.readers.layouts.sample import Confidence
+from pipeline_pkg.readers.options import ReadOptions
+from pipeline_pkg.readers.table import HEAD_CELLS, HEAD_ROWS, MIN_HEAD_ROWS
 
-_SAMPLE = 200_000  # cells
-_SAMPLE_ROWS = 1_000
+_BLOCK_CELLS = 1 << 22
 
 
-def array_entries(
-    path: FilePath, array: Any, choices: TableOptions, first_label: int, notes: list[str]
+def read_array(
+    path: FilePath, array: Any, first_label: int, options: ReadOptions, notes: Notes
 ) -> Entries:
-    """A row is a subset. The columns of a matrix are numbered from `first_label`."""
-    is_dense, layout = isinstance(array, np.ndarray), choices.layout
+    """Read an array whose rows are subsets: a matrix of amounts, or lists of items.
+
+    The columns of a matrix are labelled from `first_label`.
+    """
     if array.ndim != 2 or 0 in array.shape or array.dtype.kind not in "biufUSTO":
         raise InputError(
             f"{path}: a matrix with a row a subset is needed, not an array of {array.dtype} and "
             f"shape {array.shape}"
         )
+    array = array.T if options.transpose else array
     check_size(path, *array.shape)
-    is_numeric = array.dtype.kind in "biuf"
-    layouts = ["matrix"] * is_numeric + ["rows"] * is_dense
-    if layout is not None and layout not in layouts:
-        cure = "pass " + " or ".join(f"layout={each!r}" for each in layouts)
-        raise ask(path, f"this array cannot be read as {layout!r}", "layout", cure)
-    if is_dense:
-        sample = array[: max(_SAMPLE // array.shape[1], 30)]
-        if layout == "rows" or not is_numeric or (layout is None and choices.padding is not None):
-            return row_entries(path, (row.tolist() for row in array), choices.padding, notes)
-        if layout is None and not is_matrix(sample.astype(np.float64)):
-            raise ask(
-                path,
-                "the numbers could be quantities, with a column an item, or the items themselves",
-                "layout",
-                "pass layout='matrix' for the first or layout='rows' for the second",
+    is_dense, is_numeric = isinstance(array, np.ndarray), array.dtype.kind in "biuf"
+    layout = options.layout
+    if not {None: True, "matrix": is_numeric, "rows": is_dense}.get(layout):
+        raise AmbiguityError(f"{path}: this array cannot be read as {layout!r}", {"layout": None})
+    if is_dense and layout != "matrix":
+        if layout == "rows" or not is_numeric or options.padding is not None:
+            return read_lists(path, (row.tolist() for row in array), options.padding, notes)
+        head = array[: max(HEAD_CELLS // array.shape[1], MIN_HEAD_ROWS)].astype(np.float64)
+        are_flags = ((head == 0) | (head == 1) | np.isnan(head)).all()
+        if not are_flags and amounts_confidence(head) < Confidence.LIKELY:
+            raise AmbiguityError(
+                f"{path}: the numbers could be quantities, with a column an item, or the items "
+                "themselves",
+                {"layout": "matrix"},
+                {"layout": "rows"},
             )
+    rows, codes = (_dense_cells if is_dense else _sparse_cells)(path, array, notes)
     labels = list(map(str, range(first_label, first_label + array.shape[1])))
-    return replace(matrix_entries(path, array, labels, notes), is_unnamed=True)
+    return Entries(labels, codes, rows, array.shape[0], "0/1 matrix", is_unnamed=True)
 
 
-def is_matrix(sample: Any) -> bool:
-    are_flags = ((sample == 0) | (sample == 1) | (sample != sample)).all()
-    return bool(are_flags) or are_amounts(sample) >= Sure.LIKELY
+def _dense_cells(path: FilePath, matrix: Any, notes: Notes) -> tuple[Any, Any]:
+    """Return the rows and columns of the cells above zero, checking the limit block by block."""
+    step = max(_BLOCK_CELLS // matrix.shape[1], 1)
+    rows, columns = [], []
+    for begin in range(0, len(matrix), step):
+        block_rows, block_columns = np.nonzero(is_present(matrix[begin : begin + step], notes))
+        rows.append((block_rows + begin).astype(np.int32))
+        columns.append(block_columns.astype(np.int32))
+        check_size(path, n_entries=sum(map(len, rows)))
+    return np.concatenate(rows), np.concatenate(columns)
 
 
-def row_entries(
-    path: FilePath, baskets: Iterable[Iterable[Any]], padding: str | None, notes: list[str]
+def _sparse_cells(path: FilePath, matrix: Any, notes: Notes) -> tuple[Any, Any]:
+    check_size(path, n_entries=matrix.nnz)
+    summed = matrix.tocsr(copy=True)
+    summed.sum_duplicates()
+    is_kept = is_present(summed.data, notes)
+    rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(summed.indptr))
+    return rows[is_kept], summed.indices[is_kept]
+
+
+def read_lists(
+    path: FilePath, baskets: Iterable[Iterable[Any]], padding: str | None, notes: Notes
 ) -> Entries:
-    """Of one list of items a subset, less any padding."""
-    rows: Iterator[list[str]] = (list(labels_in(basket)) for basket in baskets)
-    sample = list(islice(rows, _SAMPLE_ROWS))
-    rows = chain(sample, rows)
-    if found := padding_of(sample, padding):
-        notes.append(unpadding_note(found))
-        rows = (unpadded(row, found) for row in rows)
-    return gather(path, rows)
+    """Read one collection of items a subset, without any padding."""
+    rows = (list(labels_in(basket)) for basket in baskets)
+    head = list(islice(rows, HEAD_ROWS))
+    subsets = unpadded(chain(head, rows), find_padding(head, padding), notes)
+    return gather(path, subsets, "one subset a list")

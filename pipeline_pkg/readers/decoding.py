@@ -1,15 +1,15 @@
-"""Bytes to text, for files saved by any usual editor or spreadsheet."""
+"""Decoding the bytes of a file that any usual editor or spreadsheet saved."""
 
 import codecs
 import re
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.readers.messages import FilePath, ask, line_at
+from pipeline_pkg.readers.advice import AmbiguityError, FilePath, line_at
 
-FALLBACK = "Windows-1252"
+FALLBACK_ENCODING = "Windows-1252"
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
     codecs.BOM_UTF32_BE: "UTF-32",
     codecs.BOM_UTF8: "UTF-8",
@@ -17,35 +17,39 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "UTF-16",
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1e]")
-_CURE = "save the file as UTF-8, or name its encoding with encoding=..."
 
 
 def decode_text(raw: bytes, path: FilePath, encoding: str | None = None) -> str:
-    """The text of a file, with "\\n" line ends and no byte-order mark."""
-    return decode_and_name(raw, path, encoding)[0]
+    """Return the text of a file, with "\\n" line ends and no byte-order mark."""
+    return decode_with_encoding(raw, path, encoding)[0]
 
 
-def decode_and_name(raw: bytes, path: FilePath, encoding: str | None = None) -> tuple[str, str]:
-    """The text of a file, and the encoding that gave it."""
+def decode_with_encoding(
+    raw: bytes, path: FilePath, encoding: str | None = None
+) -> tuple[str, str]:
+    """Return the text of a file, and the encoding that gave it."""
     if encoding is not None:
         check_encoding(encoding)
-    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(raw) or _utf8_or_fallback(raw)
     try:
-        text = _tidy(raw.decode(encoding))
+        text = _normalised(raw.decode(encoding))
     except UnicodeError as error:
-        before = _tidy(_readable(raw[: getattr(error, "start", 0)], encoding))
+        before = _normalised(_decoded_or_empty(raw[: getattr(error, "start", 0)], encoding))
         _refuse_binary(before, path)
         place = line_at(path, before, len(before))
-        raise ask(place, f"this is not {encoding} text", "encoding", _CURE) from None
+        problem = f"{place}: this is not {encoding} text; save it as UTF-8, or name its encoding"
+        others = (None, "cp1252", "cp932", "gbk", "latin-1")
+        raise AmbiguityError(problem, *({"encoding": other} for other in others)) from None
     _refuse_binary(text, path)
     return text, encoding
 
 
 def check_encoding(encoding: str) -> None:
+    """Refuse a name that is not that of a text encoding."""
     try:
         codecs.lookup(encoding)
-        "a".encode(encoding)  # refuses the codecs that are not for text, such as zlib
+        "a".encode(encoding)  # This refuses the codecs that are not for text, such as zlib.
     except (LookupError, TypeError, ValueError):
         raise InputError(
             f"unknown encoding {encoding!r}; use a name such as utf-8, utf-16 or cp1252"
@@ -53,7 +57,7 @@ def check_encoding(encoding: str) -> None:
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:
-    """Separators, digits and line ends leave a zero in every other byte."""
+    """Recognise UTF-16 by the zero that separators and digits leave in every other byte."""
     start = raw[:4096]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) <= max(len(start) // 40, 2 * min(even, odd)):
@@ -63,17 +67,21 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 def _utf8_or_fallback(raw: bytes) -> str:
     # One well-formed UTF-8 letter outweighs bad bytes: the fallback would garble it silently.
-    return FALLBACK if not raw.isascii() and raw.decode("utf-8", "ignore").isascii() else "UTF-8"
+    return (
+        FALLBACK_ENCODING
+        if not raw.isascii() and raw.decode("utf-8", "ignore").isascii()
+        else "UTF-8"
+    )
 
 
-def _readable(raw: bytes, encoding: str) -> str:
+def _decoded_or_empty(raw: bytes, encoding: str) -> str:
     try:
         return raw.decode(encoding)
     except UnicodeError:
         return ""
 
 
-def _tidy(text: str) -> str:
+def _normalised(text: str) -> str:
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     # Python's csv module, misused on Windows, ends lines with "\r\r\n".

@@ -1,7 +1,7 @@
-"""Subsets of labels as they were listed, and once their items are sorted and numbered."""
+"""Subsets of labels as the data lists them, before the items are sorted and numbered."""
 
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,124 +10,120 @@ import numpy as np
 from pipeline_pkg.core.arrays import Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_ENTRIES, MAX_ITEMS, MAX_SUBSETS
-from pipeline_pkg.readers.messages import FilePath
+from pipeline_pkg.core.wording import quoted
+from pipeline_pkg.readers.advice import FilePath, Notes
+from pipeline_pkg.readers.cell_patterns import without_padding
 
-_BATCH = 8192
+_BATCH_SIZE = 8192
 
 
 @dataclass(frozen=True)
 class Entries:
-    """Entry k says that subset `owners[k]` holds the item `labels[codes[k]]`."""
+    """Subsets in coordinate form: subset `rows[k]` holds the item `labels[codes[k]]`."""
 
     labels: list[str]
     codes: Ints
-    owners: Ints
+    rows: Ints
     n_subsets: int
+    summary: str = ""  # how the data was read, such as "0/1 matrix, Parquet"
     descriptions: Mapping[str, str] = field(default_factory=dict)  # by label
-    is_catalogue: bool = False  # the labels keep their order, and unused ones stay
-    is_unnamed: bool = False  # the labels only count the columns of a matrix
+    is_catalogue: bool = False  # whether the labels keep their order, and unused ones stay
+    is_unnamed: bool = False  # whether the labels only count the columns of a matrix
+
+    def relabelled(self, labels: list[str]) -> "Entries":
+        """Give each item a new label. Items that then share a label become one."""
+        position = {label: code for code, label in enumerate(dict.fromkeys(labels))}
+        codes = np.array([position[label] for label in labels], np.int32)[self.codes]
+        return replace(self, labels=list(position), codes=codes)
 
 
-@dataclass(frozen=True)
-class Numbered:
-    """What `Subsets` is built from."""
+class LabelCodes(dict[str, int]):
+    """A mapping that numbers trimmed cells as they are first looked up. A blank cell is −1."""
 
-    items: Ints
-    offsets: Ints
-    labels: list[str]
-    descriptions: Mapping[str, str] = field(default_factory=dict)
-
-    @property
-    def names(self) -> list[str] | None:
-        described = self.descriptions
-        return [described.get(label, label) for label in self.labels] if described else None
-
-    def counts(self) -> Ints:
-        return np.bincount(self.items, minlength=len(self.labels))
-
-
-class Numbering(dict[str, int]):
-    """Numbers texts as they are first looked up, up to a limit."""
-
-    def __init__(self, path: FilePath, what: str, most: int) -> None:
-        self._limit = path, what, most
-
-    def __missing__(self, text: str) -> int:
-        number = len(self)
-        if number >= self._limit[2]:
-            raise too_many(*self._limit)
-        self[text] = number
-        return number
-
-
-def gather(path: FilePath, subsets: Iterable[Iterable[str]], labels: Iterable[str] = ()) -> Entries:
-    """The entries of subsets given one after another. Cells are trimmed, and blanks left out.
-
-    `labels` come first among the items, in their order, whether they occur or not.
-    """
-    numbering = Numbering(path, "different items", MAX_ITEMS)
-    numbering.update((label, code) for code, label in enumerate(labels))
-    code = _Trimming(numbering).__getitem__
-    codes, owners, n_subsets = array("i"), array("i"), 0
-    for cells, ends in _batches(subsets):
-        found = np.fromiter(map(code, cells), np.int32, len(cells))
-        rows = np.arange(n_subsets, n_subsets := n_subsets + len(ends), dtype=np.int32)
-        codes.frombytes(found[found >= 0].tobytes())
-        owners.frombytes(np.repeat(rows, np.diff(ends, prepend=0))[found >= 0].tobytes())
-        check_size(path, n_subsets, n_entries=len(codes))
-    return Entries(list(numbering), np.asarray(codes), np.asarray(owners), n_subsets)
-
-
-class _Trimming(dict[str, int]):
-    """Each cell's item, or −1 for a blank. A spelling is trimmed only once."""
-
-    def __init__(self, numbering: Numbering) -> None:
-        self._numbering = numbering
+    def __init__(self, path: FilePath, are_items: bool = True) -> None:
+        super().__init__({"": -1})
+        self.labels: list[str] = []
+        self._path = path
+        self._what, self._limit = (
+            ("different items", MAX_ITEMS) if are_items else ("subsets", MAX_SUBSETS)
+        )
 
     def __missing__(self, cell: str) -> int:
-        code = self._numbering[label] if (label := cell.strip()) else -1
-        if len(self) < MAX_ITEMS:
-            self[cell] = code
+        label = cell.strip()
+        if label != cell:
+            code = self[label]
+        elif (code := len(self.labels)) < self._limit:
+            self.labels.append(label)
+        else:
+            raise too_many(self._path, self._what, self._limit)
+        self[cell] = code
         return code
 
 
+def gather(
+    path: FilePath, subsets: Iterable[Iterable[str]], summary: str, labels: Iterable[str] = ()
+) -> Entries:
+    """Collect subsets of cells. The `labels` become items whether they occur or not."""
+    coding = LabelCodes(path)
+    for label in labels:
+        coding[label]
+    codes, rows, n_subsets = array("i"), array("i"), 0
+    for cells, ends in _batches(subsets):
+        found = np.fromiter(map(coding.__getitem__, cells), np.int32, len(cells))
+        numbers = np.arange(n_subsets, n_subsets + len(ends), dtype=np.int32)
+        codes.frombytes(found[found >= 0].tobytes())
+        rows.frombytes(np.repeat(numbers, np.diff(ends, prepend=0))[found >= 0].tobytes())
+        n_subsets += len(ends)
+        check_size(path, n_subsets, n_entries=len(codes))
+    return Entries(coding.labels, np.asarray(codes), np.asarray(rows), n_subsets, summary)
+
+
 def _batches(subsets: Iterable[Iterable[str]]) -> Iterator[tuple[list[str], list[int]]]:
-    """The cells of several subsets in a run, and where each subset ends."""
+    """Yield the cells of several subsets in one list, and where each subset ends."""
     cells: list[str] = []
     ends: list[int] = []
     for subset in subsets:
         cells += subset
         ends.append(end := len(cells))
-        if end > _BATCH or len(ends) > _BATCH:
+        if end > _BATCH_SIZE or len(ends) > _BATCH_SIZE:
             yield cells, ends
             cells, ends = [], []
     if ends:
         yield cells, ends
 
 
-def merged(entries: Entries, owners: Sequence[int] | Ints) -> Entries:
-    """With subset s made a part of subset `owners[s]`."""
-    wholes = np.asarray(owners)
-    return replace(entries, owners=wholes[entries.owners], n_subsets=int(wholes.max()) + 1)
+def unpadded(rows: Iterable[list[str]], padding: str | None, notes: Notes) -> Iterable[list[str]]:
+    """Return the rows without their padding, if they have any, and tell the user."""
+    if not padding:
+        return rows
+    notes.add(
+        f"read {quoted(padding)} at the end of a row as padding; if it is an item, use "
+        f"{notes.spell(padding='')}"
+    )
+    return (without_padding(row, padding) for row in rows)
 
 
-def relabelled(entries: Entries, labels: list[str]) -> Entries:
-    """With new labels, one for each old one. Items that now share a label become one."""
-    position = {label: code for code, label in enumerate(dict.fromkeys(labels))}
-    codes = np.array([position[label] for label in labels], np.int32)[entries.codes]
-    return replace(entries, labels=list(position), codes=codes)
+def is_present(amounts: Any, notes: Notes) -> Any:
+    """Return which amounts of a matrix are above zero, and note any that are not 0 or 1."""
+    if amounts.dtype == bool:
+        return amounts
+    is_empty = np.isnan(amounts)
+    if is_empty.any():
+        notes.add("read empty cells of the matrix as 0")
+    if ((amounts != 0) & (amounts != 1) & ~is_empty).any():
+        notes.add("the matrix holds quantities; any above zero was read as present")
+    return amounts > 0
 
 
 def label_of(value: object) -> str:
-    """A value as a file would spell it; "" if it is missing."""
-    if isinstance(value, str):
-        return str(value)
-    if isinstance(value, int | np.integer):
+    """Return a value as a file would spell it, or "" if it is missing."""
+    if isinstance(value, str | int | np.integer):
         return str(value)
     if isinstance(value, float | np.floating):
         # A column of whole numbers turns into floats as soon as one is missing.
-        is_whole = float(value).is_integer() and abs(float(value)) < 1e16
-        return str(int(value)) if is_whole else "" if value != value else str(value)
+        if float(value).is_integer() and abs(float(value)) < 1e16:
+            return str(int(value))
+        return "" if value != value else str(value)
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     if isinstance(value, list | set | frozenset | dict) or getattr(value, "shape", ()) != ():
@@ -136,7 +132,7 @@ def label_of(value: object) -> str:
 
 
 def labels_in(basket: Iterable[Any]) -> Iterable[str]:
-    """A mapping gives each item's quantity."""
+    """Return the labels of a collection of items, or of a mapping from items to quantities."""
     if isinstance(basket, Mapping):
         if not all(isinstance(n, int | float | np.number | np.bool_) for n in basket.values()):
             raise InputError(
@@ -147,14 +143,15 @@ def labels_in(basket: Iterable[Any]) -> Iterable[str]:
 
 
 def check_size(path: FilePath, n_subsets: int = 0, n_items: int = 0, n_entries: int = 0) -> None:
-    for count, what, most in (
+    """Refuse data that is past one of the limits."""
+    for count, what, limit in (
         (n_subsets, "subsets", MAX_SUBSETS),
         (n_items, "different items", MAX_ITEMS),
         (n_entries, "items in all", MAX_ENTRIES),
     ):
-        if count > most:
-            raise too_many(path, what, most)
+        if count > limit:
+            raise too_many(path, what, limit)
 
 
-def too_many(path: FilePath, what: str, most: int) -> InputError:
-    return InputError(f"{path} has more {what} than the limit of {most:,}; use a part of it")
+def too_many(path: FilePath, what: str, limit: int) -> InputError:
+    return InputError(f"{path} has more {what} than the limit of {limit:,}; use a part of it")

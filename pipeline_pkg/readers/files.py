@@ -1,4 +1,4 @@
-"""The bytes of a user's file, unpacked and within a limit."""
+"""Reading the bytes of a user's file, unpacked and within a limit."""
 
 import gzip
 import io
@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.readers.messages import FilePath
+from pipeline_pkg.readers.advice import FilePath
 
 MAX_BYTES = 1_000_000_000
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -18,7 +18,7 @@ ZIP_MAGIC = b"PK\x03\x04"
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _BLOCK = 1 << 22
-_FOREIGN = {
+_UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF-": "a PDF file",
     b"\x80\x04\x95": "a pickle, which could run code and is never loaded",
@@ -29,20 +29,26 @@ _FOREIGN = {
 }
 
 
+def expand_home(path: FilePath) -> Path:
+    """Return the path with a leading ~ expanded, unless a file has that very name."""
+    # Path.expanduser raises on a name such as ~draft.csv, which os.path leaves alone.
+    return Path(path if os.path.lexists(path) else os.path.expanduser(path))  # noqa: PTH111
+
+
 def read_bytes(path: FilePath) -> bytes:
-    """The file's content, out of any gzip. Of an HDF5 file, only the magic bytes."""
+    """Return a file's content, unpacked if it is gzipped, or only the magic bytes of HDF5."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the path of a file is needed, not a {type(path).__name__}")
-    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-        raise InputError(f"{path} is a folder; name a file in it")
     try:
-        with Path(path).open("rb") as file:
+        with expand_home(path).open("rb") as file:
             if file.peek(len(HDF5_MAGIC)).startswith(HDF5_MAGIC):
                 return HDF5_MAGIC
             check_bytes(path, os.fstat(file.fileno()).st_size)
             raw = _read_within_limit(file, path)
     except InputError:
         raise
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder; name a file in it") from None
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file; check the path") from None
     except (OSError, ValueError) as error:
@@ -50,7 +56,7 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(f"{path} cannot be read: {reason}") from None
     if raw.startswith(_GZIP_MAGIC):
         raw = _gunzip(raw, path)
-    for magic, kind in _FOREIGN.items():
+    for magic, kind in _UNSUPPORTED.items():
         if raw.startswith(magic):
             raise InputError(f"{path} is {kind}; save it as CSV or xlsx")
     return raw
@@ -59,7 +65,7 @@ def read_bytes(path: FilePath) -> bytes:
 def _gunzip(packed: bytes, path: FilePath) -> bytes:
     try:
         with gzip.open(io.BytesIO(packed)) as file:
-            # Measured first, so that a bomb is refused before it takes any memory.
+            # The size is measured first, so that a huge content is refused before it takes memory.
             while file.read(_BLOCK):
                 check_bytes(path, file.tell())
             file.seek(0)
@@ -72,7 +78,7 @@ def _gunzip(packed: bytes, path: FilePath) -> bytes:
 
 
 def _read_within_limit(file: io.BufferedIOBase, path: FilePath) -> bytes:
-    """A pipe does not tell its size beforehand."""
+    """Read in blocks, since a pipe does not tell its size beforehand."""
     content = io.BytesIO()
     while block := file.read(_BLOCK):
         check_bytes(path, content.tell() + len(block))
@@ -81,6 +87,7 @@ def _read_within_limit(file: io.BufferedIOBase, path: FilePath) -> bytes:
 
 
 def check_bytes(path: FilePath, size: int) -> None:
+    """Refuse a file whose unpacked size is past the limit."""
     if size > MAX_BYTES:
         raise InputError(
             f"{path} holds more than the limit of {MAX_BYTES:,} bytes, unpacked; use a part of it"
@@ -88,8 +95,8 @@ def check_bytes(path: FilePath, size: int) -> None:
 
 
 @contextmanager
-def through_library(path: FilePath, kind: str) -> Iterator[None]:
-    """Libraries let through whatever their parsers raise, and warn of parts that are not read."""
+def reporting_damage(path: FilePath, kind: str) -> Iterator[None]:
+    """Turn whatever a library's parser raises into an error that names the file."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

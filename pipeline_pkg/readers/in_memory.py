@@ -1,117 +1,119 @@
-"""Baskets in whatever a Python program holds them."""
+"""Subsets in whatever a Python program holds them: the work of `Subsets.from_baskets`."""
 
 import logging
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.subsets import Baskets, Subsets
-from pipeline_pkg.readers.arrays import array_entries, row_entries
+from pipeline_pkg.readers.advice import (
+    AmbiguityError,
+    Notes,
+    Options,
+    PythonSpelling,
+    read_or_advise,
+)
+from pipeline_pkg.readers.arrays import read_array, read_lists
 from pipeline_pkg.readers.entries import Entries
-from pipeline_pkg.readers.messages import IN_MEMORY, ask
-from pipeline_pkg.readers.numbering import number_items
-from pipeline_pkg.readers.table_options import TableOptions
+from pipeline_pkg.readers.numbering import IN_MEMORY, checked_catalogue, entries_of, number_items
+from pipeline_pkg.readers.options import ReadOptions
 
 _EXAMPLE = '[["milk", "tea"], ["jam"]]'
 
 logger = logging.getLogger("pipeline_pkg")
 
 
-def subsets_from_baskets(
-    baskets: Baskets, choices: TableOptions, labels: Iterable[object] | None, drop_unknown: bool
-) -> Subsets:
-    """Do the work of `Subsets.from_baskets`."""
-    notes: list[str] = []
-    is_own = isinstance(baskets, Subsets)
-    entries = entries_of(baskets) if is_own else in_memory_entries(baskets, choices, notes)
-    data = number_items(entries, IN_MEMORY, choices, notes, labels, drop_unknown)
-    for note in dict.fromkeys(notes):
-        logger.warning("%s", note)
-    are_positions = entries.is_unnamed and labels is None and data.labels == entries.labels
-    known = None if are_positions else data.labels
-    return Subsets(data.items, data.offsets, len(data.labels), known, data.names)
-
-
 def read_in_memory(
-    baskets: Baskets, labels: Iterable[object] | None, drop_unknown: bool, options: dict[str, Any]
+    baskets: Baskets, labels: Iterable[object] | None, drop_unknown: bool, options: Options
 ) -> Subsets:
-    """Do the work of `Subsets.from_baskets`."""
-    return subsets_from_baskets(baskets, TableOptions(**options), labels, drop_unknown)
+    """Return the subsets, and log each rule that was applied."""
+    known = {option.name for option in fields(ReadOptions) if not option.metadata["files_only"]}
+    if unknown := sorted(options.keys() - known):
+        raise TypeError(f"from_baskets() got an unexpected keyword argument {unknown[0]!r}")
+    catalogue = checked_catalogue(labels, drop_unknown)
+
+    def read(given: Options, notes: Notes) -> Subsets:
+        options = ReadOptions(**given)
+        entries = _entries(baskets, options, notes)
+        data = number_items(entries, IN_MEMORY, options, notes, catalogue, drop_unknown)
+        if entries.is_unnamed and catalogue is None and data.labels == entries.labels:
+            return Subsets(data.items, data.offsets, data.n_items, names=data.names)
+        return data
+
+    notes = Notes(PythonSpelling.of("Subsets.from_baskets(data", catalogue, drop_unknown))
+    data = read_or_advise(read, ReadOptions(**options).given(), notes)
+    for note in notes.texts:
+        logger.warning("%s", note)
+    return data
 
 
-def entries_of(data: Subsets) -> Entries:
-    """Unseen items stay, so that parts of one dataset and their kernels share one numbering."""
-    owners = np.repeat(np.arange(len(data), dtype=np.int32), data.sizes)
-    names = dict(zip(data.labels, data.names, strict=True)) if data.names else {}
-    return Entries(data.labels, data.items, owners, len(data), names, True, not data.has_labels)
-
-
-def in_memory_entries(baskets: Any, choices: TableOptions, notes: list[str]) -> Entries:
+def _entries(baskets: Any, options: ReadOptions, notes: Notes) -> Entries:
+    if isinstance(baskets, Subsets):
+        return entries_of(baskets)
     if isinstance(baskets, str | bytes | os.PathLike):
         raise InputError("baskets are needed here, not a path; read a file with read_subsets(path)")
-    if _is_a(baskets, "pandas", "DataFrame", "Series") or hasattr(type(baskets), "to_pandas"):
-        from pipeline_pkg.readers.frames import frame_entries
+    if hasattr(type(baskets), "to_pandas"):
+        baskets = baskets.to_pandas()
+    if _is_instance(baskets, "pandas", "DataFrame", "Series"):
+        from pipeline_pkg.readers.dataframes import read_frame
 
-        frame = baskets.to_pandas() if hasattr(type(baskets), "to_pandas") else baskets
-        return frame_entries(IN_MEMORY, frame, choices, notes)[0]
-    for option in ("order_column", "item_column", "item_separator"):
-        if getattr(choices, option) is not None:
-            raise ask(IN_MEMORY, "this is not a DataFrame", option, f"drop {option}=...")
-    array = _as_array(baskets, choices.layout)
-    if array is not None:
-        entries = array_entries(IN_MEMORY, array, choices, 0, notes)
+        return read_frame(IN_MEMORY, baskets, "DataFrame", options, notes)
+    for name in ("order_column", "item_column", "item_separator"):
+        if getattr(options, name) is not None:
+            raise AmbiguityError(f"{IN_MEMORY}: {name} is for a DataFrame", {name: None})
+    if (array := _as_array(baskets, options.layout)) is not None:
+        entries = read_array(IN_MEMORY, array, 0, options, notes)
         # Column j stays item j, as it is in the caller's other arrays.
         return replace(entries, is_catalogue=entries.is_unnamed)
-    if choices.layout not in (None, "rows"):
-        raise ask(IN_MEMORY, "lists are read as one subset each", "layout", "drop layout=...")
+    if options.layout not in (None, "rows") or options.transpose:
+        problem = f"{IN_MEMORY}: lists are read as one subset each"
+        raise AmbiguityError(problem, {"layout": None, "transpose": None})
     if not isinstance(baskets, Iterable):
         raise InputError(
             f"baskets must be lists of labels such as {_EXAMPLE}, a DataFrame, an array or a "
             f"sparse matrix, not {type(baskets).__name__}"
         )
-    lists = _lists(baskets.values() if isinstance(baskets, Mapping) else baskets)
-    return row_entries(IN_MEMORY, lists, choices.padding, notes)
+    lists = _checked_lists(baskets.values() if isinstance(baskets, Mapping) else baskets)
+    return read_lists(IN_MEMORY, lists, options.padding, notes)
 
 
-def _is_a(value: object, module: str, *classes: str) -> bool:
-    """Without importing a library that the caller has not."""
+def _is_instance(value: object, module: str, *classes: str) -> bool:
+    """Test a value's class without importing a library that the caller has not imported."""
     found = sys.modules.get(module)
     return found is not None and isinstance(value, tuple(getattr(found, c) for c in classes))
 
 
 def _as_array(baskets: Any, layout: str | None) -> Any:
-    if _is_a(baskets, "scipy.sparse", "sparray", "spmatrix"):
+    """Return the baskets as an array or a sparse matrix, or None if they are lists of items."""
+    if _is_instance(baskets, "scipy.sparse", "sparray", "spmatrix"):
         return baskets
     if hasattr(baskets, "__array__"):
-        array = np.ma.filled(baskets, 0) if np.ma.isMaskedArray(baskets) else baskets
-        array = np.asarray(array)
+        array = np.asarray(np.ma.filled(baskets, 0) if np.ma.isMaskedArray(baskets) else baskets)
         return None if array.dtype == object and array.ndim == 1 else array
     if not isinstance(baskets, list | tuple) or layout == "rows" or not baskets:
         return None
-    if layout == "matrix" or all(_is_row_of_flags(row, baskets[0]) for row in baskets):
-        try:
-            return np.array(baskets, dtype=np.float64)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{IN_MEMORY}: a matrix needs rows of numbers, of one length"
-            ) from None
-    return None
+    if layout != "matrix" and not all(_is_row_of_flags(row, baskets[0]) for row in baskets):
+        return None
+    try:
+        return np.array(baskets, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{IN_MEMORY}: a matrix needs rows of numbers, of one length") from None
 
 
-def _is_row_of_flags(row: object, first: Any) -> bool:
-    """Three 0s and 1s cannot be a subset, which lists an item once."""
-    if not isinstance(row, list | tuple | np.ndarray) or len(row) != len(first):
+def _is_row_of_flags(row: object, first_row: Any) -> bool:
+    """Tell a matrix's row from a subset, which cannot list three 0s and 1s without a repeat."""
+    if not isinstance(row, list | tuple | np.ndarray) or len(row) != len(first_row):
         return False
     are_flags = all(isinstance(x, int | float | np.number | np.bool_) and x in (0, 1) for x in row)
     return are_flags and (len(row) > 2 or any(isinstance(x, bool | np.bool_) for x in row))
 
 
-def _lists(baskets: Iterable[object]) -> Iterator[Iterable[Any]]:
+def _checked_lists(baskets: Iterable[object]) -> Iterator[Iterable[Any]]:
     for number, basket in enumerate(baskets, 1):
         if isinstance(basket, str | bytes) or not isinstance(basket, Iterable):
             raise InputError(

@@ -8,22 +8,25 @@ import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.limits import MAX_DENSE_ITEMS
 from pipeline_pkg.core.wording import counted, listed, quoted
-from pipeline_pkg.readers import keyed
-from pipeline_pkg.readers.delimited import text_table
-from pipeline_pkg.readers.messages import FilePath
-from pipeline_pkg.readers.table import Row, Table, filled, width
+from pipeline_pkg.readers.advice import FilePath
+from pipeline_pkg.readers.formats.text import text_table
+from pipeline_pkg.readers.item_tables import parse_number, separator_before_numbers, text_or_sheet
+from pipeline_pkg.readers.table import Row, Table, cell_at, filled, width
 from pipeline_pkg.storage.csv_files import unguard_formula
+
+MAX_TABLE_ITEMS = 5_000  # Every cell is held as a Python string at first.
 
 
 def read_kernel_table(path: FilePath) -> tuple[Floats, list[str] | None]:
-    source = keyed.text_or_sheet(path)
-    table = source if isinstance(source, Table) else text_table(source, path, _separator(source))
+    """Return the matrix, and its items' labels if it has any."""
+    table = text_or_sheet(path)
+    if isinstance(table, str):
+        table = text_table(table, path, separator_before_numbers(table))
     rows = _rows(table)
     columns = len(rows[-1][1])
-    corner = rows[0][1][0] if len(rows[0][1]) == columns else ""  # R leaves it out
-    has_both = len(rows) == columns > 1 and _number(corner) is None
+    corner = rows[0][1][0] if len(rows[0][1]) == columns else ""  # R leaves it out.
+    has_both = len(rows) == columns > 1 and parse_number(corner) is None
     has_header, has_side = has_both or len(rows) > columns, has_both or len(rows) < columns
     body = rows[has_header:]
     for line, cells in body:
@@ -49,32 +52,21 @@ def read_kernel_table(path: FilePath) -> tuple[Floats, list[str] | None]:
             f"{f'it repeats {listed(repeated)}' if repeated else 'one is missing'}; L must be "
             "square, with one label an item or none"
         )
-    # With points about, a comma might group thousands, so it is not taken for a decimal sign.
-    points = any("." in "".join(cells[has_side:]) for _, cells in body)
-    numbers = [_numbers(table, line, cells[has_side:], points) for line, cells in body]
+    has_points = any("." in "".join(cells[has_side:]) for _, cells in body)
+    numbers = [_numbers(table, line, cells[has_side:], has_points) for line, cells in body]
     return np.array(numbers), labels
 
 
-def _separator(text: str) -> str:
-    """What stands between numbers on the last lines. A comma may be a decimal sign, so is last."""
-    lines = [line for line in text[-400_000:].split("\n") if re.search(r"\d", line)][-2:]
-    for sign in "\t;|,":
-        between = re.compile(rf'[^\s,;|][ \xa0]*[{sign}][\s"]*[-+−.]*\d')
-        if all(map(between.search, lines)):
-            return sign
-    return " "
-
-
 def _rows(table: Table) -> list[Row]:
-    """Without blank rows and columns, and titles or comments above."""
+    """Return the rows without blank rows and columns, and without titles or comments above."""
     rows = []
     for line, cells in table.rows():
         if used := width(cells):
             rows.append((line, cells[:used]))
-        if max(len(rows), used) > MAX_DENSE_ITEMS + 20:
+        if max(len(rows), used) > MAX_TABLE_ITEMS + 20:
             raise InputError(
-                f"{table.path} is past the limit of {MAX_DENSE_ITEMS:,} items for a full kernel; "
-                "save a factor as .npy"
+                f"{table.path} is past the limit of {MAX_TABLE_ITEMS:,} items for a kernel in a "
+                "table; save it as .npy"
             )
     if not rows:
         raise InputError(f"{table.path} is empty; it should hold the matrix L")
@@ -86,7 +78,7 @@ def _rows(table: Table) -> list[Row]:
 
     rows = list(dropwhile(is_title, rows))
     columns = range(max(len(cells) for _, cells in rows))
-    blank = {at for at in columns if not any("".join(c[at : at + 1]).strip() for _, c in rows)}
+    blank = {at for at in columns if not any(cell_at(c, at).strip() for _, c in rows)}
     if not blank:
         return rows
     return [(line, [c for at, c in enumerate(cells) if at not in blank]) for line, cells in rows]
@@ -96,18 +88,11 @@ def _labels(cells: list[str]) -> list[str]:
     return [unguard_formula(cell.strip()) for cell in cells]
 
 
-def _numbers(table: Table, line: int, cells: list[str], points: bool) -> Floats:
-    numbers = [_number(cell, points) for cell in cells]
+def _numbers(table: Table, line: int, cells: list[str], has_points: bool) -> Floats:
+    numbers = [parse_number(cell, has_points) for cell in cells]
     if None in numbers:
         raise InputError(
             f"{table.place(line)}: {quoted(cells[numbers.index(None)].strip())} is not a number; "
             "write every entry like -1.5 or 2e-3, with one decimal sign throughout"
         )
     return np.array(numbers)
-
-
-def _number(cell: str, points: bool = False) -> float | None:
-    try:
-        return float((cell if points else cell.replace(",", ".")).replace("−", "-"))
-    except ValueError:
-        return None

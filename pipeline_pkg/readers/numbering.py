@@ -1,78 +1,64 @@
-"""From entries to numbered subsets: repeats, large subsets and rare or unknown items dropped."""
+"""From entries to `Subsets`: number the items, and drop repeats, large subsets and rare items."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
+from pipeline_pkg.core.arrays import Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.core.wording import counted, listed, quoted
+from pipeline_pkg.readers.advice import FilePath, Notes
 from pipeline_pkg.readers.cell_patterns import is_digits
-from pipeline_pkg.readers.entries import Entries, Numbered, label_of
-from pipeline_pkg.readers.messages import IN_MEMORY, FilePath, ask
-from pipeline_pkg.readers.misread_warnings import doubts
-from pipeline_pkg.readers.table_options import TableOptions
+from pipeline_pkg.readers.entries import Entries, check_size, label_of
+from pipeline_pkg.readers.misread_warnings import misread_warnings
+from pipeline_pkg.readers.options import ReadOptions
+
+IN_MEMORY = "the data"  # stands for the path in messages, where the subsets came from no file
 
 
 def number_items(
     entries: Entries,
     path: FilePath,
-    choices: TableOptions,
-    notes: list[str],
-    labels: Iterable[object] | None = None,
-    drop_unknown: bool = False,
-) -> Numbered:
-    """The subsets over their own items in sorted order, or else over `labels`."""
-    min_count, max_size = choices.min_count, choices.max_size
-    catalogue = None if labels is None else _checked(labels)
-    if catalogue is None and drop_unknown:
-        raise InputError("drop_unknown needs labels=..., the items that are known")
+    options: ReadOptions,
+    notes: Notes,
+    catalogue: list[str] | None,
+    drop_unknown: bool,
+) -> Subsets:
+    """Return the subsets over their own items in sorted order, or else over `catalogue`."""
+    check_size(path, entries.n_subsets, len(entries.labels), len(entries.codes))
     may_be_empty = entries.n_subsets and (entries.is_catalogue or catalogue is not None)
     if not len(entries.codes) and not may_be_empty:
         raise InputError(f"{path} holds no items; at least one subset must have one")
     if catalogue is not None and entries.is_unnamed:
         entries = _with_columns_named(entries, catalogue, path, notes)
-    data = _in_order(entries, notes)
+    elif catalogue is not None and not entries.labels:
+        entries = replace(entries, labels=catalogue)
+    data = _sorted_subsets(entries, notes)
     if catalogue is None and not entries.is_catalogue:
-        notes.extend(doubts(data))
-    if max_size is not None:
-        data = _drop_large(data, max_size, path, notes)
+        for warning in misread_warnings(data):
+            notes.add(warning)
+    if options.max_size is not None:
+        data = _drop_large(data, options.max_size, path, notes)
     if catalogue is not None:
-        if min_count > 1:
-            notes.append("min_count was not applied, since the items were given")
-        return _over_catalogue(data, catalogue, drop_unknown, path, notes)
-    if entries.is_catalogue and min_count <= 1:
+        if options.min_count > 1:
+            notes.add("min_count was not applied, since the items were given")
+        return _match_catalogue(data, catalogue, drop_unknown, path, notes)
+    if entries.is_catalogue and options.min_count <= 1:
         return data
-    return _drop_rare(data, min_count, path, notes)
+    labels = frequent_labels(data, options.min_count, path, notes)
+    return data if len(labels) == data.n_items else with_catalogue(data, labels)
 
 
-def sorted_labels(labels: Sequence[str]) -> list[str]:
-    """By value if all are digits, and otherwise as text."""
-    if all(map(is_digits, labels)):
-        # Not int(), which refuses very long numbers.
-        return sorted(labels, key=lambda label: (len(digits := label.lstrip("0")), digits, label))
-    return sorted(labels)
-
-
-def unknown_labels(data: Numbered | Subsets, catalogue: Sequence[str]) -> list[str]:
-    """Those that occur in the subsets, and are not in the catalogue."""
-    known = set(catalogue)
-    return [label for label in compress(data.labels, data.counts()) if label not in known]
-
-
-def renumbered(data: Numbered, catalogue: list[str]) -> Numbered:
-    """The same subsets over another catalogue, less the items that it lacks."""
-    position = {label: at for at, label in enumerate(catalogue)}
-    items = np.array([position.get(label, -1) for label in data.labels], np.int32)[data.items]
-    stays = items >= 0
-    offsets = np.concatenate([[0], np.cumsum(stays)])[data.offsets]
-    return replace(data, items=items[stays], offsets=offsets, labels=catalogue)
-
-
-def _checked(labels: Iterable[object]) -> list[str]:
+def checked_catalogue(labels: Iterable[object] | None, drop_unknown: bool) -> list[str] | None:
+    """Return the caller's `labels` as distinct texts."""
+    if labels is None:
+        if drop_unknown:
+            raise InputError("drop_unknown needs labels=..., the items that are known")
+        return None
     if isinstance(labels, str | bytes | set | frozenset) or not isinstance(labels, Iterable):
         raise InputError(f"labels must be a list of labels, not {type(labels).__name__}")
     catalogue = list(map(label_of, labels))
@@ -83,13 +69,92 @@ def _checked(labels: Iterable[object]) -> list[str]:
     return catalogue
 
 
+def entries_of(data: Subsets) -> Entries:
+    """Return the entries of `Subsets`. Unused items stay, so that parts keep one numbering."""
+    rows = np.repeat(np.arange(len(data), dtype=np.int32), data.sizes)
+    entries = Entries(data.labels, data.items, rows, len(data), descriptions=descriptions_of(data))
+    return replace(entries, is_catalogue=True, is_unnamed=not data.has_labels)
+
+
+def descriptions_of(data: Subsets) -> dict[str, str]:
+    """Return the items' descriptions by label."""
+    return dict(zip(data.labels, data.names, strict=True)) if data.names else {}
+
+
+def unknown_labels(data: Subsets, catalogue: Sequence[str]) -> list[str]:
+    """Return the labels that occur in the subsets and are not in the catalogue."""
+    known = set(catalogue)
+    return [label for label in compress(data.labels, data.counts()) if label not in known]
+
+
+def with_catalogue(
+    data: Subsets, labels: list[str], descriptions: Mapping[str, str] | None = None
+) -> Subsets:
+    """Return the same subsets numbered as in `labels`, without the items that it lacks."""
+    position = {label: at for at, label in enumerate(labels)}
+    items = np.array([position.get(label, -1) for label in data.labels], np.int32)[data.items]
+    offsets = np.concatenate([[0], np.cumsum(items >= 0)])[data.offsets]
+    return _subsets(items[items >= 0], offsets, labels, descriptions or descriptions_of(data))
+
+
+def frequent_labels(data: Subsets, min_count: int, path: FilePath, notes: Notes) -> list[str]:
+    """Return the labels of the items that are in at least `min_count` subsets."""
+    counts = data.counts()
+    if min_count > (largest := int(counts.max())):
+        cure = f"use {notes.spell(min_count=largest)} or less"
+        raise InputError(f"{path}: no item is in {min_count:,} subsets; {cure}")
+    if rare := list(compress(data.labels, counts < min_count)):
+        notes.add(
+            f"dropped {counted(len(rare), 'item')} seen in fewer than "
+            f"{counted(min_count, 'subset')} (min_count): {listed(rare)}"
+        )
+    return list(compress(data.labels, counts >= min_count))
+
+
+def _subsets(
+    items: Ints, offsets: Ints, labels: list[str], descriptions: Mapping[str, str]
+) -> Subsets:
+    names = [descriptions.get(label, label) for label in labels] if descriptions else None
+    return Subsets(items, offsets, len(labels), labels, names)
+
+
+def _sorted_labels(labels: Sequence[str]) -> list[str]:
+    """Sort labels by value if all are digits, and otherwise as text."""
+    if all(map(is_digits, labels)):
+        # Comparing lengths first orders numbers of any size, which int() would refuse.
+        return sorted(labels, key=lambda label: (len(digits := label.lstrip("0")), digits, label))
+    return sorted(labels)
+
+
+def _sorted_subsets(entries: Entries, notes: Notes) -> Subsets:
+    """Sort the entries by subset and item, through one key for both, and drop repeats."""
+    labels, items = entries.labels, entries.codes
+    if not entries.is_catalogue:
+        labels = _sorted_labels(labels)
+        position = {label: at for at, label in enumerate(labels)}
+        items = np.array([position[label] for label in entries.labels], np.int32)[items]
+    keys = entries.rows.astype(np.int64) * len(labels)
+    keys += items
+    keys.sort()
+    repeats = np.flatnonzero(keys[1:] == keys[:-1])
+    if len(repeats):
+        subset, item = divmod(int(keys[repeats[0]]), len(labels))
+        notes.add(
+            f"an item repeated in a subset counts once: dropped {counted(len(repeats), 'repeat')} "
+            f"(first: {quoted(labels[item])} in subset {subset + 1:,})"
+        )
+        keys = np.delete(keys, repeats)
+    offsets = np.searchsorted(keys, np.arange(entries.n_subsets + 1) * len(labels))
+    return _subsets(keys % len(labels), offsets, labels, entries.descriptions)
+
+
 def _with_columns_named(
-    entries: Entries, catalogue: list[str], path: FilePath, notes: list[str]
+    entries: Entries, catalogue: list[str], path: FilePath, notes: Notes
 ) -> Entries:
-    """A matrix without names has the items in their order, unless they are its columns' numbers."""
+    """Match the unnamed columns of a matrix to the catalogue: in order, or else by number."""
     if len(catalogue) == len(entries.labels):
         if path is not IN_MEMORY and catalogue != entries.labels:
-            notes.append(f"took the columns for the known items in order: {listed(catalogue)}")
+            notes.add(f"took the columns for the known items in order: {listed(catalogue)}")
         return replace(entries, labels=catalogue)
     if all(map(is_digits, catalogue)):
         return entries
@@ -99,86 +164,32 @@ def _with_columns_named(
     )
 
 
-def _in_order(entries: Entries, notes: list[str]) -> Numbered:
-    labels = entries.labels if entries.is_catalogue else sorted_labels(entries.labels)
-    position = {label: at for at, label in enumerate(labels)}
-    stride = max(len(labels), 1)
-    keys = entries.owners.astype(np.int64) * stride
-    places = range(len(labels)) if entries.is_catalogue else map(position.get, entries.labels)
-    keys += np.array(list(places), np.int32)[entries.codes]
-    keys.sort()
-    repeats = np.flatnonzero(keys[1:] == keys[:-1])
-    if len(repeats):
-        subset, item = divmod(int(keys[repeats[0]]), stride)
-        notes.append(
-            f"an item repeated in a subset counts once: dropped {counted(len(repeats), 'repeat')} "
-            f"(first: {quoted(labels[item])} in subset {subset + 1:,})"
-        )
-        keys = np.delete(keys, repeats)
-    offsets = np.searchsorted(keys, np.arange(entries.n_subsets + 1) * stride)
-    return Numbered(keys % stride, offsets, labels, entries.descriptions)
-
-
-def _drop_large(data: Numbered, max_size: int, path: FilePath, notes: list[str]) -> Numbered:
-    sizes = np.diff(data.offsets)
-    kept = sizes <= min(max_size, len(data.labels))
-    if kept.all():
+def _drop_large(data: Subsets, max_size: int, path: FilePath, notes: Notes) -> Subsets:
+    sizes = data.sizes
+    is_kept = sizes <= min(max_size, data.n_items)
+    if is_kept.all():
         return data
-    if not sizes[kept].any():
-        problem = f"every subset with items has more than {max_size:,}"
-        raise ask(path, problem, "max_size", f"pass max_size={sizes[~kept].min()} or more")
-    notes.append(
-        f"dropped {counted(int((~kept).sum()), 'subset')} of more than "
+    if not sizes[is_kept].any():
+        cure = f"use {notes.spell(max_size=int(sizes[~is_kept].min()))} or more"
+        raise InputError(f"{path}: every subset with items has more than {max_size:,}; {cure}")
+    notes.add(
+        f"dropped {counted(int((~is_kept).sum()), 'subset')} of more than "
         f"{counted(max_size, 'item')} (max_size); the largest had {sizes.max():,}"
     )
-    offsets = np.concatenate([[0], np.cumsum(sizes[kept])])
-    return replace(data, items=data.items[np.repeat(kept, sizes)], offsets=offsets)
+    return data.take(np.flatnonzero(is_kept))
 
 
-def _drop_rare(data: Numbered, min_count: int, path: FilePath, notes: list[str]) -> Numbered:
-    """Every subset stays."""
-    counts = data.counts()
-    kept = counts >= min(min_count, len(data.offsets))
-    if kept.all():
-        return data
-    if not kept.any():
-        problem = f"no item is in {min_count:,} subsets"
-        raise ask(path, problem, "min_count", f"pass min_count={counts.max()} or less")
-    dropped = list(compress(data.labels, ~kept))
-    notes.append(
-        f"dropped {counted(len(dropped), 'item')} seen in fewer than "
-        f"{counted(min_count, 'subset')} (min_count): {listed(dropped)}"
-    )
-    return renumbered(data, list(compress(data.labels, kept)))
-
-
-def _over_catalogue(
-    data: Numbered, catalogue: list[str], drop_unknown: bool, path: FilePath, notes: list[str]
-) -> Numbered:
-    unknown = unknown_labels(data, catalogue)
-    matched = renumbered(data, catalogue)
-    if not unknown:
-        return matched
-    these = f"{counted(len(unknown), 'unknown item')}: {listed(unknown)}"
-    if not len(matched.items):
-        raise InputError(f"{path} holds only {these}; the known ones are {listed(catalogue)}")
-    if not drop_unknown:
-        cure = "to leave such items out, pass drop_unknown=True"
-        raise ask(path, f"found {these}", "drop_unknown", cure, in_configs=False)
-    changed = int((np.diff(matched.offsets) != np.diff(data.offsets)).sum())
-    notes.append(f"from {counted(changed, 'subset')}, dropped {these}")
-    return matched
-
-
-def descriptions_of(data: Subsets) -> dict[str, str]:
-    """Return the items' descriptions by label."""
-    return dict(zip(data.labels, data.names, strict=True)) if data.names else {}
-
-
-def with_catalogue(
-    data: Subsets, labels: list[str], descriptions: dict[str, str] | None = None
+def _match_catalogue(
+    data: Subsets, catalogue: list[str], drop_unknown: bool, path: FilePath, notes: Notes
 ) -> Subsets:
-    """Return the same subsets numbered as in `labels`, without the items that it lacks."""
-    described = descriptions_of(data) if descriptions is None else descriptions
-    moved = renumbered(Numbered(data.items, data.offsets, data.labels, described), labels)
-    return Subsets(moved.items, moved.offsets, len(labels), labels, moved.names)
+    matched = with_catalogue(data, catalogue)
+    if unknown := unknown_labels(data, catalogue):
+        these = f"{counted(len(unknown), 'unknown item')}: {listed(unknown)}"
+        if not len(matched.items):
+            raise InputError(f"{path} holds only {these}; the known ones are {listed(catalogue)}")
+        if not drop_unknown:
+            cure = f"to leave such items out, use {notes.spell(drop_unknown=True)}"
+            raise InputError(f"{path}: found {these}; {cure}")
+        n_changed = int((matched.sizes != data.sizes).sum())
+        notes.add(f"from {counted(n_changed, 'subset')}, dropped {these}")
+    return matched

@@ -151,8 +151,8 @@ class ReadOptions:
         _path, "A file that gives each item's label a description.", files_only=True
     )
     part: str | None = _option(
-        _one_of("train", "test", "all"),
-        "The part of a dppbench dataset file: train, test or all.",
+        _one_of("train", "validation", "test", "all"),
+        "The part of a dppbench dataset file: train, validation, test or all.",
         files_only=True,
     )
 
@@ -194,8 +194,3 @@ def markdown_table() -> str:
             f"| `{option.name}` | {default} | {in_memory} | {option.metadata['meaning']} |"
         )
     return "\n".join(lines)
-
-
-BLANK_LINES = ("empty", "skip", "all")
-COLUMN_OPTIONS = ("layout", "order_column", "item_column", "item_separator", "padding")
-TABLE_OPTIONS = (*COLUMN_OPTIONS, "header")

@@ -9,9 +9,14 @@ import numpy as np
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.core.wording import counted, listed
-from pipeline_pkg.readers.advice import FilePath, Spelling
-from pipeline_pkg.readers.names import with_names
-from pipeline_pkg.readers.numbering import descriptions_of, unknown_labels, with_catalogue
+from pipeline_pkg.readers.advice import FilePath, Notes, PythonSpelling, Spelling
+from pipeline_pkg.readers.item_tables import with_names
+from pipeline_pkg.readers.numbering import (
+    descriptions_of,
+    frequent_labels,
+    unknown_labels,
+    with_catalogue,
+)
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.reading import read_with_notes
 
@@ -70,10 +75,12 @@ def read_split(
             held_out[role] = part = _apply_unseen(part, path, train, train_path, unseen, notes)
             catalogue = [*catalogue, *unknown_labels(part, catalogue)]
     if options.min_count > 1:
-        catalogue = _frequent_labels(train, train_path, options.min_count, notes)
+        dropped = Notes(spelling or PythonSpelling(""))
+        catalogue = frequent_labels(train, options.min_count, train_path, dropped)
+        notes += [f"{train_path}: in every part, {note}" for note in dropped.texts]
     train = with_catalogue(train, catalogue, descriptions)
     if options.names is not None:
-        train = with_names(train, options.names, notes)
+        train = with_names(train, options.names, notes.append)
     for role, part in held_out.items():
         held_out[role] = with_catalogue(part, catalogue, descriptions_of(train))
     return Split(train, held_out.get("validation"), held_out.get("test"), notes)
@@ -106,20 +113,6 @@ def _apply_unseen(
             f"{listed(new[:1])}; use `unseen: drop_items` or `keep`"
         )
     return part.take(np.flatnonzero(is_unchanged))
-
-
-def _frequent_labels(train: Subsets, path: FilePath, min_count: int, notes: list[str]) -> list[str]:
-    counts = train.counts()
-    if min_count > int(counts.max()):
-        raise InputError(
-            f"{path}: no item is in {min_count:,} subsets; set min_count to {counts.max()} or less"
-        )
-    if rare := list(compress(train.labels, counts < min_count)):
-        notes.append(
-            f"{path}: dropped from every part {counted(len(rare), 'item')} in fewer than "
-            f"{counted(min_count, 'training subset')} (min_count): {listed(rare)}"
-        )
-    return list(compress(train.labels, counts >= min_count))
 
 
 def read_pair(

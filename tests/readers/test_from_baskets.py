@@ -72,7 +72,7 @@ def test_sparse_input_is_never_made_dense(wrap):
 
 def test_an_order_of_two_columns_is_asked_for():
     visits = pd.DataFrame({"member": [1, 1, 2, 1], "date": [5, 6, 5, 5], "item": list("acab")})
-    with pytest.raises(InputError, match="order_column='member,date'"):
+    with pytest.raises(InputError, match=r"order_column=\['member', 'date'\]"):
         Subsets.from_baskets(visits)
     data = Subsets.from_baskets(visits, order_column=["member", "date"])
     assert labelled(data) == [["a", "b"], ["c"], ["a"]]
@@ -102,7 +102,7 @@ def test_what_cannot_be_taken_is_named(baskets, options, message):
 
 def test_labels_number_a_file_as_the_model_is(tmp_path):
     path = save(tmp_path, "b,c\nz,c\nz\n")
-    with pytest.raises(InputError, match=r"baskets.csv.*'z'.*--drop-unknown"):
+    with pytest.raises(InputError, match=r"baskets.csv.*'z'.*drop_unknown=True"):
         read_subsets(path, labels=["c", "a", "b"])
     data = read_subsets(path, labels=["c", "a", "b"], drop_unknown=True)
     assert (data.labels, data.to_lists()) == (["c", "a", "b"], [[0, 2], [0], []])

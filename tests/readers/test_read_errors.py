@@ -10,8 +10,10 @@ from foreign_forms import as_mat
 from saved_forms import as_xlsx, edited_xlsx, labelled, save
 
 from pipeline_pkg import InputError, read_subsets
-from pipeline_pkg.readers import ReadOptions, delimited, entries, files, workbook
-from pipeline_pkg.readers.layouts import long, rows
+from pipeline_pkg.readers import entries, files
+from pipeline_pkg.readers.formats import text, xlsx
+from pipeline_pkg.readers.layouts import rows
+from pipeline_pkg.readers.options import ReadOptions
 
 PAIRS = "1,5\n1,6\n2,5\n"
 KEYED = "T1,a,b\nT2,a\nT3,b\n"
@@ -29,9 +31,8 @@ WEEKS = as_xlsx([["a"]], [["b", "c"]])
     [
         (PAIRS, "layout", {"layout": "long"}, ["5", "6"]),
         (PAIRS, "layout", {"layout": "rows"}, ["1", "5"]),
-        ("user,film\n" + PAIRS, "layout", {"layout": "long"}, ["5", "6"]),
+        ("user,film\n1,2\n1,3\n2,1\n", "layout", {"layout": "long"}, ["2", "3"]),
         ("0,1\n1,0\n1,1\n", "layout", {"layout": "matrix"}, ["2"]),
-        ("customer,item\nAl,a\nAl,b\nBo,a\n", "layout", {"layout": "long"}, ["a", "b"]),
         (UNUSUAL, "layout", {"order_column": "who", "item_column": "What"}, ["a", "b"]),
         ('order,item\n1,"a, b"\n2,c\n', "layout", {"layout": "long"}, ["a, b"]),
         ('order,item\n1,"a, b"\n2,c\n', "layout", {"layout": "packed"}, ["a", "b"]),
@@ -58,7 +59,7 @@ def test_it_asks_and_the_answer_settles_it(tmp_path, content, asked, answer, fir
     path = save(tmp_path, content)
     with pytest.raises(InputError) as error:
         read_subsets(path)
-    for spelling in (str(path), f"{asked}=", f"--{asked.replace('_', '-')} ", f"{asked}: in a"):
+    for spelling in (str(path), f"{asked}="):
         assert spelling in str(error.value)
     assert labelled(read_subsets(path, **answer))[0] == first_subset
 
@@ -133,7 +134,7 @@ def test_paths_that_are_no_files(tmp_path):
     ("option", "value"),
     [
         ("layout", "wide"),
-        ("separator", "::"),
+        ("separator", "commas"),
         ("header", "yes"),
         ("order_column", 0),
         ("order_column", "absent"),
@@ -168,12 +169,12 @@ def test_options_are_the_keywords_as_plain_values(tmp_path):
     [
         (files, "MAX_BYTES", b"a,b\n" * 99),
         (files, "MAX_BYTES", gzip.compress(b"a,b\n" * 99)),
-        (workbook, "MAX_WORKBOOK_BYTES", WEEKS),
-        (workbook, "MAX_CELLS", as_xlsx([["a"] * 20] * 20)),
-        (delimited, "MAX_LINES", "a\n" * 101),
-        (delimited, "MAX_LINE_LENGTH", "a" * 2**21),
+        (xlsx, "MAX_WORKBOOK_BYTES", WEEKS),
+        (xlsx, "MAX_CELLS", as_xlsx([["a"] * 20] * 20)),
+        (text, "MAX_LINES", "a\n" * 101),
+        (text, "MAX_LINE_LENGTH", "a" * 2**21),
         (rows, "MAX_SUBSETS", "a\n" * 101),
-        (long, "MAX_SUBSETS", "order,item\n" + "".join(f"{k},a\n" for k in range(101))),
+        (entries, "MAX_SUBSETS", "order,item\n" + "".join(f"{k},a\n" for k in range(101))),
         (entries, "MAX_SUBSETS", "[1]\n" * 101),
         (entries, "MAX_ITEMS", ",".join(map(str, range(101)))),
         (entries, "MAX_ENTRIES", "a,b\nb\n" * 51),

@@ -11,7 +11,9 @@ from saved_forms import as_xlsx, edited_xlsx, labelled, save
 
 from pipeline_pkg import InputError, Subsets, read_subsets
 from pipeline_pkg.cli.output import write_rows
-from pipeline_pkg.readers import ReadOptions, decode_text, read_with_notes
+from pipeline_pkg.readers.decoding import decode_text
+from pipeline_pkg.readers.options import ReadOptions
+from pipeline_pkg.readers.reading import read_with_notes
 from pipeline_pkg.storage.datasets import Dataset, write_dataset
 
 SHOP = [["bread", "milk"], ["eggs"], ["bread", "eggs", "milk"]]
@@ -129,6 +131,8 @@ def test_each_form_reads_without_options(tmp_path, form):
             "@relation r\n@attribute cap {flat,bell}\n@attribute gap {no1,no2}\n@data\nbell,?\n{}",
             [["cap=bell"], ["cap=flat", "gap=no1"]],
         ),
+        ("user,film\n1,5\n1,6\n2,5\n", [["5", "6"], ["5"]]),
+        ("customer,item\nAl,a\nAl,b\nBo,a\n", [["a", "b"], ["a"]]),
         ("[[1.50, 7], []]", [["1.50", "7"], []]),
     ],
 )
@@ -191,7 +195,7 @@ def test_a_repeated_item_counts_once(tmp_path, text):
         ('"a,b"\na\nb\n', "look like several: 'a,b'"),
         ("a,b\nc,d\ne,f\n", "6 of the 6 items occur only once"),
         ("x,a\nx,b\nx,a,b\nx\nb,x\n", "every subset holds 'x'"),
-        ("a,b,2\nc,1\nb,c,d,3\n" * 4, "one number among names"),
+        ("a,b,7\nc,9\nb,c,d,5\n" * 4, "one number among names"),
         ("a\nb\n" * 3, "no subset has more than one item"),
         ("[a,b\nb\n", "still hold brackets"),
         ("[a,b\nb\n", "as read:\n  ['[a', 'b']\n  ['b']"),

@@ -5,7 +5,7 @@ import pytest
 from saved_forms import as_xlsx, save
 
 from pipeline_pkg import InputError, read_subsets
-from pipeline_pkg.readers import read_features
+from pipeline_pkg.readers.item_tables import read_features
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from saved_forms import JSONS, TABLES, as_text, as_xlsx, catalogue, labelled, save
 
 from pipeline_pkg import InputError, read_subsets
-from pipeline_pkg.readers import read_features
+from pipeline_pkg.readers.item_tables import read_features
 
 NUMBERS = st.integers(0, 120).map(str)
 # In Windows-1252, no run of these letters happens to be valid UTF-8.

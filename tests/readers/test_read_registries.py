@@ -8,7 +8,8 @@ from saved_forms import JSONS, TABLES, as_text, as_xlsx, labelled, padded, save
 
 import pipeline_pkg
 from pipeline_pkg import read_subsets
-from pipeline_pkg.readers import ReadOptions, read_with_notes
+from pipeline_pkg.readers.options import ReadOptions
+from pipeline_pkg.readers.reading import read_with_notes
 from pipeline_pkg.storage.datasets import Dataset, write_dataset
 
 

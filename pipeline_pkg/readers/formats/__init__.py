@@ -1,64 +1,53 @@
-"""One module a format. Each says how sure it is that a file is its own, and the surest reads it."""
+"""The file formats, one module each. The first in `FORMATS` that matches a file reads it.
 
+A format that holds a table hands it to `layouts`. Read `text.py` first.
+"""
+
+from dataclasses import replace
 from typing import Protocol
 
-from pipeline_pkg.readers.confidence import Sure
+from pipeline_pkg.readers.advice import AmbiguityError
+from pipeline_pkg.readers.entries import Entries
 from pipeline_pkg.readers.formats import (
     arff,
     dataset,
-    json_subsets,
+    json_files,
     matlab,
-    numpy_arrays,
+    numpy_files,
     parquet,
-    separated_text,
     spmf,
+    text,
     xlsx,
 )
-from pipeline_pkg.readers.messages import ask
-from pipeline_pkg.readers.source import Reading, Source
+from pipeline_pkg.readers.formats.source import Source
 
 
 class Format(Protocol):
-    KIND: str  # completes "this is ..."
-    OPTIONS: tuple[str, ...]  # those that it uses, of the ones that only some formats have
+    """What the module of a format defines."""
 
-    def sureness(self, source: Source) -> Sure: ...
+    DESCRIPTION: str  # completes "this is …"
+    OPTIONS: tuple[str, ...]  # those that it takes, of the options that only some formats take
 
-    def read(self, source: Source) -> Reading: ...
+    def matches(self, source: Source) -> bool: ...
 
-
-# The binary ones come first, since the others decode the file to look at it.
-FORMATS: list[Format] = [
-    dataset,
-    numpy_arrays,
-    xlsx,
-    parquet,
-    matlab,
-    arff,
-    spmf,
-    json_subsets,
-    separated_text,
-]
+    def read(self, source: Source) -> Entries: ...
 
 
-def read_source(source: Source) -> Reading:
-    chosen = _surest(source)
-    for option in dict.fromkeys(name for each in FORMATS for name in each.OPTIONS):
-        value = getattr(source.options, option)
-        if (
-            value is not None
-            and option not in chosen.OPTIONS
-            and (option, value) != ("part", "all")
-        ):
-            raise ask(source.path, f"this is {chosen.KIND}", option, f"drop {option}=...")
-    entries, how = chosen.read(source)
-    return entries, f"{how}, {source.encoding}" if source.encoding else how
+# The binary formats come first, since the others decode the file to look at it.
+FORMATS: list[Format] = [dataset, numpy_files, xlsx, parquet, matlab, arff, spmf, json_files, text]
 
 
-def _surest(source: Source) -> Format:
-    answers = []
-    for each in FORMATS:
-        answers.append(each.sureness(source))
-        if answers[-1] == Sure.CERTAIN:
-            break
-    return FORMATS[answers.index(max(answers))]
+def read_source(source: Source) -> Entries:
+    """Read a file in the format that its content shows."""
+    chosen = next(each for each in FORMATS if each.matches(source))
+    of_others = {name for each in FORMATS for name in each.OPTIONS} - set(chosen.OPTIONS)
+    given = source.options.given().items()
+    if unused := [
+        name for name, value in given if name in of_others and (name, value) != ("part", "all")
+    ]:
+        raise AmbiguityError(
+            f"{source.path}: this is {chosen.DESCRIPTION}, so {unused[0]} does not apply",
+            dict.fromkeys(unused),
+        )
+    entries = chosen.read(source)
+    return replace(entries, summary=", ".join(filter(None, [entries.summary, source.encoding])))

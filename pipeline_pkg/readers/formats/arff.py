@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,17 +10,14 @@ import numpy as np
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers import cell_patterns
-from pipeline_pkg.readers.amounts import present_in
-from pipeline_pkg.readers.confidence import Sure, certain_if
-from pipeline_pkg.readers.delimited import numbered_lines
-from pipeline_pkg.readers.entries import check_size, gather
+from pipeline_pkg.readers.entries import Entries, check_size, gather, is_present
+from pipeline_pkg.readers.formats.source import TABLE_OPTIONS, Source
+from pipeline_pkg.readers.formats.text import numbered_lines
 from pipeline_pkg.readers.layouts import read_table
-from pipeline_pkg.readers.options import COLUMN_OPTIONS
-from pipeline_pkg.readers.source import Reading, Source
 from pipeline_pkg.readers.table import Row, Table
 
-KIND = "an ARFF file"
-OPTIONS: tuple[str, ...] = (*COLUMN_OPTIONS, "encoding")
+DESCRIPTION = "an ARFF file"
+OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "encoding")
 
 _OPENING = re.compile(r"(?:\s*+%[^\n]*+)*+\s*+@(relation|attribute)\s", re.IGNORECASE)
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
@@ -29,41 +26,41 @@ _VALUE = re.compile(rf"{_QUOTED}|[^\s,]++")
 _COMMENT = re.compile(rf"""((?:{_QUOTED}|[^%'"])*+)%.*""")
 _WEIGHT = re.compile(r",\s*+\{\s*+[\d.]++\s*+\}$")
 _NUMERIC = ("numeric", "real", "integer")
-_WORDS = {"present": 1.0, "absent": 0.0}
+_PRESENCE_WORDS = {"present": 1.0, "absent": 0.0}
 
 
 @dataclass(frozen=True)
 class _Attribute:
     name: str
     values: list[str]  # those declared, if it is nominal
-    is_amount: bool  # it says whether, or how much of, the item of its name is present
+    is_amount: bool  # whether it says if, or how much of, the item of its name is present
 
 
-def sureness(source: Source) -> Sure:
-    return certain_if(_OPENING.match(source.text))
+def matches(source: Source) -> bool:
+    return bool(_OPENING.match(source.text))
 
 
-def read(source: Source) -> Reading:
+def read(source: Source) -> Entries:
     attributes, start = _header(source)
     names, options = [each.name for each in attributes], source.options
-    is_long = cell_patterns.is_long_header(names) or cell_patterns.is_visits_header(names)
+    is_long = cell_patterns.is_long_header(names) or cell_patterns.is_customer_header(names)
     is_long = is_long and not all(each.is_amount and each.values for each in attributes)
     is_text = not any(each.values or each.is_amount for each in attributes)
-    is_told = options.item_column or options.chosen_layout not in (None, "matrix")
-    if is_long or is_text or is_told or options.order_column:
+    is_asked = options.item_column or options.chosen_layout not in (None, "matrix")
+    if is_long or is_text or is_asked or options.order_column or options.transpose:
         return _as_table(source, attributes, start)
     return _as_items(source, attributes, start)
 
 
-def _as_items(source: Source, attributes: list[_Attribute], start: int) -> Reading:
-    """An attribute is an item. Where most are categories, each of their values is one."""
+def _as_items(source: Source, attributes: list[_Attribute], start: int) -> Entries:
+    """Read each attribute as an item. Where most are categories, each of their values is one."""
     amounts = {at for at, each in enumerate(attributes) if each.is_amount}
     categories = {at for at, each in enumerate(attributes) if each.values} - amounts
     used = amounts | categories if len(categories) > len(amounts) else amounts
     if others := [each.name for at, each in enumerate(attributes) if at not in used]:
-        source.notes.append(f"left out the attributes that are no items: {listed(others)}")
+        source.notes.add(f"left out the attributes that are not items: {listed(others)}")
     if used != amounts:
-        source.notes.append("each value of a category is an item, called attribute=value")
+        source.notes.add("each value of a category is an item, called attribute=value")
 
     @lru_cache(maxsize=1 << 16)
     def item(at: int, value: str) -> str:
@@ -75,7 +72,7 @@ def _as_items(source: Source, attributes: list[_Attribute], start: int) -> Readi
         amount = _amount(value)
         if amount is None and attributes[at].values != [value]:
             raise KeyError(f"{quoted(value)} is no value of {quoted(name)}")
-        return name if amount is None or present_in(np.float64(amount), source.notes) else ""
+        return name if amount is None or is_present(np.float64(amount), source.notes) else ""
 
     def subsets() -> Iterator[list[str]]:
         for line, values in _rows(source, attributes, start):
@@ -86,18 +83,18 @@ def _as_items(source: Source, attributes: list[_Attribute], start: int) -> Readi
                 raise InputError(f"{source.path}, line {line}: {problem}; correct it") from None
 
     labels = [attributes[at].name for at in sorted(amounts)]
-    return gather(source.path, subsets(), labels), "ARFF"
+    return gather(source.path, subsets(), "ARFF", labels)
 
 
-def _as_table(source: Source, attributes: list[_Attribute], start: int) -> Reading:
+def _as_table(source: Source, attributes: list[_Attribute], start: int) -> Entries:
     def rows() -> Iterator[Row]:
         yield start, [each.name for each in attributes]
         for line, values in _rows(source, attributes, start):
             cells = (values.get(at, "?") for at in range(len(attributes)))
             yield line, ["" if cell == "?" else cell for cell in cells]
 
-    table = Table(source.path, rows, source.text.count("\n") + 1, "ARFF")
-    return read_table(table, replace(source.options, header=True), source.notes)
+    table = Table(source.path, rows, source.text.count("\n") + 1, "ARFF", has_header=True)
+    return read_table(table, source.options, source.notes)
 
 
 def _lines(source: Source) -> Iterator[tuple[int, str]]:
@@ -109,7 +106,7 @@ def _lines(source: Source) -> Iterator[tuple[int, str]]:
 
 
 def _header(source: Source) -> tuple[list[_Attribute], int]:
-    """The attributes, and the line of @data."""
+    """Return the attributes, and the line of @data."""
     attributes: dict[str, _Attribute] = {}
     for number, line in _lines(source):
         if line.lower() == "@data" and attributes:
@@ -139,8 +136,8 @@ def _attribute(name: str, kind: str, is_first: bool) -> _Attribute:
 def _rows(
     source: Source, attributes: list[_Attribute], start: int
 ) -> Iterator[tuple[int, dict[int, str]]]:
-    """Each row's line, and its values by attribute."""
-    omitted = _omitted(source, attributes)
+    """Yield each row's line, and its values by attribute."""
+    omitted = _omitted_values(source, attributes)
     for number, line in _lines(source):
         if number <= start:
             continue
@@ -165,10 +162,11 @@ def _rows(
         yield number, omitted | dict(zip(places, values[1::2], strict=True))
 
 
-def _omitted(source: Source, attributes: list[_Attribute]) -> dict[int, str]:
-    """What a sparse row leaves out has the attribute's first value, so Weka never writes that.
+def _omitted_values(source: Source, attributes: list[_Attribute]) -> dict[int, str]:
+    """Return the values that a sparse row leaves out, by attribute.
 
-    A file that does write it, like {3 t} under {t, f}, leaves out what is absent.
+    Weka leaves out an attribute's first value. A file that does write that value, like {3 t} under
+    {t, f}, follows the other convention and leaves out what is absent.
     """
     firsts = {
         at: each.values[0]
@@ -185,7 +183,11 @@ def _omitted(source: Source, attributes: list[_Attribute]) -> dict[int, str]:
 
 
 def _amount(value: str) -> float | None:
-    return 0.0 if value == "?" else _WORDS.get(value.lower(), cell_patterns.amount(value))
+    return (
+        0.0
+        if value == "?"
+        else _PRESENCE_WORDS.get(value.lower(), cell_patterns.parse_amount(value))
+    )
 
 
 def _values(text: str) -> list[str]:

@@ -2,28 +2,26 @@
 
 from typing import Any
 
-from pipeline_pkg.readers.confidence import Sure, certain_if
-from pipeline_pkg.readers.delimited import MAX_LINES
-from pipeline_pkg.readers.entries import check_size, too_many
-from pipeline_pkg.readers.files import check_bytes, through_library
-from pipeline_pkg.readers.options import COLUMN_OPTIONS
-from pipeline_pkg.readers.source import Reading, Source
+from pipeline_pkg.readers.entries import Entries, check_size, too_many
+from pipeline_pkg.readers.files import check_bytes, reporting_damage
+from pipeline_pkg.readers.formats.source import TABLE_OPTIONS, Source
+from pipeline_pkg.readers.formats.text import MAX_LINES
 
-KIND = "a Parquet file"
-OPTIONS: tuple[str, ...] = COLUMN_OPTIONS
+DESCRIPTION = "a Parquet file"
+OPTIONS: tuple[str, ...] = TABLE_OPTIONS
 
 
-def sureness(source: Source) -> Sure:
-    return certain_if(source.raw.startswith(b"PAR1\x15"))
+def matches(source: Source) -> bool:
+    return source.raw.startswith(b"PAR1\x15")
 
 
-def read(source: Source) -> Reading:
+def read(source: Source) -> Entries:
     import pyarrow as pa
     from pyarrow import parquet
 
-    from pipeline_pkg.readers.frames import frame_entries
+    from pipeline_pkg.readers.dataframes import read_frame
 
-    with through_library(source.path, "Parquet file"):
+    with reporting_damage(source.path, "Parquet file"):
         file = parquet.ParquetFile(pa.BufferReader(source.raw))
         _check_unpacked(file, source)
         # A long text that is stored once then stays in memory once.
@@ -32,12 +30,11 @@ def read(source: Source) -> Reading:
         table = file.read(use_threads=False)
         table.validate(full=True)
         frame = table.to_pandas(use_threads=False)
-    entries, layout = frame_entries(source.path, frame, source.options, source.notes)
-    return entries, f"{layout}, Parquet"
+    return read_frame(source.path, frame, "Parquet", source.options, source.notes)
 
 
 def _check_unpacked(file: Any, source: Source) -> None:
-    """From the footer alone: runs of one value take no room in the file."""
+    """Check the limits from the footer alone, since runs of one value take no room in the file."""
     footer, columns = file.metadata, list(file.schema)
     groups = [footer.row_group(at) for at in range(footer.num_row_groups)]
     n_rows = max(footer.num_rows, sum(group.num_rows for group in groups))
@@ -47,7 +44,7 @@ def _check_unpacked(file: Any, source: Source) -> None:
         check_size(source.path, n_subsets=n_rows)
     size = 0
     for at, column in enumerate(columns):
-        each = 1 if column.physical_type == "BOOLEAN" else max(column.length, 8)
+        value_size = 1 if column.physical_type == "BOOLEAN" else max(column.length, 8)
         for chunk in (group.column(at) for group in groups):
-            size += max(chunk.total_uncompressed_size, each * chunk.num_values, 0)
+            size += max(chunk.total_uncompressed_size, value_size * chunk.num_values, 0)
     check_bytes(source.path, size)

@@ -1,66 +1,78 @@
-"""One module a layout of a table. Each says, from the first rows, how sure it is of them."""
+"""The ways in which a table can hold subsets, one module each.
 
-from typing import Protocol
+Each layout looks at the first rows, the `Sample` of `sample.py`, and says how well they fit it.
+The first layout in `LAYOUTS` that is likely reads the table. If none is, but several are possible,
+the user is asked. Read `sample.py` first, and then `rows.py`, the simplest layout.
+"""
+
+from dataclasses import replace
+from itertools import chain, zip_longest
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import listed
-from pipeline_pkg.readers.confidence import Sure
-from pipeline_pkg.readers.layouts import count_first, long, matrix, packed, rows
-from pipeline_pkg.readers.layouts.plan import Plan
-from pipeline_pkg.readers.layouts.sample import Sample
-from pipeline_pkg.readers.messages import ask
+from pipeline_pkg.readers.advice import AmbiguityError, Notes
+from pipeline_pkg.readers.entries import Entries
+from pipeline_pkg.readers.layouts.counted import CountedLayout
+from pipeline_pkg.readers.layouts.libsvm import LibsvmLayout
+from pipeline_pkg.readers.layouts.long import LongLayout
+from pipeline_pkg.readers.layouts.matrix import MatrixLayout
+from pipeline_pkg.readers.layouts.packed import PackedLayout
+from pipeline_pkg.readers.layouts.rows import RowsLayout
+from pipeline_pkg.readers.layouts.sample import Confidence, Sample, TableLayout
 from pipeline_pkg.readers.options import ReadOptions
-from pipeline_pkg.readers.source import Reading
 from pipeline_pkg.readers.table import Table, filled
 
-
-class Layout(Protocol):
-    MEANING: str  # completes "each line could be ..."
-
-    def sureness(self, sample: Sample) -> Sure: ...
-
-    def plan(self, sample: Sample) -> Plan: ...
-
-    def read(self, sample: Sample, plan: Plan) -> Reading: ...
-
-
-# From the most particular to the most general: the first that is likely is taken.
-LAYOUTS: dict[str, Layout] = {
-    "counted": count_first,
-    "matrix": matrix,
-    "packed": packed,
-    "long": long,
-    "rows": rows,
+# The most particular layout comes first, and the most general last.
+LAYOUTS: dict[str, type[TableLayout]] = {
+    "libsvm": LibsvmLayout,
+    "counted": CountedLayout,
+    "matrix": MatrixLayout,
+    "packed": PackedLayout,
+    "long": LongLayout,
+    "rows": RowsLayout,
 }
 
 
-def read_table(table: Table, options: ReadOptions, notes: list[str]) -> Reading:
+def read_table(table: Table, options: ReadOptions, notes: Notes) -> Entries:
+    """Read the subsets of a table, in the layout that the options name or the data shows."""
     sample = Sample(table, options, notes)
-    layout = LAYOUTS[options.chosen_layout or _likeliest(sample)]
-    plan = layout.plan(sample)
-    if plan.start > sample.head[-1][0]:
-        table.refuse_flaws()
-        raise InputError(
-            f"{table.place(plan.start - 1)}: there is a header but no subsets below it"
-        )
-    table.refuse_flaws(plan.start if plan.header else 0, plan.uses)
-    above = [row for row in sample.head if row[0] < plan.start]
-    # Where the header is used, its reading shows in the result.
-    for line, cells in above[: -1 if plan.header and plan.is_header_used else None]:
-        notes.append(f"skipped {table.unit} {line} as a title or header: {listed(filled(cells))}")
-    entries, how = layout.read(sample, plan)
-    return entries, f"{how}, {table.form}"
+    if options.transpose and options.chosen_layout != "matrix":
+        # A matrix is read as it stands and turned afterwards, which needs far less memory.
+        if options.chosen_layout or not MatrixLayout(sample).confidence():
+            return read_table(table.transposed(), replace(options, transpose=False), notes)
+        options = replace(options, layout="matrix")
+    name = options.chosen_layout
+    layout = LAYOUTS[name](sample) if name else _likeliest(sample)
+    structure = layout.structure()
+    if structure.start > sample.head[-1][0]:
+        table.check_cells()
+        place = table.place(structure.start - 1)
+        raise InputError(f"{place}: there is a header but no subsets below it")
+    table.check_cells(structure.start if structure.header else 0, structure.uses)
+    skipped = [row for row in sample.head if row[0] < structure.start]
+    if structure.header and (layout.uses_header or table.has_header):
+        skipped.pop()
+    for line, cells in skipped:
+        notes.add(f"skipped {table.unit} {line} as a title or header: {listed(filled(cells))}")
+    entries = layout.read(structure)
+    return replace(entries, summary=f"{entries.summary}, {table.summary}")
 
 
-def _likeliest(sample: Sample) -> str:
-    possible = []
-    for name, layout in LAYOUTS.items():
-        if (sure := layout.sureness(sample)) >= Sure.LIKELY:
-            return name
-        possible += [name] * (sure == Sure.POSSIBLE)
+def _likeliest(sample: Sample) -> TableLayout:
+    possible = {}
+    for name, layout_class in LAYOUTS.items():
+        layout = layout_class(sample)
+        confidence = layout.confidence()
+        if confidence >= Confidence.LIKELY:
+            return layout
+        if confidence == Confidence.POSSIBLE:
+            possible[name] = layout
     if len(possible) == 1:
-        return possible[0]
-    meanings = ", or ".join(LAYOUTS[name].MEANING for name in possible)
-    cure = "pass " + " or ".join(f"layout={name!r}" for name in possible) + " accordingly"
-    problem = f"each {sample.table.unit} could be {meanings}"
-    raise ask(sample.table.place(sample.head[0][0]), problem, "layout", cure)
+        return possible.popitem()[1]
+    meanings = ", or ".join(layout.meaning for layout in possible.values())
+    # Each layout's best reading is offered before any layout's second best.
+    ranked = [layout.candidates() or [{"layout": name}] for name, layout in possible.items()]
+    raise AmbiguityError(
+        f"{sample.table.place(sample.head[0][0])}: each {sample.table.unit} could be {meanings}",
+        *filter(None, chain.from_iterable(zip_longest(*ranked))),
+    )

@@ -1,4 +1,4 @@
-"""Which row, if any, is the header. Whatever stands above it is a title."""
+"""Finding the header of a table whose cells each hold one thing. What stands above is a title."""
 
 import re
 from collections import Counter
@@ -6,187 +6,210 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, compress
 
 from pipeline_pkg.core.wording import listed
-from pipeline_pkg.readers import cell_patterns
-from pipeline_pkg.readers.messages import ask
+from pipeline_pkg.readers import cell_patterns as patterns
+from pipeline_pkg.readers.advice import AmbiguityError, Notes
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.table import Row, Table, filled, width
 
-TITLE_ROWS = 10
+Rows = Sequence[list[str]]
 
-_MARKS_OF_NAMES = [
-    re.compile(mark)
-    for mark in (
-        r"(?i)\b(item|list|basket|produ[ck]t|goods|order|transaction|purchase|cart|artikel|waren)"
-        r"(e?s|e|n|korb|list|line|name|set|data)?s?\b",
-        "(?i)^(things|entries|contents?|data|names?|values?|einkauf|einkäufe|achats|compras)$",
-        "[a-z][A-Z]",
-        "_",
-        "^[A-Z]",
-    )
-]
-_ENOUGH_ROWS = 10  # with fewer, items that occur only once are no surprise
+MAX_TITLE_ROWS = 10
+
+_MIN_ROWS = 10  # With fewer rows, items that occur only once are no surprise.
+_IDENTIFIER = re.compile(r"(?i:_(id|name|no|number))$|[a-z]I[dD]$")
+_SIGNS_OF_A_NAME = (
+    r"(?i)\b(item|list|basket|produ[ck]t|goods|order|transaction|purchase|cart|artikel|waren)"
+    r"(e?s|e|n|korb|list|line|name|set|data)?s?\b",
+    "(?i)^(things|entries|contents?|data|names?|values?|einkauf|einkäufe|achats|compras)$",
+    "[a-z][A-Z]",
+    "_",
+    "^[A-Z]",
+)
 
 
 def find_header(
-    table: Table, head: Sequence[Row], options: ReadOptions, notes: list[str]
+    table: Table, head: Sequence[Row], options: ReadOptions, notes: Notes
 ) -> int | None:
-    """The header's position in `head`."""
+    """Return the header's position in `head`, or None. Ask if the first row could be either."""
+    if table.has_header:
+        return 0
     if options.header is False:
         return None
     rows = [cells for _, cells in head]
-    for found in (_by_words(rows, options), _above_numbers(rows), _above_names(rows)):
+    for found in (
+        _by_column_names(rows, options),
+        _above_numbers(rows),
+        _pandas_header(rows),
+        _above_unlike_columns(rows),
+    ):
         if found is not None:
             return found
-    apart = _rows_apart(rows)
+    n_isolated = _count_isolated_rows(rows)
     if options.header:
-        titled = len(filled(rows[0])) == 1 and len(rows) > 1 and width(rows[1]) > 1
-        return int(titled and (apart > 1 or options.layout == "long" or bool(options.item_column)))
-    line, first = head[0]
-    if (found := _name_below_titles(rows)) is not None:
+        has_title = len(filled(rows[0])) == 1 and len(rows) > 1 and width(rows[1]) > 1
+        is_long = options.layout == "long" or options.item_column is not None
+        return 1 if has_title and (n_isolated > 1 or is_long) else 0
+    if (found := _lone_name_below_titles(rows)) is not None:
         return found
-    if _is_name_above_padding(table, head):
+    if _starts_with_lone_name(table, head):
         return 0
-    wide = max(map(len, rows)) > 1 and any(_spans(cells, rows) for cells in rows[:apart])
+    line, first = head[0]
+    is_wide = max(map(len, rows)) > 1 and any(_spans(row, rows) for row in rows[:n_isolated])
     gaps = [at for at in range(1, len(head)) if head[at][0] > head[at - 1][0] + 1]
-    if wide or (apart and gaps == [apart]) or _counts_columns(rows):
-        raise ask(
-            table.place(line),
-            f"{listed(filled(first))} could be a header or data",
-            "header",
-            "pass header=True to skip it or header=False to keep it",
-        )
-    if apart:
-        notes.append(
+    is_set_apart = n_isolated > 0 and gaps == [n_isolated]
+    # Above padded numbers, 0, 1, 2 may be pandas' header or a subset.
+    counts_columns = _counts_columns(rows) and any("" in row for row in rows[1:])
+    if is_wide or is_set_apart or counts_columns:
+        problem = f"{table.place(line)}: {listed(filled(first))} could be a header or data"
+        raise AmbiguityError(problem, {"header": True}, {"header": False})
+    if n_isolated:
+        notes.add(
             f"{table.unit} {line} was read as data, though nothing in it occurs again nearby; if "
-            "it is a title or a header, pass header=True"
+            f"it is a title or a header, use {notes.spell(header=True)}"
         )
     return None
 
 
-def is_lone_name(name: str, below: Sequence[list[str]]) -> bool:
-    """Whether a cell on its own is spelled like a column's name, and unlike the items below it."""
-    items = {cell for row in below for cell in filled(row)}
-    if len(below) < 2 or name in items or cell_patterns.is_missing(name):
+def is_lone_name(cell: str, below: Rows) -> bool:
+    """Tell whether a cell on its own is spelled like a column's name, unlike the items below."""
+    items = _cells(below)
+    if len(below) < 2 or cell in items or patterns.is_missing(cell):
         return False
-    return cell_patterns.names_baskets(name) or any(
-        mark.search(name) and not any(map(mark.search, items)) for mark in _MARKS_OF_NAMES
+    return patterns.names_baskets(cell) or any(
+        re.search(sign, cell) and not any(re.search(sign, item) for item in items)
+        for sign in _SIGNS_OF_A_NAME
     )
 
 
-def _is_name_above_padding(table: Table, head: Sequence[Row]) -> bool:
-    (line, first), below = head[0], [cells for _, cells in head[1:]]
-    is_padded = len(first) > 1 and all(len(row) == len(first) for row in below)
-    name = first[0]
-    if width(first) != 1 or not (is_padded or cell_patterns.names_baskets(name)):
-        return False
-    # A rare item may come again far below.
-    later = (cells for _, cells in table.rows_from(line + 1) if cells != first)
-    return is_lone_name(name, below) and (
-        cell_patterns.names_baskets(name)
-        or not any(name in map(str.strip, cells) for cells in later)
-    )
+def _cells(rows: Iterable[list[str]]) -> set[str]:
+    return set(chain.from_iterable(rows)) - {""}
 
 
-def _name_below_titles(rows: Sequence[list[str]]) -> int | None:
-    for at, cells in enumerate(rows[1:TITLE_ROWS], 1):
-        if (
-            width(cells) == 1
-            and cell_patterns.names_baskets(cells[0])
-            and len(rows) > at + _ENOUGH_ROWS
-        ):
-            below = {cell for row in rows[at + 1 :] for cell in filled(row)}
-            if below.isdisjoint(chain.from_iterable(rows[: at + 1])):
-                return at
-    return None
-
-
-def _by_words(rows: Sequence[list[str]], options: ReadOptions) -> int | None:
-    """The last row near the top that names its columns as the user does, or as most people do."""
+def _by_column_names(rows: Rows, options: ReadOptions) -> int | None:
+    """Find the last row near the top that names columns as the user does, or as most people do."""
     named = [c for c in (*options.order_columns, options.item_column) if isinstance(c, str)]
     parts = (part.strip() for name in named for part in (name, *name.split(",")))
     given = {part.casefold() for part in parts if part and not part.isdigit()}
+    usual_headers = (
+        patterns.is_long_header,
+        patterns.is_customer_header,
+        patterns.is_rows_header,
+        patterns.is_mostly_numbered,
+    )
     found = None
-    for at, cells in enumerate(rows[:TITLE_ROWS]):
+    for at, cells in enumerate(rows[:MAX_TITLE_ROWS]):
         if found is not None and cells == rows[found]:
             break
         if given & {cell.casefold() for cell in cells}:
             found = at
-        elif (
-            cell_patterns.is_long_header(cells)
-            or cell_patterns.is_rows_header(cells)
-            or cell_patterns.is_visits_header(cells)
-        ):
-            below = {cell for row in rows[at + 1 :] if row != cells for cell in row}
-            above = {cell for row in rows[:at] for cell in filled(row)}
-            if _are_names(filled(cells), below, above) and not (above and above <= below):
-                alone = len(filled(cells)) == 1
-                if not (alone and (at > 1 or (at and len(filled(rows[0])) > 1))):
-                    found = at
+        elif any(is_usual(cells) for is_usual in usual_headers):
+            above, below = _cells(rows[:at]), _cells(row for row in rows[at:] if row != cells)
+            follows_data = bool(above) and above <= below
+            if len(filled(cells)) == 1 and (at > 1 or (at == 1 and len(filled(rows[0])) > 1)):
+                follows_data = True
+            if not follows_data and _are_names(filled(cells), below, above):
+                found = at
     return found
 
 
 def _are_names(cells: Sequence[str], below: set[str], above: set[str]) -> bool:
-    """Items can be called "basket" or "item1" too, but then they or their like occur again."""
-    if not _stems(cells).isdisjoint(_stems(below | above)):
+    """Tell names from items called "basket" or "item1", which occur again or have siblings."""
+    if (stems := _stems(cells)) and not stems.isdisjoint(_stems(below | above)):
         return False
-    if cell_patterns.is_long_header(cells):
-        return not any(cell in below for cell in cells if cell_patterns.names_order(cell))
+    if patterns.is_long_header(cells):
+        return below.isdisjoint(filter(patterns.names_order, cells))
     return below.isdisjoint(cells)
 
 
 def _stems(cells: Iterable[str]) -> set[str]:
-    return {
-        re.sub(r"[\W\d_]", "", cell).lower() for cell in filter(cell_patterns.is_numbered, cells)
-    }
+    return {re.sub(r"[\W\d_]", "", cell).lower() for cell in filter(patterns.is_numbered, cells)}
 
 
-def _above_numbers(rows: Sequence[list[str]]) -> int | None:
-    """The last row of text above rows that hold only numbers."""
-    numeric = [all(map(cell_patterns.is_number, filled(row))) for row in rows]
-    n_texts = numeric.index(True) if any(numeric) else 0
-    if not 0 < n_texts <= min(TITLE_ROWS, sum(numeric)):
+def _above_numbers(rows: Rows) -> int | None:
+    """Find the last row of text above rows that hold only numbers."""
+    is_numeric = [all(map(patterns.is_number, filled(row))) for row in rows]
+    n_texts = is_numeric.index(True) if any(is_numeric) else 0
+    if not 0 < n_texts <= min(MAX_TITLE_ROWS, sum(is_numeric)):
         return None
     names = filled(rows[n_texts - 1])
-    texts_below = [filled(rows[at]) for at in range(n_texts, len(rows)) if not numeric[at]]
-    if any(len(names) == 1 or row != names for row in texts_below):  # joined files repeat it
+    # Joined files repeat their header, but no other text may stand among the numbers.
+    texts_below = [filled(rows[at]) for at in range(n_texts, len(rows)) if not is_numeric[at]]
+    if any(len(names) == 1 or row != names for row in texts_below):
         return None
-    # A subset with one odd item in it is no header.
-    shared = not set(names).isdisjoint(chain.from_iterable(compress(rows, numeric)))
-    return None if shared or "NA" in names or cell_patterns.is_number(names[0]) else n_texts - 1
-
-
-def _above_names(rows: Sequence[list[str]]) -> int | None:
-    """pandas calls columns 0, 1, 2, and leaves the name of its index empty."""
-    if len(rows) < 3 or not _counts_up(rows[0]) or not _spans(rows[0], rows, 1):
+    is_subset_with_odd_item = not _cells(compress(rows, is_numeric)).isdisjoint(names)
+    if is_subset_with_odd_item or "NA" in names or patterns.is_number(names[0]):
         return None
-    below = {cell for row in rows[1:] for cell in (row if rows[0][0] else row[1:])}
-    is_indexed = not rows[0][0] and all(row[0] == str(at) for at, row in enumerate(rows[1:]))
-    is_padded = any(cell_patterns.is_missing(row[-1]) for row in rows[1:])
-    return 0 if is_indexed or is_padded or not any(map(cell_patterns.is_number, below)) else None
+    return n_texts - 1
 
 
-def _rows_apart(rows: Sequence[list[str]]) -> int:
-    """How many rows at the top share no cell with any other, where that is unusual."""
+def _pandas_header(rows: Rows) -> int | None:
+    """Find a first row of 0, 1, 2 where the rows below show that it is not a subset."""
+    if not _counts_columns(rows):
+        return None
+    has_index = not rows[0][0]
+    is_indexed = has_index and all(row[0] == str(at) for at, row in enumerate(rows[1:]))
+    is_padded = any(patterns.is_missing(row[-1]) for row in rows[1:])
+    has_numbers = any(map(patterns.is_number, _cells(row[has_index:] for row in rows[1:])))
+    return 0 if is_indexed or is_padded or not has_numbers else None
+
+
+def _above_unlike_columns(rows: Rows) -> int | None:
+    """Find a row of texts that never occur again, above numbers or spelled like "track_name"."""
+    n_columns = len(rows[-1])
+    at = next((k for k, row in enumerate(rows) if len(filled(row)) == n_columns), len(rows))
+    below = rows[at + 1 :]
+    if at > MAX_TITLE_ROWS or n_columns < 2 or len(below) < 2:
+        return None
+    names, cells = rows[at], _cells(below)
+    if any(len(row) != n_columns for row in below) or any(map(patterns.is_number, names)):
+        return None
+    if not cells.isdisjoint(_cells(rows[: at + 1])):
+        return None
+    has_numbers = any(all(map(patterns.is_number, column)) for column in zip(*below, strict=True))
+    has_identifiers = any(map(_IDENTIFIER.search, names)) and not any(
+        map(_IDENTIFIER.search, cells)
+    )
+    return at if has_numbers or has_identifiers else None
+
+
+def _lone_name_below_titles(rows: Rows) -> int | None:
+    for at, cells in enumerate(rows[1:MAX_TITLE_ROWS], 1):
+        is_name = width(cells) == 1 and patterns.names_baskets(cells[0])
+        has_evidence = len(rows) > at + _MIN_ROWS
+        if is_name and has_evidence and _cells(rows[at + 1 :]).isdisjoint(_cells(rows[: at + 1])):
+            return at
+    return None
+
+
+def _starts_with_lone_name(table: Table, head: Sequence[Row]) -> bool:
+    (_, first), below = head[0], [cells for _, cells in head[1:]]
+    name = first[0]
+    if width(first) != 1 or not is_lone_name(name, below):
+        return False
+    if patterns.names_baskets(name):
+        return True
+    if len(first) == 1 or any(len(row) != len(first) for row in below):
+        return False
+    # A rare item may come again far below the sample.
+    later = (cells for line, cells in table.rows() if line > head[0][0] and cells != first)
+    return not any(name in map(str.strip, cells) for cells in later)
+
+
+def _count_isolated_rows(rows: Rows) -> int:
+    """Count the rows at the top that share no cell with any other, where that is unusual."""
     counts = Counter(cell for row in rows for cell in set(filled(row)))
-    apart = [all(counts[cell] == 1 for cell in filled(row)) for row in rows]
-    if len(rows) < _ENOUGH_ROWS or all(apart[:3]):
+    is_isolated = [all(counts[cell] == 1 for cell in filled(row)) for row in rows]
+    if len(rows) < _MIN_ROWS or all(is_isolated[:3]):
         return 0
-    leading = apart.index(False)
-    numeric = all(cell_patterns.is_number(cell) for row in rows[:leading] for cell in filled(row))
-    return 0 if numeric or 50 * sum(apart[leading:]) > len(rows) else leading
+    n_leading = is_isolated.index(False)
+    are_numbers = all(map(patterns.is_number, _cells(rows[:n_leading])))
+    return 0 if are_numbers or 50 * sum(is_isolated[n_leading:]) > len(rows) else n_leading
 
 
-def _spans(cells: Sequence[str], rows: Sequence[list[str]], filled_from: int = 0) -> bool:
-    """Whether `cells` names every column of a table whose rows have one length."""
-    return all(cells[filled_from:]) and all(len(row) == len(cells) for row in rows[2:])
+def _spans(cells: Sequence[str], rows: Rows, first_column: int = 0) -> bool:
+    """Tell whether `cells` names every column of a table whose rows have one length."""
+    return all(cells[first_column:]) and all(len(row) == len(cells) for row in rows[2:])
 
 
-def _counts_up(cells: Sequence[str]) -> bool:
-    numbers = filled(cells)
-    return len(numbers) > 1 and numbers == [str(number) for number in range(len(numbers))]
-
-
-def _counts_columns(rows: Sequence[list[str]]) -> bool:
-    """Above padded numbers, 0, 1, 2 may be pandas' header or a subset."""
-    padded = any("" in row for row in rows[1:])
-    return padded and len(rows) > 2 and _counts_up(rows[0]) and _spans(rows[0], rows, 1)
+def _counts_columns(rows: Rows) -> bool:
+    return len(rows) > 2 and patterns.is_column_count(rows[0]) and _spans(rows[0], rows, 1)

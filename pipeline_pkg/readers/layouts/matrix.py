@@ -1,269 +1,349 @@
-"""One subset a line and one item a column, with yes and no, 0 and 1, or quantities."""
+"""The layout `matrix`: one subset a line and one item a column, with flags or quantities.
 
-from collections.abc import Iterator
+A flag is a cell that says yes or no, such as 1, 0 or TRUE. Any amount above zero means present.
+"""
+
+from collections import Counter
 from dataclasses import replace
-from functools import lru_cache
-from itertools import compress, takewhile
+from functools import cached_property
+from itertools import chain, compress, takewhile
 
 import numpy as np
 
+from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import listed, quoted
-from pipeline_pkg.readers import cell_patterns
-from pipeline_pkg.readers.amounts import are_amounts, present_in, totals_column
-from pipeline_pkg.readers.confidence import Sure
-from pipeline_pkg.readers.entries import check_size, gather
-from pipeline_pkg.readers.layouts.headers import TITLE_ROWS
-from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows
-from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
-from pipeline_pkg.readers.messages import ask
-from pipeline_pkg.readers.source import Reading
-from pipeline_pkg.readers.table import filled, width
+from pipeline_pkg.readers import cell_patterns as patterns
+from pipeline_pkg.readers.advice import AmbiguityError
+from pipeline_pkg.readers.cell_patterns import is_flag, parse_amount
+from pipeline_pkg.readers.entries import Entries, check_size
+from pipeline_pkg.readers.layouts.basket_cells import find_packing
+from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, Rows
+from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout, column_of, is_distinct
+from pipeline_pkg.readers.table import Structure, cell_at, filled, width
 
-MEANING = "a row of a matrix, with a column an item"
-
-# Less than all, so that a matrix with bad cells is reported as such and not read as subsets.
+# This share is below 1 so that a matrix with bad cells is refused, and not read as lists of items.
 _MOSTLY = 0.75
 
 
-def sureness(sample: Sample) -> Sure:
-    return Sure.NO if sample.options.item_column is not None else sample.once(_best_plan)[1]
+class MatrixLayout(TableLayout):
+    meaning = "a row of a matrix, with a column an item"
 
+    def confidence(self) -> Confidence:
+        return Confidence.NO if self.options.item_column is not None else self._best[1]
 
-def plan(sample: Sample) -> Plan:
-    found = sample.once(_best_plan)[0]
-    if found.header:
-        sample.table.refuse_flaws(found.start - 1, found.uses)
-    return found
+    def structure(self) -> Structure:
+        structure = self._best[0]
+        if structure.header:
+            self.table.check_cells(structure.start - 1, structure.uses)
+        corner = self._row_title(structure)
+        if self.options.transpose is None and (
+            patterns.names_taxon(corner) or patterns.names_item(corner)
+        ):
+            raise AmbiguityError(
+                f"{self.sample.place(structure)}: {quoted(corner)} suggests that the rows are "
+                "items and the columns are subsets",
+                {"transpose": True},
+                {"transpose": False},
+            )
+        return structure
 
+    def _row_title(self, structure: Structure) -> str:
+        """Return the name of the column that names the rows."""
+        if structure.header and structure.keys:
+            return cell_at(structure.header, structure.keys[0])
+        return self.table.index_name
 
-def read(sample: Sample, plan: Plan) -> Reading:
-    table, notes = sample.table, sample.notes
-    plan.note_orders(notes)
-    labels = _labels(sample, plan)
-    check_size(table.path, n_items=len(labels))
-    n_columns = len(labels) + len(plan.orders)
-    total = totals_column(labels, _amounts(sample.body(plan), plan, len(labels)), notes)
-    stays = [at != total for at in range(len(labels))]
-    labels = list(compress(labels, stays))
+    def read(self, structure: Structure) -> Entries:
+        body = self.sample.body(structure)
+        n_columns = max(map(width, [structure.header] if structure.header else body))
+        n_columns = max([n_columns, *(key + 1 for key in structure.keys)])
+        is_item = [at not in structure.keys for at in range(n_columns)]
+        check_size(self.table.path, n_items=sum(is_item))
+        if not any(is_item):
+            raise InputError(f"{self.table.path}: the matrix has no columns of items")
+        if (total := _totals_column(structure, is_item, body)) is not None:
+            self.notes.add(f"{structure.column_name(total)} holds totals, and is not an item")
+            is_item[total] = False
+        if self.options.transpose:
+            entries, names = self.table.matrix(structure, is_item, self.notes)
+            return self._transposed(entries, names, sum(is_item))
+        self.note_keys(structure)
+        labels = self._labels(structure, is_item)
+        entries, _ = self.table.matrix(structure, is_item, self.notes)
+        return replace(
+            entries, labels=labels, summary="0/1 matrix", is_unnamed=not structure.header
+        )
 
-    @lru_cache(maxsize=1 << 16)
-    def is_set(cell: str) -> bool:
-        if (value := cell_patterns.amount(cell.strip())) is None:
-            raise KeyError(cell.strip())
-        return bool(present_in(np.float64(value), notes))
-
-    def subsets() -> Iterator[list[str]]:
-        for line, cells in filled_rows(table, plan, notes):
-            if len(cells) != n_columns:
-                check_length(table.place(line), cells, n_columns, n_columns)
-            if plan.orders and cell_patterns.is_margin(cells[plan.orders[0]]):
-                notes.append("skipped rows of totals")
-                continue
-            values = plan.others(cells[:n_columns]) if plan.orders else cells[:n_columns]
-            if total is not None:
-                del values[total]
-            try:
-                yield list(compress(labels, map(is_set, values)))
-            except KeyError as error:
-                raise ask(
-                    table.place(line),
-                    f"{quoted(error.args[0])} is not a number, TRUE or FALSE",
-                    "layout",
-                    "correct it, or pass layout='rows' or layout='long' if this is no matrix",
-                ) from None
-
-    entries = gather(table.path, subsets(), labels)
-    return replace(entries, is_unnamed=plan.header is None), "0/1 matrix"
-
-
-def _labels(sample: Sample, plan: Plan) -> list[str]:
-    if plan.header is None:
-        n_items = max(width(plan.others(row)) for row in sample.body(plan))
-        sample.notes.append(f"the matrix has no header, so its items are called 1 to {n_items}")
-        return [str(number) for number in range(1, n_items + 1)]
-    labels: dict[str, None] = {}
-    for at, label in enumerate(plan.header[: max(width(plan.header), *plan.orders, 0)]):
-        if at not in plan.orders:
+    def _labels(self, structure: Structure, is_item: list[bool]) -> list[str]:
+        if structure.header is None:
+            return self._numbered_labels(sum(is_item))
+        labels: dict[str, None] = {}
+        for at, label in compress(enumerate(structure.header), is_item):
             if not label or label in labels:
                 problem = f"repeats the name {listed([label])}" if label else "has no name"
                 raise InputError(
-                    f"{sample.place(plan)}: column {at + 1} of the matrix {problem}; give each "
-                    "item a name of its own"
+                    f"{self.sample.place(structure)}: column {at + 1} of the matrix {problem}; "
+                    "give each item a name of its own"
                 )
             labels[label] = None
-    return list(labels)
+        return list(labels)
+
+    def _numbered_labels(self, n_items: int) -> list[str]:
+        self.notes.add(f"the matrix does not name its items, so they are called 1 to {n_items}")
+        return [str(number) for number in range(1, n_items + 1)]
+
+    def _transposed(self, entries: Entries, names: list[str], n_columns: int) -> Entries:
+        if not all(names):
+            raise InputError(f"{self.table.path}: a row of the matrix has no name; name each item")
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            self.notes.add(f"rows of the same name are one item: {listed(repeated)}")
+        labels = names or self._numbered_labels(entries.n_subsets)
+        turned = Entries(labels, entries.rows, entries.codes, n_columns, "0/1 matrix, transposed")
+        return replace(turned.relabelled(labels), is_unnamed=not names)
+
+    @cached_property
+    def _best(self) -> tuple[Structure, Confidence]:
+        """The likelier of two readings, as flags and as quantities, and the confidence in it."""
+        rows, header = self.sample.rows, self.options.header
+        flags_at: int | None = 1
+        amounts_at: int | None = 1
+        if not self.table.has_header:
+            # Remarks would hide where the numbers begin.
+            if remarks := self._remark_columns(rows[len(rows) // 2 :], []):
+                rows = [Structure(0, keys=remarks).without_keys(row) or [""] for row in rows]
+            flags_at, amounts_at = _first_flags(rows, header), _first_amounts(rows, header)
+        found = []
+        if flags_at is not None:
+            structure = self._structure_from(flags_at)
+            found.append((structure, _flags_confidence(self.sample.body(structure), structure)))
+        is_settled = bool(found) and found[0][1] in (Confidence.POSSIBLE, Confidence.CERTAIN)
+        # The first rows may hold larger amounts, so that only the later ones look like flags.
+        if amounts_at is not None and (not is_settled or amounts_at < (flags_at or 0)):
+            structure = self._structure_from(amounts_at)
+            confidence = _quantities_confidence(self.sample.body(structure), structure)
+            names = structure.without_keys(structure.header or [])
+            if confidence and amounts_at < (flags_at or 0) and all(names) and len(names) > 1:
+                found = [(structure, confidence)]
+            elif not is_settled:
+                found.append((structure, confidence))
+        if not found:
+            is_asked = self.options.layout == "matrix"
+            return self._structure_from(1) if is_asked else Structure(1), Confidence.NO
+        structure, confidence = max(found, key=lambda pair: pair[1])
+        is_contradicted = confidence and self._has_basket_column(structure)
+        return structure, Confidence.NO if is_contradicted else confidence
+
+    def _structure_from(self, first_row: int) -> Structure:
+        """Return the structure whose data starts at this row of the sample, with its keys."""
+        has_header = first_row > 0 and self.options.header is not False
+        structure = self.sample.structure_below(first_row - 1 if has_header else None)
+        header, body, keys = structure.header, self.sample.body(structure), structure.keys
+        if header and body and all(width(row) == len(header) + 1 for row in body):
+            header = ["", *header]  # R leaves the column of row names without a name.
+        if header and not keys:
+            leading = takewhile(lambda at: _is_key(header[at], at, body), range(len(header) - 1))
+            named = (at for at, name in enumerate(header) if patterns.names_order(name))
+            keys = tuple(sorted({*leading, *(at for at in named if _is_key(header[at], at, body))}))
+        if self.options.transpose and not keys and _is_text(column_of(body, 0)):
+            keys = (0,)
+        remarks = [at for at in self._remark_columns(body, header or []) if at not in keys]
+        return replace(structure, header=header, keys=(*keys, *remarks))
+
+    def _remark_columns(self, body: Rows, header: list[str]) -> tuple[int, ...]:
+        """Return the columns of text after the first, if they are few beside those of numbers."""
+        n_columns = max(map(len, body), default=0)
+        if n_columns < 3 or 4 * sum(len(row) == n_columns for row in body) < len(body):
+            return ()
+        texts = [at for at in range(1, n_columns) if _is_text(column_of(body, at))]
+        are_items = any(patterns.names_items_or_baskets(cell_at(header, at)) for at in texts)
+        return () if are_items or 3 * len(texts) > n_columns else tuple(texts)
+
+    def _has_basket_column(self, structure: Structure) -> bool:
+        """Tell whether a column lists the subsets itself, so that the numbers are a side matter."""
+        body, header = self.sample.body(structure), structure.header or []
+        for at in range(int(0 in structure.keys), len(body[0])):
+            if parse_amount(body[0][at]) is None or at in structure.keys:
+                cells, name = column_of(body, at), cell_at(header, at)
+                is_leading_key = all(before in structure.keys for before in range(at + 1))
+                if not is_leading_key and find_packing(cells, name, False, None).confidence:
+                    return True
+        return False
 
 
-def _best_plan(sample: Sample) -> tuple[Plan, Sure]:
-    rows, header = sample.rows, sample.options.header
-    flags_at, amounts_at = _first_row_of_flags(rows, header), _first_row_of_amounts(rows, header)
-    found = []
-    if flags_at is not None:
-        plan = _plan_from(sample, flags_at)
-        found.append((plan, _of_flags(sample.body(plan), plan)))
-    if amounts_at is not None:
-        plan = _plan_from(sample, amounts_at)
-        names = plan.others(plan.header or [])
-        # The first rows may hold larger amounts, and only the later ones look like flags.
-        is_above = amounts_at < (flags_at or 0) and len(filled(names)) == len(names) > 1
-        if is_above and (sure := _of_amounts(sample.body(plan), plan)):
-            return plan, sure
-        if not found or found[0][1] not in (Sure.POSSIBLE, Sure.CERTAIN):
-            found.append((plan, _of_amounts(sample.body(plan), plan)))
-    if not found and sample.options.layout == "matrix":
-        return _plan_from(sample, 1), Sure.NO
-    return max(found, key=lambda each: each[1], default=(Plan(1), Sure.NO))
-
-
-def _plan_from(sample: Sample, first_row: int) -> Plan:
-    has_header = first_row > 0 and sample.options.header is not False
-    plan = sample.plan_below(first_row - 1 if has_header else None)
-    if plan.orders or not plan.header:
-        return plan
-    header, body = plan.header, sample.body(plan)
-    keys = takewhile(lambda at: _is_key(header[at], at, body), range(len(header) - 1))
-    later = (at for at, name in enumerate(header) if cell_patterns.names_order(name))
-    orders = {*keys, *(at for at in later if _is_key(header[at], at, body))}
-    return replace(plan, orders=tuple(sorted(orders)))
+def _is_text(cells: list[str]) -> bool:
+    """Tell whether a column holds words and no amounts. A lone letter may be a mark such as x."""
+    texts = set(cells) - {""}
+    is_number = any(map(patterns.is_number, texts))
+    return not is_number and any(len(text) > 1 and parse_amount(text) is None for text in texts)
 
 
 def _is_key(name: str, at: int, body: Rows) -> bool:
-    """Whether a column says whose row this is."""
-    cells = ["".join(row[at : at + 1]) for row in body]
-    flags = sum(not cell or cell_patterns.is_flag(cell) for cell in cells)
-    if cell_patterns.names_index(name) and (flags < len(body) or not (name or at)):
-        # An item may be called "basket", but it is absent more than once.
-        return not name or sum(cell_patterns.amount(cell) == 0 for cell in cells) <= 1
-    amounts = list(map(cell_patterns.amount, cells))
+    """Tell whether a column says whose row this is."""
+    cells = column_of(body, at)
+    amounts = list(map(parse_amount, cells))
+    n_flags = sum(not cell or is_flag(cell) for cell in cells)
+    if patterns.names_index(name) and (n_flags < len(body) or not (name or at)):
+        # An item may be called "basket", but then it is absent more than once.
+        return not name or amounts.count(0) <= 1
     if at and amounts.count(None) == len(body):
         return True
-    is_filled = all(amount is None or amount > 0 for amount in amounts)
-    if (
-        flags < len(body)
-        and is_filled
-        and (cell_patterns.names_who(name) or cell_patterns.names_time(name))
-    ):
+    if patterns.names_taxon(name) and n_flags < len(body) and is_distinct(body, at):
         return True
-    if None not in amounts and (0 in amounts[1:] or any((a or 0) % 1 > 0 for a in amounts)):
+    is_filled = all(amount is None or amount > 0 for amount in amounts)
+    is_visit = patterns.names_customer(name) or patterns.names_time(name)
+    if is_visit and is_filled and n_flags < len(body):
+        return True
+    if None not in amounts and (0 in amounts[1:] or any((each or 0) % 1 > 0 for each in amounts)):
         return False
-    return at == 0 and 2 * flags < len(body) and is_distinct(body, 0)
+    return at == 0 and 2 * n_flags < len(body) and is_distinct(body, 0)
 
 
-def _first_row_of_flags(rows: Rows, header: bool | None) -> int | None:
-    flagged = [_holds_flags(cells) for cells in rows[: TITLE_ROWS + 2]]
-    # Items may be called "y" and "n"; the name before them gives such a header away.
-    named = len(rows) > 1 and not cell_patterns.is_flag(rows[0][0]) and _all_flags(rows[1:])
-    for at in range(int(named or bool(header)), min(len(rows), TITLE_ROWS + 1)):
-        # A line of a title, such as "Week,1", is followed by a header.
-        if flagged[at] and (len(rows[at]) == max(map(len, rows)) or all(flagged[at : at + 2])):
+def _totals_column(structure: Structure, is_item: list[bool], body: Rows) -> int | None:
+    """Return the first or last column of numbers if it only sums up the others."""
+    columns = list(compress(range(len(is_item)), is_item))
+    for end in (0, -1) if structure.header and len(columns) > 2 else ():
+        name = cell_at(structure.header or [], columns[end])
+        if patterns.names_margin(name) or patterns.names_count(name):
+            amounts = np.nan_to_num(_amounts(body, structure, len(columns)), posinf=0, neginf=0)
+            totals, others = amounts[:, end], np.delete(amounts, end, axis=1).clip(-1e18, 1e18)
+            # A margin of means or maxima is no sum, but is above zero wherever any cell is.
+            follows = np.array_equal(totals > 0, (others > 0).any(axis=1))
+            if np.allclose(totals, others.sum(axis=1)) or (follows and patterns.names_margin(name)):
+                return columns[end]
+    return None
+
+
+def _first_flags(rows: Rows, has_header: bool | None) -> int | None:
+    """Return the position of the first row of flags, below any title and header."""
+    holds_flags = [_holds_flags(cells) for cells in rows[: MAX_TITLE_ROWS + 2]]
+    # Items may be called "y" and "n", but then the name before them shows the row to be a header.
+    is_named = len(rows) > 1 and not is_flag(rows[0][0]) and _are_all_flags(rows[1:])
+    for at in range(int(is_named or bool(has_header)), min(len(rows), MAX_TITLE_ROWS + 1)):
+        # A title such as "Week,1" is short, and is followed by a header.
+        is_full = len(rows[at]) == max(map(len, rows))
+        if holds_flags[at] and (is_full or all(holds_flags[at : at + 2])):
             return at
     return None
 
 
 def _holds_flags(cells: list[str]) -> bool:
     values = filled(cells[1:]) or filled(cells)
-    flags = sum(map(cell_patterns.is_flag, values))
-    numbering = len(set(values)) == len(values) > flags  # a header such as 2,1,0,3
-    return 2 * flags > len(values) and not numbering
+    n_flags = sum(map(is_flag, values))
+    is_numbering = len(set(values)) == len(values) > n_flags  # a header such as 2,1,0,3
+    return 2 * n_flags > len(values) and not is_numbering
 
 
-def _all_flags(rows: Rows) -> bool:
-    return all(cell_patterns.is_flag(cell) for row in rows for cell in filled(row))
+def _are_all_flags(rows: Rows) -> bool:
+    return all(map(is_flag, set(chain.from_iterable(rows)) - {""}))
 
 
-def _first_row_of_amounts(rows: Rows, header: bool | None) -> int | None:
-    """The first of the rows that end in numbers, unless those numbers name the items."""
+def _first_amounts(rows: Rows, has_header: bool | None) -> int | None:
+    """Return the first of the rows that end in numbers, unless those numbers name the items."""
     n_columns = len(rows[-1])
-    ends = [
-        len(row) == n_columns
-        and None not in map(cell_patterns.amount, row[max(n_columns // 2, 1) :])
-        for row in rows[: TITLE_ROWS + 3]
+    ends_in_numbers = [
+        len(row) == n_columns and None not in map(parse_amount, row[max(n_columns // 2, 1) :])
+        for row in rows[: MAX_TITLE_ROWS + 3]
     ]
-    at = next((k for k in range(len(ends)) if all(ends[k : k + 3])), None)
-    if at is None or at > TITLE_ROWS:
+    at = next((k for k in range(len(ends_in_numbers)) if all(ends_in_numbers[k : k + 3])), None)
+    if at is None or at > MAX_TITLE_ROWS:
         return None
-    if header is not None:
-        return max(at, int(header))
-    return at + _are_item_numbers(rows[at], rows[at + 1 :], is_first=at == 0)
+    if has_header is not None:
+        return max(at, int(has_header))
+    return at + 1 if _is_header_of_numbers(rows[at], rows[at + 1 :], is_first=at == 0) else at
 
 
-def _are_item_numbers(cells: list[str], below: Rows, is_first: bool) -> bool:
+def _is_header_of_numbers(cells: list[str], below: Rows, is_first: bool) -> bool:
     names = cells[1:]
-    if (
-        not all(map(cell_patterns.is_digits, names))
-        or len(set(cells)) < len(cells)
-        or len(names) < 2
-    ):
+    if len(names) < 2 or len(set(cells)) < len(cells) or not all(map(patterns.is_digits, names)):
         return False
-    if cell_patterns.names_index(cells[0]):
+    if patterns.names_index(cells[0]) or patterns.names_taxon(cells[0]):
         return True
     numbers = list(map(float, names))
-    largest = max(
-        (cell_patterns.amount(cell) or 0 for row in below for cell in row[1:] if cell), default=0
-    )
+    largest = max((parse_amount(cell) or 0 for row in below for cell in row[1:] if cell), default=0)
     is_counting = len(names) > 2 and numbers == sorted(numbers) and numbers[0] > 0
-    is_apart = len(names) > 3 and all(len(set(row)) < len(row) for row in below)
-    return is_first and ((max if is_apart else min)(numbers) > largest or is_counting)
+    # Rows of amounts repeat values, which a row of names never does.
+    is_unlike = len(names) > 3 and all(len(set(row)) < len(row) for row in below)
+    return is_first and (is_counting or (max(numbers) if is_unlike else min(numbers)) > largest)
 
 
-def _of_flags(body: Rows, plan: Plan) -> Sure:
-    """Telling a matrix from subsets whose items happen to be called 0 and 1."""
-    header = plan.header
-    if not body or (header and cell_patterns.is_long_header(header) and not _all_flags(body)):
-        return Sure.NO
+def _flags_confidence(body: Rows, structure: Structure) -> Confidence:
+    """Tell a matrix of flags from subsets whose items happen to be called 0 and 1."""
+    header = structure.header or []
+    if not body or (patterns.is_long_header(header) and not _are_all_flags(body)):
+        return Confidence.NO
+    is_named = bool(header) and not patterns.is_rows_header(header)
+    is_named = is_named and not any(map(patterns.is_number, header))
     n_columns = len(header or body[0])
-    if n_columns < 2 or sum(len(row) >= n_columns for row in body) < _MOSTLY * len(body):
-        return Sure.NO
-    values = [filled(plan.others(row)) for row in body]
-    if sum(map(len, values)) < 2 and not any(
-        cell_patterns.is_number(c) for row in values for c in row
-    ):
-        return Sure.NO  # one "y" or "f" may well be an item
-    flags = [list(filter(cell_patterns.is_flag, row)) for row in values]
-    repeats = sum(len(set(row)) < len(row) for row in flags)  # a subset lists an item once
-    if not _all_flags(values):
-        share = sum(map(len, flags)) / sum(map(len, values))
-        is_padded = all(
-            row.count("0") == len(row) - width([c.strip("0") for c in row]) for row in values
-        )
-        return (
-            Sure.LIKELY
-            if share >= _MOSTLY and 2 * repeats >= len(body) and not is_padded
-            else Sure.NO
-        )
-    spelled = any(cell.lower() in ("true", "false") for row in flags for cell in row)
-    named = (
-        header
-        and not cell_patterns.is_rows_header(header)
-        and not any(map(cell_patterns.is_number, header))
-    )
-    if spelled or named or (repeats and (header or n_columns > 2)):
-        return Sure.CERTAIN
-    are_full = len(body) > 1 and all(len(row) == n_columns - len(plan.orders) for row in values)
-    are_numbers = all(cell_patterns.is_number(cell) for row in flags for cell in row)
-    return Sure.POSSIBLE if are_full and are_numbers else Sure.NO
+    is_rectangular = sum(len(row) >= n_columns for row in body) >= _MOSTLY * len(body)
+    if not is_rectangular or (n_columns < 2 and not is_named):
+        return Confidence.NO
+    values = [filled(structure.without_keys(row)) for row in body]
+    texts, n_values = set(chain.from_iterable(values)), sum(map(len, values))
+    if n_values < 2 and not any(map(patterns.is_number, texts)):
+        return Confidence.NO  # One "y" or "f" may well be an item.
+    are_flags = all(map(is_flag, texts))
+    flags = values if are_flags else [list(filter(is_flag, row)) for row in values]
+    n_repeating = sum(len(set(row)) < len(row) for row in flags)  # A subset lists an item once.
+    if not are_flags:
+        is_likely = sum(map(len, flags)) >= _MOSTLY * n_values and 2 * n_repeating >= len(body)
+        is_likely = is_likely and not all(map(_has_zeros_only_at_end, values))
+        return Confidence.LIKELY if is_likely else Confidence.NO
+    is_spelled = any(text.lower() in ("true", "false") for text in texts)
+    if is_spelled or is_named or (n_repeating and (header or n_columns > 2)):
+        return Confidence.CERTAIN
+    are_full = all(len(row) == n_columns - len(structure.keys) for row in values)
+    if not are_full or not all(map(patterns.is_number, texts)):
+        return Confidence.NO
+    if header:
+        return Confidence.LIKELY
+    return Confidence.POSSIBLE if len(body) > 1 else Confidence.NO
 
 
-def _of_amounts(body: Rows, plan: Plan) -> Sure:
-    header = plan.header or []
-    n_items = width(plan.others(header)) or len(plan.others(body[0])) if body else 0
-    n_whole = sum(len(plan.others(row)) >= n_items for row in body)
-    if n_items < 2 or n_whole < _MOSTLY * len(body) or cell_patterns.is_long_header(header):
-        return Sure.NO
-    cells = [cell for row in body for cell in filled(plan.others(row))]
-    n_texts = sum(cell_patterns.amount(cell) is None for cell in cells)
-    if 20 * n_texts > len(cells) or not any(map(has_digit, cells)):
-        return Sure.NO
-    sure = are_amounts(_amounts(body, plan, n_items))
-    is_named = (
-        bool(header) and not cell_patterns.is_rows_header(header) and header[:2] != ["0", "1"]
-    )
-    return Sure.LIKELY if sure and is_named else sure if sure >= Sure.LIKELY else Sure.NO
+def _has_zeros_only_at_end(cells: list[str]) -> bool:
+    return cells.count("0") == len(cells) - width([cell.strip("0") for cell in cells])
 
 
-def _amounts(body: Rows, plan: Plan, n_items: int) -> np.ndarray:
-    amount = lru_cache(maxsize=None)(cell_patterns.amount)
-    rows = [plan.others(row)[:n_items] for row in body]
-    whole = [list(map(amount, row)) for row in rows if len(row) == n_items]
+def _quantities_confidence(body: Rows, structure: Structure) -> Confidence:
+    header = structure.header or []
+    rows = list(map(structure.without_keys, body))
+    n_items = width(structure.without_keys(header)) or len(rows[0] if rows else [])
+    is_rectangular = sum(len(row) >= n_items for row in rows) >= _MOSTLY * len(rows)
+    if n_items < 2 or not is_rectangular or patterns.is_long_header(header):
+        return Confidence.NO
+    counts = Counter(filter(None, chain.from_iterable(rows)))
+    n_texts = sum(count for cell, count in counts.items() if parse_amount(cell) is None)
+    if 20 * n_texts > counts.total() or not any(map(patterns.has_digit, counts)):
+        return Confidence.NO
+    if header and 0 in structure.keys and patterns.names_taxon(header[0]):
+        return Confidence.LIKELY
+    confidence = amounts_confidence(_amounts(body, structure, n_items))
+    is_named = bool(header) and not patterns.is_rows_header(header) and header[:2] != ["0", "1"]
+    is_likely = confidence == Confidence.LIKELY or (confidence and is_named)
+    return Confidence.LIKELY if is_likely else Confidence.NO
+
+
+def _amounts(body: Rows, structure: Structure, n_items: int) -> Floats:
+    rows = [structure.without_keys(row)[:n_items] for row in body]
+    whole = [list(map(parse_amount, row)) for row in rows if len(row) == n_items]
     return np.array(whole, dtype=np.float64).reshape(len(whole), n_items)
+
+
+def amounts_confidence(values: Floats) -> Confidence:
+    """Return how well rows of numbers fit amounts of items, as opposed to the items' numbers."""
+    is_present = values > 0
+    is_absent, is_empty = ~is_present, np.isnan(values)
+    if not is_present.any() or is_absent.mean() < 0.1 or is_absent.any(axis=0).mean() < 0.6:
+        return Confidence.NO
+    # Lists of items have their padding at the end, and do not repeat a number.
+    has_inner_gap = (is_absent[:, :-1] & is_present[:, 1:]).any()
+    rising = np.sort(values, axis=1)
+    repeats = ((rising[:, 1:] == rising[:, :-1]) & (rising[:, 1:] >= 0)).any(axis=1).mean() >= 0.2
+    if has_inner_gap and repeats:
+        return Confidence.LIKELY
+    if is_empty.any() and not (is_empty[:, :-1] & ~is_empty[:, 1:]).any() and not repeats:
+        return Confidence.NO
+    n_by_column = sum(len(np.unique(column[column > 0])) for column in values.T)
+    columns_share_values = len(np.unique(values[is_present])) < n_by_column
+    is_possible = (values == 0).any() or (has_inner_gap and columns_share_values)
+    return Confidence.POSSIBLE if is_possible else Confidence.NO

@@ -1,215 +1,236 @@
-"""One subset a line, all in one cell, perhaps among other columns."""
+"""The layout `packed`: one subset a line, all in one cell, perhaps among other columns."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.limits import MAX_SUBSETS
-from pipeline_pkg.core.wording import counted
-from pipeline_pkg.readers import cell_patterns, columns
-from pipeline_pkg.readers.confidence import Sure
-from pipeline_pkg.readers.entries import Numbering, gather, merged
-from pipeline_pkg.readers.layouts.headers import TITLE_ROWS, is_lone_name
-from pipeline_pkg.readers.layouts.plan import Plan, check_length, filled_rows, subset_rows
-from pipeline_pkg.readers.layouts.sample import Rows, Sample, has_digit, is_distinct
-from pipeline_pkg.readers.packing import (
-    Packing,
-    are_numbers,
-    column_of_baskets,
-    inside_brackets,
-    packing_of,
+from pipeline_pkg.core.wording import counted, listed
+from pipeline_pkg.readers import cell_patterns as patterns
+from pipeline_pkg.readers.advice import AmbiguityError
+from pipeline_pkg.readers.entries import Entries, LabelCodes, gather, labels_in
+from pipeline_pkg.readers.layouts.basket_cells import Packing, find_packing, inside_brackets
+from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, is_lone_name
+from pipeline_pkg.readers.layouts.sample import (
+    Confidence,
+    Sample,
+    TableLayout,
+    column_of,
+    find_column,
+    is_distinct,
 )
-from pipeline_pkg.readers.separators import separator_name
-from pipeline_pkg.readers.source import Reading
-from pipeline_pkg.readers.table import Row, filled, width
+from pipeline_pkg.readers.table import Structure, cell_at, filled, width
 
-MEANING = "a whole subset in one cell"
-
-_MOST_COLUMNS = 100
+_MAX_COLUMNS = 100
 
 
-@dataclass(frozen=True)
-class _Found:
-    first_row: int  # of the sample, below any title
-    names: list[str]  # that row, with a cell for each column
-    packings: dict[int, Packing]  # of the columns that are likeliest to hold baskets
-    sure: Sure
+class PackedLayout(TableLayout):
+    meaning = "a whole subset in one cell"
 
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample)
+        rows = sample.rows
+        self.n_columns = len(rows[0])
+        self.first = 0  # the position of the header, or else of the first row of data
+        if not self.table.has_header:
+            usual_length = Counter(map(len, rows[1:] or rows)).most_common(1)[0][0]
+            self.n_columns = min(usual_length, max(map(width, rows)))
+            self.first = self._count_titles()
+        names = rows[self.first]
+        if len(names) == self.n_columns - 1 == len(rows[-1]) - 1:
+            names = ["", *names]  # R leaves the column of row names without a name.
+        self.names = [cell_at(names, at) for at in range(self.n_columns)]
+        self.body = rows[self.first + 1 :]
+        self.is_header_known = self.table.has_header or bool(self.options.header)
 
-def sureness(sample: Sample) -> Sure:
-    found = sample.once(_find)
-    if sum(map(cell_patterns.is_numbered, found.names)) > 1 and cell_patterns.is_rows_header(
-        found.names
-    ):
-        return Sure.NO
-    if found.sure in (Sure.NO, Sure.CERTAIN):
-        return found.sure
-    # Where orders repeat, the cells are names, whatever signs they hold.
-    names, body = found.names, sample.rows[found.first_row + 1 :]
-    orders = [at for at, name in enumerate(names) if cell_patterns.names_order(name)][:1]
-    if sample.options.order_column is not None:
-        orders = list(sample.plan_below(found.first_row).orders)
-    if orders and orders[0] not in found.packings and not is_distinct(body, *orders):
-        return Sure.NO
-    return found.sure
+    def _count_titles(self) -> int:
+        rows = self.sample.rows
+        if self.n_columns == 1:
+            return int(len(rows) > 1 and (width(rows[0]) > 1 or patterns.names_baskets(rows[1][0])))
+        for at, row in enumerate(rows[: min(MAX_TITLE_ROWS, len(rows) - 1)]):
+            is_lone_cell = width(row) == 1 and not _could_name_column(row[0])
+            if not is_lone_cell and len(row) >= self.n_columns - 1:
+                return at
+        return 0
 
-
-def plan(sample: Sample) -> Plan:
-    found = sample.once(_find)
-    at, place = found.first_row, sample.table.place(sample.head[found.first_row][0])
-    numeric = {
-        column: all(
-            are_numbers(each.split(cell)) for cell in _column(sample.rows[at + 1 :], column)
-        )
-        for column, each in found.packings.items()
-    }
-    item = column_of_baskets(place, found.names, numeric)
-    orders = columns.given_orders(place, found.names, sample.options)
-    line, has_header = sample.head[at][0], sample.options.header
-    if has_header is None:
-        has_header = _is_header(sample, found, item)
-    if has_header and found.packings[item].bracketed:
-        line = _last_line_of_header(sample.head[at:], item)
-    return Plan(line + has_header, found.names if has_header else None, orders, item)
-
-
-def read(sample: Sample, plan: Plan) -> Reading:
-    table, notes, at, found = sample.table, sample.notes, plan.item or 0, sample.once(_find)
-    split, n_columns = found.packings[at].split, len(found.names)
-    keys, owners = Numbering(table.path, "subsets", MAX_SUBSETS), []
-    no_basket: list[int] = []
-    if n_columns == 1:
-        rows = subset_rows(table, plan, sample.options.blank_lines, notes)
-    else:
-        rows = filled_rows(table, plan, notes)
-
-    def subsets() -> Iterator[list[str]]:
-        for line, cells in rows:
-            if cells and len(cells) != n_columns:
-                check_length(table.place(line), cells, max(at, *plan.orders, 0) + 1, n_columns)
-            if cells and not cells[at].strip():
-                if any(cell_patterns.is_total(cell) for cell in cells):
-                    notes.append("skipped rows of totals")
-                    continue
-                no_basket.append(line)
-            if plan.orders:
-                key = [
-                    cell.strip() for column in plan.orders for cell in cells[column : column + 1]
-                ]
-                if not (key and all(key)):
-                    raise InputError(f"{table.place(line)}: the order is missing; fill it in")
-                owners.append(keys["\0".join(key)])
-            yield split(cells[at]) if cells else []
-
-    entries = gather(table.path, subsets())
-    if no_basket:
-        notes.append(
-            f"found no item on {counted(len(no_basket), table.unit)} (first: {table.unit} "
-            f"{no_basket[0]}); such a {table.unit} is an empty subset"
-        )
-    if found.sure != Sure.CERTAIN and sample.options.chosen_layout is None:
-        notes.append(
-            f"split the cells at {separator_name(found.packings[at].sign or ',')}; if each is one "
-            "name, pass layout='rows' or layout='long'"
-        )
-    where = f" ({plan.name(at)})" if plan.header or n_columns > 1 else ""
-    return merged(entries, owners) if owners else entries, f"one subset a cell{where}"
-
-
-def _find(sample: Sample) -> _Found:
-    rows, options = sample.rows, sample.options
-    is_asked = options.chosen_layout == "packed"
-    n_columns = Counter(map(len, rows[1:] or rows)).most_common(1)[0][0]
-    n_columns = min(n_columns, max(map(width, rows)))
-    first = _below_titles(rows, n_columns)
-    # R's write.table leaves the row names without a name.
-    names = [""] * (len(rows[first]) == n_columns - 1 == len(rows[-1]) - 1 > 0) + rows[first]
-    names = (names + [""] * n_columns)[:n_columns]
-    body = rows[first + 1 :] or rows
-    misfits = sum(not width(row) <= n_columns <= len(row) for row in body)
-    if not is_asked and (n_columns > _MOST_COLUMNS or 10 * misfits > len(body)):
-        return _Found(first, names, {}, Sure.NO)
-    cells = [filled(_column(body, at)) for at in range(n_columns)]
-    given = None
-    if options.item_column is not None:
-        given = columns.position(options.item_column, names)
-        if is_asked:
-            columns.given_item(sample.table.place(sample.head[first][0]), names, options)
-    texts = [at for at in range(n_columns) if len(body) < 2 or not _is_plain(cells[at])]
-    counts = Counter(cell for column in cells for cell in set(column))
-    packings = {}
-    for at in range(n_columns) if options.item_column is None else {given} - {None}:
-        assert at is not None
-        is_expected = (
-            n_columns == 1 or texts == [at] or at == given or cell_patterns.names_item(names[at])
-        )
-        own = [names[at]] * (not cell_patterns.could_name_column(names[at])) + cells[at]
-        packings[at] = packing_of(own, names[at], is_expected, options.item_separator)
-        # The items of padded rows turn up in several columns.
-        is_shared = any(counts[cell] > 1 for cell in cells[at] if not cell_patterns.is_number(cell))
-        if is_shared and not is_asked and packings[at].sure != Sure.CERTAIN:
-            packings[at] = Packing(Sure.NO)
-    sure = max((each.sure for each in packings.values()), default=Sure.NO)
-    return _Found(first, names, {at: p for at, p in packings.items() if p.sure == sure}, sure)
-
-
-def _below_titles(rows: Rows, n_columns: int) -> int:
-    """The position of the header, or else of the first row of data."""
-    for at, row in enumerate(rows[: min(TITLE_ROWS, len(rows) - 1)]):
-        if n_columns == 1:
-            is_title = at == 0 and (width(row) > 1 or cell_patterns.names_baskets(rows[1][0]))
-        else:
-            is_title = (
-                len(filled(row)) == 1
-                and bool(row[0])
-                and not cell_patterns.could_name_column(row[0])
+    @cached_property
+    def packings(self) -> dict[int, Packing]:
+        """The columns that are likeliest to hold baskets, with how their cells split."""
+        body, names, wanted = self.body or self.sample.rows, self.names, self.options.item_column
+        is_asked = self.options.chosen_layout == "packed"
+        n_misfits = sum(not width(row) <= self.n_columns <= len(row) for row in body)
+        is_too_wide = self.n_columns > _MAX_COLUMNS and not self.table.has_header
+        if not is_asked and (is_too_wide or 10 * n_misfits > len(body)):
+            return {}
+        cells = [filled(column_of(body, at)) for at in range(self.n_columns)]
+        columns = list(range(self.n_columns))
+        texts = [at for at in columns if len(body) < 2 or not _holds_single_values(cells[at])]
+        if wanted is not None:
+            if not is_asked and find_column(wanted, names, self.is_header_known) is None:
+                return {}
+            columns = [self.sample.column("item_column", wanted, names, self.is_header_known)]
+        n_columns_holding = Counter(cell for column in cells for cell in set(column))
+        packings = {}
+        for at in columns:
+            is_expected = len(columns) == 1 or texts == [at] or patterns.names_item(names[at])
+            is_name = self.table.has_header or _could_name_column(names[at])
+            evidence = cells[at] if is_name else [names[at], *cells[at]]
+            packing = find_packing(evidence, names[at], is_expected, self.options.item_separator)
+            # The items of padded rows turn up in several columns, which baskets do not.
+            is_shared = any(
+                n_columns_holding[c] > 1 and not patterns.is_number(c) for c in cells[at]
             )
-            is_title = is_title or len(row) < n_columns - 1
-        if not is_title:
-            return at
-    return int(len(rows) > 1 and n_columns == 1)
+            if is_asked or not is_shared or packing.confidence == Confidence.CERTAIN:
+                packings[at] = packing
+        best = max((packing.confidence for packing in packings.values()), default=Confidence.NO)
+        return {at: packing for at, packing in packings.items() if packing.confidence == best}
 
+    def confidence(self) -> Confidence:
+        names = self.names
+        if sum(map(patterns.is_numbered, names)) > 1 and patterns.is_rows_header(names):
+            return Confidence.NO
+        confidence = max((p.confidence for p in self.packings.values()), default=Confidence.NO)
+        if not confidence or self._is_beside_long_table():
+            return Confidence.NO
+        # Where orders repeat, cells without brackets are single names, whatever signs they hold.
+        orders = self.sample.order_columns(names, self.is_header_known)
+        orders = (
+            orders or tuple(at for at, name in enumerate(names) if patterns.names_order(name))[:1]
+        )
+        repeats = orders and orders[0] not in self.packings and not is_distinct(self.body, *orders)
+        return Confidence.NO if repeats and confidence != Confidence.CERTAIN else confidence
 
-def _last_line_of_header(head: list[Row], item: int) -> int:
-    """Where every basket is in brackets, the rows above the first belong to the header."""
-    is_basket = [inside_brackets("".join(row[item : item + 1])) is not None for _, row in head]
-    first = is_basket.index(True) if any(is_basket) else 0
-    has_more = 1 < first <= TITLE_ROWS and all(is_basket[first:-1])
-    # A row with numbers in it may be an order without a basket.
-    is_text = not any(cell_patterns.is_number(cell) for _, row in head[1:first] for cell in row)
-    return head[first - 1 if has_more and is_text else 0][0]
+    def _is_beside_long_table(self) -> bool:
+        """Tell whether named columns hold the orders and items, and lists only describe them."""
+        names = self.names
+        if self.options.item_column is not None or not any(map(patterns.names_item, names)):
+            return False
+        if any(patterns.names_items_or_baskets(names[at]) for at in self.packings):
+            return False
+        keys = [at for at, name in enumerate(names) if patterns.names_order(name)]
+        keys += [at for at, name in enumerate(names) if patterns.names_customer(name)]
+        is_singular = any(patterns.names_item(n) and not patterns.names_baskets(n) for n in names)
+        structure = self.sample.structure_below(self.first)
+        return bool(keys) and is_singular and self.sample.repeats(structure, keys[0])
 
+    def structure(self) -> Structure:
+        item, line = self._basket_column(), self.sample.head[self.first][0]
+        has_header = self.table.has_header or self.options.header
+        if has_header is None:
+            has_header = self._is_header(item)
+        keys = self.sample.order_columns(self.names, self.is_header_known)
+        if not has_header:
+            return Structure(line, None, keys, item)
+        if self.packings[item].has_brackets and not self.table.has_header:
+            line = self._last_line_of_header(item)
+        return Structure(line + 1, self.names, keys, item)
 
-def _column(rows: Rows, at: int) -> list[str]:
-    return [row[at] for row in rows if at < len(row)]
+    def _basket_column(self) -> int:
+        """Choose among columns of lists: by name, and then one of texts over those of numbers."""
 
+        def lists_texts(at: int) -> bool:
+            cells = column_of(self.body, at)
+            return not all(_are_numbers(self.packings[at].split(cell)) for cell in cells)
 
-def _is_plain(cells: list[str]) -> bool:
-    """Whether a column holds numbers, dates or keys."""
-    is_key = len(set(cells)) == len(cells) and not any(set(cell) & set(",;| ") for cell in cells)
-    return (
-        is_key or all(map(cell_patterns.is_number, cells)) or all(map(cell_patterns.is_date, cells))
-    )
+        columns = list(self.packings)
+        for fits in (lambda at: patterns.names_items_or_baskets(self.names[at]), lists_texts):
+            if len(columns) > 1:
+                columns = list(filter(fits, columns)) or columns
+        if len(columns) > 1:
+            raise AmbiguityError(
+                f"{self.table.place(self.sample.head[self.first][0])}: it is unclear which column "
+                f"holds the baskets: {listed([self.names[at] for at in columns])}",
+                *({"item_column": at + 1} for at in columns),
+            )
+        return columns[0]
 
-
-def _is_header(sample: Sample, found: _Found, item: int) -> bool:
-    packing, name = found.packings[item], found.names[item]
-    body = sample.rows[found.first_row + 1 :]
-    cells = filled(_column(body, item))
-    items = [[each.strip() for each in packing.split(cell)] for cell in cells]
-    if sample.options.item_column is not None and str(sample.options.item_column) != str(item + 1):
-        return True
-    if packing.bracketed and all(inside_brackets(cell) is not None for cell in cells):
-        return bool(name) and inside_brackets(name) is None
-    for at, other in enumerate(found.names):
-        below = _column(body, at)
-        if at != item and below and not has_digit(other) and all(map(has_digit, below)):
+    def _is_header(self, item: int) -> bool:
+        """Tell whether the first row below any title is a header, or the first basket."""
+        packing, name = self.packings[item], self.names[item]
+        cells = filled(column_of(self.body, item))
+        if self.options.item_column is not None and str(self.options.item_column) != str(item + 1):
             return True
-    if any(name in basket for basket in items) or not body:
-        return False
-    if cell_patterns.could_name_column(name) or (
-        name == "0" and not are_numbers(items[0] if items else [])
-    ):
-        return True
-    return len(packing.split(name)) == 1 and is_lone_name(name, items)
+        if packing.has_brackets and None not in map(inside_brackets, cells):
+            return bool(name) and inside_brackets(name) is None
+        if not self.body:
+            return False
+        for at, other in enumerate(self.names):
+            has_digits_below = all(map(patterns.has_digit, column_of(self.body, at)))
+            if at != item and has_digits_below and not patterns.has_digit(other):
+                return True
+        baskets = [[piece.strip() for piece in packing.split(cell)] for cell in cells]
+        if any(name in basket for basket in baskets):
+            return False
+        is_pandas_name = name == "0" and bool(baskets) and not _are_numbers(baskets[0])
+        if is_pandas_name or _could_name_column(name):
+            return True
+        return len(packing.split(name)) == 1 and is_lone_name(name, baskets)
+
+    def _last_line_of_header(self, item: int) -> int:
+        """Where every basket has brackets, count the rows above the first as the header."""
+        head = self.sample.head[self.first :]
+        is_basket = [inside_brackets(cell_at(row, item)) is not None for _, row in head]
+        first = is_basket.index(True) if any(is_basket) else 0
+        has_more_rows = 1 < first <= MAX_TITLE_ROWS and all(is_basket[first:-1])
+        # A row with numbers in it may be an order without a basket.
+        has_numbers = any(patterns.is_number(cell) for _, row in head[1:first] for cell in row)
+        return head[first - 1 if has_more_rows and not has_numbers else 0][0]
+
+    def read(self, structure: Structure) -> Entries:
+        table, notes, item = self.table, self.notes, structure.item or 0
+        packing, n_needed = self.packings[item], max(item, *structure.keys, 0) + 1
+        orders, order_of_row = LabelCodes(table.path, are_items=False), []
+        itemless_lines = []
+        blank_lines = self.options.blank_lines if self.n_columns == 1 else "skip"
+
+        def subsets() -> Iterator[Iterable[str]]:
+            for line, cells in table.data_rows(structure, notes, blank_lines):
+                if cells and len(cells) != self.n_columns:
+                    table.check_length((line, cells), n_needed, self.n_columns)
+                cell = cells[item] if cells else ""
+                if cells and isinstance(cell, str) and not cell.strip():
+                    if any(map(patterns.names_total, cells)):
+                        notes.add("skipped rows of totals")
+                        continue
+                    itemless_lines.append(line)
+                if structure.keys:
+                    key = [cell_at(cells, at).strip() for at in structure.keys]
+                    if not all(key):
+                        raise InputError(f"{table.place(line)}: the order is missing; fill it in")
+                    order_of_row.append(orders["\0".join(key)])
+                # A DataFrame's cell may be a collection already.
+                yield packing.split(cell) if isinstance(cell, str) else labels_in(cell)
+
+        entries = gather(
+            table.path, subsets(), f"one subset a cell ({structure.column_name(item)})"
+        )
+        if itemless_lines:
+            notes.add(
+                f"found no item on {counted(len(itemless_lines), table.unit)} (first: {table.unit} "
+                f"{itemless_lines[0]}); such a {table.unit} is an empty subset"
+            )
+        if packing.confidence != Confidence.CERTAIN and self.options.chosen_layout is None:
+            other = notes.spell(layout="rows" if self.n_columns == 1 else "long")
+            notes.add(f"split the cells at {packing.separator!r}; if each is one name, use {other}")
+        if not order_of_row:
+            return entries
+        rows = np.array(order_of_row)[entries.rows]
+        return replace(entries, rows=rows, n_subsets=len(orders.labels))
+
+
+def _could_name_column(cell: str) -> bool:
+    """Tell whether a cell is what people, R or Excel call a column of items."""
+    return patterns.names_items_or_baskets(cell) or cell in ("x", "V1", "Column1")
+
+
+def _holds_single_values(cells: list[str]) -> bool:
+    """Tell whether a column holds numbers, dates or keys."""
+    are_keys = len(set(cells)) == len(cells) and set("".join(cells)).isdisjoint(",;| ")
+    return are_keys or all(map(patterns.is_number, cells)) or all(map(patterns.is_date, cells))
+
+
+def _are_numbers(labels: Iterable[str]) -> bool:
+    return all(patterns.is_number(label.strip()) for label in labels if label.strip())

@@ -1,76 +1,152 @@
-"""The first rows of a table: the evidence that every layout is shown."""
+"""The first rows of a table, and the interface of the layouts that examine them."""
 
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import IntEnum
 from functools import cached_property
-from typing import Any, TypeVar
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.readers import cell_patterns, columns
-from pipeline_pkg.readers.layouts.headers import find_header
-from pipeline_pkg.readers.layouts.plan import Plan
-from pipeline_pkg.readers.options import ReadOptions
-from pipeline_pkg.readers.padding import padding_of, unpadded
-from pipeline_pkg.readers.table import Table, filled, width
+from pipeline_pkg.core.wording import listed
+from pipeline_pkg.readers.advice import AmbiguityError, Notes, Options
+from pipeline_pkg.readers.cell_patterns import find_padding, names_index, without_padding
+from pipeline_pkg.readers.entries import Entries
+from pipeline_pkg.readers.layouts.headers import Rows, find_header
+from pipeline_pkg.readers.options import Column, ReadOptions
+from pipeline_pkg.readers.table import Structure, Table, cell_at, filled, width
 
-Rows = Sequence[list[str]]
-Finding = TypeVar("Finding")
+
+class Confidence(IntEnum):
+    """How well data fits a layout."""
+
+    NO = 0
+    POSSIBLE = 1
+    LIKELY = 2
+    CERTAIN = 3
 
 
 class Sample:
-    def __init__(self, table: Table, options: ReadOptions, notes: list[str]) -> None:
+    """A table's first filled rows: `rows` has their cells, and `head` their lines too."""
+
+    def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
         self.table, self.options, self.notes = table, options, notes
         self.head = table.head()
         self.rows = [cells for _, cells in self.head]
-        self._findings: dict[object, Any] = {}
         if not self.head:
-            table.refuse_flaws()
+            table.check_cells()
             raise InputError(f"{table.path} is empty; it should hold one subset a line")
 
-    def once(self, find: Callable[["Sample"], Finding]) -> Finding:
-        """What a layout found out to be sure, it needs again to read."""
-        if find not in self._findings:
-            self._findings[find] = find(self)
-        found: Finding = self._findings[find]
-        return found
+    def structure_below(self, header_at: int | None) -> Structure:
+        """Return the structure with that row as the header, and the user's order columns."""
+        line, cells = self.head[header_at or 0]
+        if header_at is None:
+            return Structure(line, None, self.order_columns(cells, is_header=False))
+        return Structure(line + 1, cells, self.order_columns(cells, is_header=True))
 
-    def plan_below(self, at: int | None) -> Plan:
-        """With row `at` of the sample as the header, and any order columns of the options."""
-        line, first = self.head[at or 0]
-        orders = columns.given_orders(self.table.place(line), first, self.options)
-        return Plan(line, None, orders) if at is None else Plan(line + 1, first, orders)
+    def body(self, structure: Structure) -> Rows:
+        """Return the sample's rows of data."""
+        return [cells for line, cells in self.head if line >= structure.start]
 
-    def body(self, plan: Plan) -> Rows:
-        return [cells for line, cells in self.head if line >= plan.start]
-
-    def place(self, plan: Plan) -> str:
-        """That of the header, or else of the first row."""
-        return self.table.place(plan.start - (plan.header is not None))
+    def place(self, structure: Structure) -> str:
+        """Return the place of the header, or else of the first row of data."""
+        return self.table.place(structure.start - (structure.header is not None))
 
     @cached_property
-    def usual_plan(self) -> Plan:
-        """For the layouts whose cells are single items."""
-        return self.plan_below(find_header(self.table, self.head, self.options, self.notes))
+    def plain_structure(self) -> Structure:
+        """The structure of the table if each of its cells holds one thing."""
+        return self.structure_below(find_header(self.table, self.head, self.options, self.notes))
 
     @cached_property
     def padding(self) -> str | None:
-        return padding_of(self.body(self.usual_plan), self.options.padding)
+        return find_padding(self.body(self.plain_structure), self.options.padding)
 
     @cached_property
-    def usual_body(self) -> Rows:
-        body, padding = self.body(self.usual_plan), self.padding
-        return [unpadded(row, padding) for row in body] if padding else body
+    def plain_body(self) -> Rows:
+        """The rows of data under `plain_structure`, without their padding."""
+        body, padding = self.body(self.plain_structure), self.padding
+        return [without_padding(row, padding) for row in body] if padding else body
 
     @cached_property
-    def is_keyed(self) -> bool:
+    def has_index_column(self) -> bool:
         """Whether the header says that the first column identifies the rows."""
-        header = self.usual_plan.header
-        return header is not None and width(header) > 1 and cell_patterns.names_index(header[0])
+        header = self.plain_structure.header
+        return header is not None and width(header) > 1 and names_index(header[0])
+
+    def repeats(self, structure: Structure, column: int) -> bool:
+        """Tell whether a column repeats a value, looking beyond the sample if it shows none."""
+        if not is_distinct(self.body(structure), column):
+            return True
+        if self.head[-1][0] >= self.table.length:
+            return False
+        n_columns, notes = max(map(len, self.rows)), Notes(self.notes.spelling)
+        _, [(labels, codes)] = self.table.coded_columns(structure, [column], n_columns, notes)
+        return len(labels) < len(codes)
+
+    def order_columns(self, names: Sequence[str], is_header: bool) -> tuple[int, ...]:
+        """Return the columns that `order_column` names. The text "member,date" names two."""
+        wanted: list[Column] = []
+        for each in self.options.order_columns:
+            is_several = isinstance(each, str) and find_column(each, names, is_header) is None
+            wanted += [part.strip() for part in str(each).split(",")] if is_several else [each]
+        found = (self.column("order_column", each, names, is_header) for each in wanted)
+        return tuple(dict.fromkeys(found))
+
+    def column(self, option: str, wanted: Column, names: Sequence[str], is_header: bool) -> int:
+        """Return the column that the value of an option names, or refuse the option."""
+        if (found := find_column(wanted, names, is_header)) is not None:
+            return found
+        raise AmbiguityError(
+            f"{self.table.path}: {option} is {wanted!r}, which is not the name or the number of "
+            f"one of the columns {listed(names, 12)}",
+            {option: None},
+        )
+
+
+class TableLayout(ABC):
+    """One way in which a table can hold subsets, applied to one sample."""
+
+    meaning: str  # completes "each line could be …"
+    uses_header = True  # If it does not, the user is told that the header was skipped.
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.table, self.options, self.notes = sample.table, sample.options, sample.notes
+
+    @abstractmethod
+    def confidence(self) -> Confidence:
+        """Return how well the sample fits this layout."""
+
+    @abstractmethod
+    def structure(self) -> Structure:
+        """Return where the data starts and what the columns hold, or ask the user."""
+
+    @abstractmethod
+    def read(self, structure: Structure) -> Entries:
+        """Read the whole table."""
+
+    def candidates(self) -> list[Options]:
+        """Return the plausible options, best first, if naming the layout is not enough."""
+        return []
+
+    def note_keys(self, structure: Structure) -> None:
+        for key in structure.keys:
+            self.notes.add(f"{structure.column_name(key)} was not read as items")
+
+
+def find_column(wanted: Column, names: Sequence[str], is_header: bool) -> int | None:
+    """Return the column with this name or number. Digits are a name only in a header."""
+    if isinstance(wanted, str) and (is_header or not wanted.isdigit()):
+        for spelling in (str.strip, lambda name: name.strip().casefold()):
+            found = [at for at, name in enumerate(names) if spelling(name) == spelling(wanted)]
+            if len(found) == 1:
+                return found[0]
+    return {str(at + 1): at for at in range(len(names))}.get(str(wanted))
+
+
+def column_of(rows: Rows, column: int) -> list[str]:
+    return [cell_at(row, column) for row in rows]
 
 
 def is_distinct(rows: Rows, *columns: int) -> bool:
-    keys = (tuple(filled([row[at] for at in columns if at < len(row)])) for row in rows)
+    """Tell whether these columns give every row a key of its own."""
+    keys = (tuple(filled([cell_at(row, at) for at in columns])) for row in rows)
     return len(set(filter(None, keys))) == len(rows)
-
-
-def has_digit(cell: str) -> bool:
-    return any(map(str.isdigit, cell))

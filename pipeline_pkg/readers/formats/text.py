@@ -1,4 +1,4 @@
-"""Separated text as a table."""
+"""Text whose cells are separated by commas, tabs or the like. Any other text is read as this."""
 
 import csv
 import io
@@ -9,40 +9,68 @@ from itertools import chain
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_SUBSETS
-from pipeline_pkg.readers.messages import FilePath, line_at
-from pipeline_pkg.readers.separators import find_separator, separator_name
+from pipeline_pkg.readers.advice import FilePath, line_at
+from pipeline_pkg.readers.entries import Entries
+from pipeline_pkg.readers.formats.separators import find_separator, separator_name
+from pipeline_pkg.readers.formats.source import TABLE_OPTIONS, Source
+from pipeline_pkg.readers.layouts import read_table
 from pipeline_pkg.readers.table import Row, Table
+from pipeline_pkg.storage.csv_files import unguard_formula
 
-MAX_LINES = 5 * MAX_SUBSETS  # a long table takes several lines a subset
+DESCRIPTION = "a text table"
+OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "header", "separator", "encoding")
+
+MAX_LINES = 5 * MAX_SUBSETS  # A long table takes several lines a subset.
 MAX_LINE_LENGTH = 20_000_000
 
-_BLOCK = 1 << 20
-_DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n')  # Excel's own hint
-_SAMPLE = 50_000  # characters
+_BLOCK_LENGTH = 1 << 20
+_EXCEL_HINT = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n')
+_SAMPLE_LENGTH = 50_000
+_UNIT_SEPARATOR = "\x1f"
 _QUOTED = r'"(?:[^"]|"")*+"'
 _GROUP = r"(?:frozenset|set|c)?(?:\[[^\[\]\n]*+\]|\{[^{}\n]*+\}|\([^()\n]*+\))"
 _BARE_GROUP = re.compile(rf"(?<![^\s,;|])(?:{_QUOTED}|({_GROUP})(?= *+(?:[\n\t,;|\d]|\Z)))")
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
+def matches(source: Source) -> bool:
+    return True
+
+
+def read(source: Source) -> Entries:
+    table = text_table(source.text, source.path, source.options.separator)
+    entries = read_table(table, source.options, source.notes)
+    labels = list(map(unguard_formula, entries.labels))
+    if labels == entries.labels:
+        return entries
+    source.notes.add("dropped the apostrophe that guards labels like '=a in a spreadsheet")
+    return entries.relabelled(labels)
+
+
 def text_table(text: str, path: FilePath, separator: str | None) -> Table:
-    """The table in `text`. Nothing is split until its rows are asked for."""
+    """Return the table in a text. Nothing is split until its rows are asked for."""
     if _MARKUP.match(text):
         raise InputError(f"{path} is a web page or XML, not a table; save the data as CSV")
     length = _count_lines(text, path)
-    if declared := _DECLARED.match(text):
+    if declared := _EXCEL_HINT.match(text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     text = _with_groups_quoted(text)
     separator = separator or find_separator(text, path)
-    form = f"separated by {separator_name(separator)}" if separator in text else "one column"
-    rows = partial(
-        _rows, _without_bare_na(_without_stray_space(text, separator), separator), path, separator
-    )
-    return Table(path, rows, length, form)
+    summary = f"separated by {separator_name(separator)}" if separator in text else "one column"
+    if len(separator) > 1:
+        # The csv module takes a separator of one character only.
+        pattern = f"({_QUOTED})|{re.escape(separator)}"
+        if '"' in text:
+            text = re.sub(pattern, lambda found: found[1] or _UNIT_SEPARATOR, text)
+        else:
+            text = text.replace(separator, _UNIT_SEPARATOR)
+        separator = _UNIT_SEPARATOR
+    text = _without_bare_na(_without_stray_space(text, separator), separator)
+    return Table(path, partial(_rows, text, path, separator), length, summary)
 
 
 def numbered_lines(text: str, path: FilePath) -> Iterator[tuple[int, str]]:
-    """Trimmed, and within the limits."""
+    """Return the trimmed lines of a text with their numbers, within the limits."""
     _count_lines(text, path)
     return enumerate(map(str.strip, _lines(text, path)), 1)
 
@@ -55,8 +83,8 @@ def _count_lines(text: str, path: FilePath) -> int:
 
 
 def _with_groups_quoted(text: str) -> str:
-    """Where most lines hold a basket like {a,b} or ['a', 'b'], its commas separate no cells."""
-    lines = [line for line in text[:_SAMPLE].split("\n") if line.strip()]
+    """Quote baskets like {a,b} where most lines hold one, so that their commas separate nothing."""
+    lines = [line for line in text[:_SAMPLE_LENGTH].split("\n") if line.strip()]
     groups = [next(filter(None, _BARE_GROUP.findall(line)), "") for line in lines]
     if 2 * sum(map(bool, groups)) <= len(lines) or not re.search("[,;|']|\\d \\d", "".join(groups)):
         return text
@@ -64,7 +92,7 @@ def _with_groups_quoted(text: str) -> str:
 
 
 def _without_bare_na(text: str, separator: str) -> str:
-    """R quotes an item called NA, and never a missing value."""
+    """Blank each unquoted NA if some are quoted: R quotes an item, and never a missing value."""
     if '"NA"' not in text:
         return text
     edge = rf"[^\n{re.escape(separator)}]"
@@ -72,7 +100,7 @@ def _without_bare_na(text: str, separator: str) -> str:
 
 
 def _without_stray_space(text: str, separator: str) -> str:
-    """The csv module takes space after a closing quote for damage."""
+    """Remove the space round quoted cells, which the csv module would take for damage."""
     if separator == " ":
         return text.replace("\t", " ")
     space = r"[ \xa0]" if separator == "\t" else r"[ \xa0\t]"
@@ -104,11 +132,11 @@ def _lines(text: str, path: FilePath) -> Iterator[str]:
 
 
 def _blocks(text: str, path: FilePath) -> Iterator[str]:
-    """Runs of whole lines; a buffer of the whole text would take four bytes a character."""
+    """Yield runs of whole lines, since one buffer of all would take four bytes a character."""
     begin = 0
     while begin < len(text):
-        end = text.find("\n", begin + _BLOCK) + 1 or len(text)
-        if end - begin > _BLOCK + MAX_LINE_LENGTH:
+        end = text.find("\n", begin + _BLOCK_LENGTH) + 1 or len(text)
+        if end - begin > _BLOCK_LENGTH + MAX_LINE_LENGTH:
             raise InputError(
                 f"{line_at(path, text, end - 1)} is longer than the limit of "
                 f"{MAX_LINE_LENGTH:,} characters; put one subset on each line"

@@ -1,17 +1,18 @@
-"""Which sign separates the cells of a text file."""
+"""Finding the sign that separates the cells of a text file."""
 
 import re
 from collections.abc import Sequence
 
+from pipeline_pkg.readers.advice import AmbiguityError, FilePath, line_at
 from pipeline_pkg.readers.cell_patterns import is_long_header, is_numbered
-from pipeline_pkg.readers.messages import FilePath, ask, line_at
-from pipeline_pkg.readers.table_options import SEPARATORS
+from pipeline_pkg.readers.options import SEPARATORS
 
 _SIGNS = "\t;,|"
-_SAMPLE = 200_000
+_SAMPLE_LENGTH = 200_000
 _TITLE_LINES = 10
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _STRAY_TABS = re.compile(r"(?<=[,;|])[ \t]+|(?<![ \t])[ \t]++(?=[,;|])")
+_DOUBLE_COLONS = re.compile(r"\d+(::[^:]*)+")
 _NUMBERS = re.compile(r"[0-9\s,;|]+")
 
 
@@ -20,9 +21,11 @@ def separator_name(separator: str) -> str:
 
 
 def find_separator(text: str, path: FilePath) -> str:
-    """The separator; an error where the file does not settle it."""
+    """Return the separator, or ask if the text does not settle it."""
     sample = _sample(text)
     lines = [line for line in _QUOTED.sub(_mask, sample).split("\n") if line.strip(" \t")]
+    if 2 * sum(bool(_DOUBLE_COLONS.fullmatch(line)) for line in lines) > len(lines):
+        return "::"
     for sign in _SIGNS:
         if any(_is_header(line.split(sign)) for line in lines[:_TITLE_LINES]):
             return sign
@@ -40,29 +43,28 @@ def find_separator(text: str, path: FilePath) -> str:
     if len(signs) == 1:
         return signs[0]
     rarest = min(signs, key=sample.count)
-    raise ask(
-        line_at(path, text, text.find(rarest)),
-        f"{' or '.join(map(separator_name, signs))} could separate the items",
-        "separator",
-        "pass " + " or ".join(f"separator={separator_name(sign)[:-1]!r}" for sign in signs),
+    place = line_at(path, text, text.find(rarest))
+    raise AmbiguityError(
+        f"{place}: {' or '.join(map(separator_name, signs))} could separate the items",
+        *({"separator": name} for name, sign in SEPARATORS.items() if sign in signs),
     )
 
 
 def _sample(text: str) -> str:
-    """Whole lines from the start, or from the first sign where single items come first."""
+    """Return whole lines from the start, or from the first sign where single items come first."""
     first = min((text.find(sign) for sign in _SIGNS if sign in text), default=text.find(" "))
-    begin = text.rfind("\n", 0, first) + 1 if first > _SAMPLE // 2 else 0
-    sample = text[begin : begin + _SAMPLE]
-    return sample if len(sample) < _SAMPLE else sample.rpartition("\n")[0] or sample
+    begin = text.rfind("\n", 0, first) + 1 if first > _SAMPLE_LENGTH // 2 else 0
+    sample = text[begin : begin + _SAMPLE_LENGTH]
+    return sample if len(sample) < _SAMPLE_LENGTH else sample.rpartition("\n")[0] or sample
 
 
 def _mask(quoted: re.Match[str]) -> str:
-    """A quoted cell without the signs inside it."""
+    """Return a quoted cell without the signs inside it."""
     return '"' + re.sub(r'[\s,;|"]', "", quoted[0]) + '"'
 
 
 def _is_one_column(lines: Sequence[str], sample: str) -> bool:
-    """Quotes that guard a sign, round whole lines only, show that spaces separate nothing."""
+    """Tell whether only whole lines are quoted, to guard a sign. Then spaces separate nothing."""
     are_whole = all(re.fullmatch('"[^"]*"', line.strip()) for line in lines if '"' in line)
     return are_whole and any(re.search("[,;|]", cell) for cell in _QUOTED.findall(sample))
 
@@ -73,13 +75,13 @@ def _is_header(cells: Sequence[str]) -> bool:
 
 
 def _has_decimal_commas(lines: Sequence[str]) -> bool:
-    """A header with semicolons alone, and as many of them on every line below."""
+    """Tell whether the header has only semicolons, and every line below has as many."""
     counts = {line.count(";") for line in lines}
     return len(counts) == 1 and min(counts) > 1 and not re.search("[,|\t]", lines[0])
 
 
 def _below_title(lines: list[str]) -> list[str]:
-    """A title's punctuation says nothing about the numbers below it."""
+    """Drop a title above lines of numbers, since its punctuation says nothing about them."""
     words = [at for at, line in enumerate(lines) if not _NUMBERS.fullmatch(line)]
     if words and words[-1] < min(_TITLE_LINES, len(lines) / 2):
         below = lines[words[-1] + 1 :]
@@ -101,7 +103,7 @@ def _likeliest(signs: list[str], lines: Sequence[str]) -> list[str]:
     for evidence in (
         lambda sign: any(sign in line for line in lines[1:]),
         lambda sign: re.search(rf'"{re.escape(sign)}|{re.escape(sign)}"', text),
-        lambda sign: text.count(sign) > text.count(sign + " "),  # prose puts a space after it
+        lambda sign: text.count(sign) > text.count(sign + " "),  # Prose puts a space after it.
     ):
         signs = list(filter(evidence, signs)) or signs
     # A spreadsheet pads its rows to one width, and "order<tab>item,item" has two columns.
@@ -115,7 +117,7 @@ def _likeliest(signs: list[str], lines: Sequence[str]) -> list[str]:
 
 
 def _spaces_compete(sign: str, lines: Sequence[str], spaced: Sequence[str]) -> bool:
-    """Whether the sign is rare beside spaces, or leaves cells like "3 17 20"."""
+    """Tell whether the sign is rare beside spaces, or leaves cells like "3 17 20"."""
     cells = [cell.strip() for line in lines for cell in line.split(sign)]
     if all(map(_NUMBERS.fullmatch, lines)) and any(" " in cell for cell in cells):
         return True

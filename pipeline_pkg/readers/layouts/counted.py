@@ -1,0 +1,158 @@
+"""The layout `counted`: one subset a line, with the number of its items before or after them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import counted, quoted
+from pipeline_pkg.readers import cell_patterns as patterns
+from pipeline_pkg.readers.entries import Entries, gather
+from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS
+from pipeline_pkg.readers.layouts.rows import side_columns
+from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout
+from pipeline_pkg.readers.table import Structure, cell_at, width
+
+_MAX_KEYS = 3  # IBM's generator puts a customer and a transaction before the count.
+_MIN_SHARE = 0.9  # The count must be right on this share of the rows.
+
+
+@dataclass(frozen=True)
+class _Arrangement:
+    """Where a row has its count and its items."""
+
+    n_keys: int  # the leading columns that identify the subset
+    is_count_last: bool = False
+    end: int | None = None  # the column at which remarks begin, if there are any
+    padding: str | None = None
+
+    def split(self, cells: list[str]) -> tuple[str, list[str]]:
+        """Return a row's count, and the cells of its items."""
+        cells = cells[self.n_keys : self.end]
+        if self.is_count_last:
+            *items, count = cells[: width(cells)] or [""]
+        else:
+            count, items = cell_at(cells, 0), cells[1:]
+        if self.padding:
+            items = patterns.without_padding(items, self.padding)
+        return count, items
+
+    def is_right(self, cells: list[str]) -> bool:
+        count, items = self.split(cells)
+        return _parse_count(count) == sum(map(bool, items))
+
+
+class CountedLayout(TableLayout):
+    meaning = "a count and the items"
+    uses_header = False
+
+    def confidence(self) -> Confidence:
+        share, structure, arrangement = self._best
+        if self.options.item_column is not None or share < _MIN_SHARE:
+            return Confidence.NO
+        rows = list(map(arrangement.split, self.sample.body(structure)))
+        counts = {_parse_count(count) or 0 for count, _ in rows}
+        cells = {cell for _, items in rows for cell in items if cell}
+        if max(counts) < 2 or all(map(patterns.is_flag, cells)):
+            return Confidence.NO
+        if arrangement.is_count_last and any("" in items[: width(items)] for _, items in rows):
+            return Confidence.NO  # Gaps between the cells show a matrix with a column of totals.
+        # Small numbers as items fit by chance, so they need more rows than names do.
+        is_text = not any(map(patterns.is_digits, cells))
+        is_named = patterns.names_count(arrangement.split(structure.header or [])[0])
+        is_varied = len(counts) > 1 and len(rows) >= (2 if is_text else 5)
+        is_bare = is_text and not arrangement.n_keys and len(rows) >= 3 and not structure.header
+        return Confidence.LIKELY if is_named or is_varied or is_bare else Confidence.NO
+
+    def structure(self) -> Structure:
+        return self._best[1]
+
+    def read(self, structure: Structure) -> Entries:
+        table, notes, arrangement = self.table, self.notes, self._best[2]
+        as_rows = notes.spell(layout="rows")
+        wrong_lines = []
+
+        def subsets() -> Iterator[list[str]]:
+            for line, cells in table.data_rows(structure, notes, self.options.blank_lines):
+                count, items = arrangement.split(cells)
+                items = list(filter(str.strip, items))
+                if count != str(len(items)) and width(cells) and _parse_count(count) != len(items):
+                    if _parse_count(count) is None:
+                        raise InputError(
+                            f"{table.place(line)}: {quoted(count)} in {where} is not a count of "
+                            f"items; correct it, or use {as_rows}"
+                        )
+                    wrong_lines.append(line)
+                yield items
+
+        where = "the last cell" if arrangement.is_count_last else f"column {arrangement.n_keys + 1}"
+        entries = gather(table.path, subsets(), f"one subset a {table.unit}, with its count")
+        notes.add(f"{where} counts the items; if it holds items, use {as_rows}")
+        if arrangement.end is not None:
+            notes.add(f"the cells from {structure.column_name(arrangement.end)} on are not items")
+        if wrong_lines:
+            notes.add(
+                f"the count is wrong on {counted(len(wrong_lines), table.unit)} (first: "
+                f"{table.unit} {wrong_lines[0]}); the items were read as they stand"
+            )
+        return entries
+
+    @cached_property
+    def _best(self) -> tuple[float, Structure, _Arrangement]:
+        """The arrangement whose count is right on most rows, with that share and its structure."""
+        trials = [
+            trial
+            for is_count_last in (False, True)
+            for n_keys in range(_MAX_KEYS + 1)
+            for trial in self._trials(_Arrangement(n_keys, is_count_last))
+        ]
+        return max(trials, key=lambda trial: trial[0])
+
+    def _trials(self, arrangement: _Arrangement) -> Iterator[tuple[float, Structure, _Arrangement]]:
+        """Try an arrangement as it is, and then with the last columns taken for remarks."""
+        first = self._first_row(arrangement)
+        line, header = self.sample.head[max(first - 1, 0)]
+        keys = tuple(range(arrangement.n_keys + (not arrangement.is_count_last)))
+        structure = Structure(line + 1, header, keys) if first else Structure(line, None, keys)
+        body, n_columns = self.sample.body(structure), max(map(len, self.sample.rows))
+        ends: list[int | None] = [None, n_columns - 1]
+        if first and sum(map(patterns.is_numbered, header)) > 1:
+            ends += [at for at in side_columns(header) if at >= len(keys)][:1]
+        for end in ends:
+            trial = replace(arrangement, end=end)
+            padding = patterns.find_padding([trial.split(row)[1] for row in body[:50]], None)
+            # Most tables fail on their first rows, which saves checking the rest.
+            n_right = sum(map(replace(trial, padding=padding).is_right, body[:50]))
+            if 2 * n_right >= len(body[:50]) or self.options.padding or self.options.layout:
+                items = [trial.split(row)[1] for row in body]
+                trial = replace(trial, padding=patterns.find_padding(items, self.options.padding))
+                n_right = sum(map(trial.is_right, body))
+            yield n_right / max(len(body), 1), structure, trial
+
+    def _first_row(self, arrangement: _Arrangement) -> int:
+        """Return the position of the first row of data in the sample."""
+        rows, has_header = self.sample.rows, self.options.header
+        if self.table.has_header or has_header is False:
+            return int(self.table.has_header)
+        if (
+            has_header is None
+            and len(rows[0]) > 2
+            and rows[0][0]
+            and patterns.is_column_count(rows[0])
+        ):
+            return 1
+        top = range(int(bool(has_header)), min(len(rows), MAX_TITLE_ROWS + 1))
+        with_count = (at for at in top if _parse_count(arrangement.split(rows[at])[0]) is not None)
+        first = next(with_count, top.start)
+        if has_header is None and first:
+            # A row whose count is spoilt is not a header if its items occur again.
+            below = {cell for row in rows[first:] for cell in arrangement.split(row)[1] if cell}
+            while first and not below.isdisjoint(arrangement.split(rows[first - 1])[1]):
+                first -= 1
+        return first
+
+
+def _parse_count(cell: str) -> int | None:
+    text = cell.strip().removesuffix(":")
+    value = float(text) if patterns.is_number(text) else -1.0
+    return int(value) if value >= 0 and value.is_integer() else None

@@ -1,1 +1,0 @@
-"""The variables of a MAT-file, whose versions have nothing in common."""
