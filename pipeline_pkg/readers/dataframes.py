@@ -65,11 +65,17 @@ def _with_index_as_columns(frame: Any, options: ReadOptions) -> Any:
 
 
 def _is_collection(cell: object) -> bool:
-    return not isinstance(cell, str | bytes | float | int) and isinstance(cell, Collection)
+    return type(cell) is list or (
+        not isinstance(cell, str | bytes) and isinstance(cell, Collection)
+    )
 
 
 def _text(cell: Any) -> str:
     """Return a cell as text. A collection is shown as a list, which suffices for the layout."""
+    if type(cell) is str:
+        return cell
+    if cell is None or (type(cell) is float and cell != cell):
+        return ""
     return str(list(map(str, islice(cell, 50)))) if _is_collection(cell) else label_of(cell)
 
 

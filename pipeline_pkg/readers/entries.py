@@ -117,9 +117,9 @@ def is_present(amounts: Any, notes: Notes) -> Any:
 
 def label_of(value: object) -> str:
     """Return a value as a file would spell it, or "" if it is missing."""
-    if isinstance(value, str | int | np.integer):
+    if isinstance(value, (str, int, np.integer)):
         return str(value)
-    if isinstance(value, float | np.floating):
+    if isinstance(value, (float, np.floating)):
         # A column of whole numbers turns into floats as soon as one is missing.
         if float(value).is_integer() and abs(float(value)) < 1e16:
             return str(int(value))

@@ -31,7 +31,7 @@ WEEKS = as_xlsx([["a"]], [["b", "c"]])
     [
         (PAIRS, "layout", {"layout": "long"}, ["5", "6"]),
         (PAIRS, "layout", {"layout": "rows"}, ["1", "5"]),
-        ("user,film\n1,2\n1,3\n2,1\n", "layout", {"layout": "long"}, ["2", "3"]),
+        ("from,to\n1,2\n1,3\n2,1\n", "layout", {"layout": "long"}, ["2", "3"]),
         ("0,1\n1,0\n1,1\n", "layout", {"layout": "matrix"}, ["2"]),
         (UNUSUAL, "layout", {"order_column": "who", "item_column": "What"}, ["a", "b"]),
         ('order,item\n1,"a, b"\n2,c\n', "layout", {"layout": "long"}, ["a, b"]),

@@ -7,6 +7,7 @@ objects, which are the rows of a table.
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -78,11 +79,9 @@ def _parse(text: str, path: FilePath) -> Nodes:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in record:
-            raise KeyError(key)
-        record[key] = value
+    record = dict(pairs)
+    if len(record) < len(pairs):
+        raise KeyError(Counter(key for key, _ in pairs).most_common(1)[0][0])
     return record
 
 
@@ -261,7 +260,8 @@ def _lists_of_items(nodes: Nodes, place: str, key: str) -> Iterator[list[str]]:
 
 def _table(source: Source, nodes: Nodes, kind: str, unit: str) -> Table:
     """Return flat objects, such as {"order": 1, "item": "milk"}, below their keys as a header."""
-    records, keys = list(nodes), {}
+    records, has_escapes = list(nodes), "\\u" in source.text
+    keys: dict[str, Any] = {}
     for number, record in records:
         if not isinstance(record, dict):
             raise InputError(f"{source.path}, {unit} {number}: an object like the first is needed")
@@ -271,7 +271,8 @@ def _table(source: Source, nodes: Nodes, kind: str, unit: str) -> Table:
         yield 0, list(keys)
         for number, record in records:
             cells = ["" if value is None else str(value) for value in map(record.get, keys)]
-            _check_writable(cells, source.path)
+            if has_escapes:
+                _check_writable(cells, source.path)
             yield number, cells
 
     _check_writable(keys, source.path)

@@ -42,7 +42,7 @@ class Packing:
         text = cell if inner is None else inner
         has_quotes = "'" in text or '"' in text
         if has_quotes or "np." in text:
-            pieces = list(filter(None, _piece_pattern(self.separator).findall(text)))
+            pieces = _piece_pattern(self.separator).findall(text)
         else:
             pieces = text.split(self.separator)
         if inner is None and not has_quotes:
@@ -141,6 +141,8 @@ def _piece_pattern(separator: str) -> re.Pattern[str]:
     """Return the pattern of one element of a list: quoted, or else up to the next separator."""
     sign = re.escape(separator)
     quoted = rf"(?:np\.\w+\(|[ub])?(?:{_QUOTED})\)?(?=\s|{sign}|\Z)"
+    if len(separator) == 1:  # This common case has a faster pattern.
+        return re.compile(rf"{quoted}|[^\s{sign}][^{sign}]*+")
     return re.compile(rf"(?:{sign}|\s)*+({quoted}|(?:(?!{sign})[\s\S])*+)")
 
 

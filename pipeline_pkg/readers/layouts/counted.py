@@ -11,7 +11,7 @@ from pipeline_pkg.readers.entries import Entries, gather
 from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS
 from pipeline_pkg.readers.layouts.rows import side_columns
 from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout
-from pipeline_pkg.readers.table import Structure, cell_at, width
+from pipeline_pkg.readers.table import Structure, cell_at, filled, width
 
 _MAX_KEYS = 3  # IBM's generator puts a customer and a transaction before the count.
 _MIN_SHARE = 0.9  # The count must be right on this share of the rows.
@@ -37,9 +37,15 @@ class _Arrangement:
             items = patterns.without_padding(items, self.padding)
         return count, items
 
+    def may_be_right(self, cells: list[str]) -> bool:
+        """Tell whether the cells beyond the count's reach are all alike, as padding is."""
+        text, items = self.split(cells)
+        count, items = _parse_count(text), filled(items)
+        return count is not None and count <= len(items) and len(set(items[count:])) <= 1
+
     def is_right(self, cells: list[str]) -> bool:
         count, items = self.split(cells)
-        return _parse_count(count) == sum(map(bool, items))
+        return _parse_count(count) == len(filled(items))
 
 
 class CountedLayout(TableLayout):
@@ -119,15 +125,13 @@ class CountedLayout(TableLayout):
         if first and sum(map(patterns.is_numbered, header)) > 1:
             ends += [at for at in side_columns(header) if at >= len(keys)][:1]
         for end in ends:
-            trial = replace(arrangement, end=end)
-            padding = patterns.find_padding([trial.split(row)[1] for row in body[:50]], None)
-            # Most tables fail on their first rows, which saves checking the rest.
-            n_right = sum(map(replace(trial, padding=padding).is_right, body[:50]))
-            if 2 * n_right >= len(body[:50]) or self.options.padding or self.options.layout:
+            trial, share = replace(arrangement, end=end), 0.0
+            # Most tables fail on a few rows already, which saves checking the rest.
+            if self.options.layout or 2 * sum(map(trial.may_be_right, body[:20])) >= len(body[:20]):
                 items = [trial.split(row)[1] for row in body]
                 trial = replace(trial, padding=patterns.find_padding(items, self.options.padding))
-                n_right = sum(map(trial.is_right, body))
-            yield n_right / max(len(body), 1), structure, trial
+                share = sum(map(trial.is_right, body)) / max(len(body), 1)
+            yield share, structure, trial
 
     def _first_row(self, arrangement: _Arrangement) -> int:
         """Return the position of the first row of data in the sample."""

@@ -88,7 +88,7 @@ class LongLayout(TableLayout):
             return not any(map(patterns.names_count, set(names) - {"items"}))
         firsts, seconds = column_of(body, 0), column_of(body, 1)
         are_unlike = all(seconds) and set(firsts).isdisjoint(seconds)
-        is_keyed = are_unlike or patterns.names_order(names[0])
+        is_keyed = are_unlike or patterns.names_order(names[0]) or patterns.names_customer(names[0])
         return is_keyed and all(names) and self.sample.repeats(structure, 0)
 
     @cached_property
@@ -303,7 +303,7 @@ def _could_be_long(rows: Rows, header: list[str]) -> bool:
     if len(set(firsts)) == len(rows):
         return False
     if set(firsts).isdisjoint(cell for row in rows for cell in row[1:]):
-        is_named = bool(header) and not patterns.is_column_count(header)
+        is_named = bool(header) and all(map(all, rows)) and not patterns.is_column_count(header)
         return is_named or len(rows) >= 20 or sum(map(patterns.has_digit, firsts)) >= len(rows) - 1
     if not all(map(patterns.is_digits, firsts[1:])):
         return False

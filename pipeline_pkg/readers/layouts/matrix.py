@@ -6,7 +6,7 @@ A flag is a cell that says yes or no, such as 1, 0 or TRUE. Any amount above zer
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, compress, takewhile
+from itertools import chain, compress, takewhile, zip_longest
 
 import numpy as np
 
@@ -162,13 +162,14 @@ class MatrixLayout(TableLayout):
     def _has_basket_column(self, structure: Structure) -> bool:
         """Tell whether a column lists the subsets itself, so that the numbers are a side matter."""
         body, header = self.sample.body(structure), structure.header or []
-        for at in range(int(0 in structure.keys), len(body[0])):
-            if parse_amount(body[0][at]) is None or at in structure.keys:
-                cells, name = column_of(body, at), cell_at(header, at)
-                is_leading_key = all(before in structure.keys for before in range(at + 1))
-                if not is_leading_key and find_packing(cells, name, False, None).confidence:
-                    return True
-        return False
+        n_leading_keys = len(list(takewhile(structure.keys.__contains__, range(len(body[0])))))
+        columns = dict(enumerate(zip_longest(*body, fillvalue="")))
+        texts = [at for at, cells in columns.items() if None in map(parse_amount, set(cells))]
+        return any(
+            find_packing(columns[at], cell_at(header, at), len(texts) == 1, None).confidence
+            for at in texts
+            if at >= n_leading_keys
+        )
 
 
 def _is_text(cells: list[str]) -> bool:
@@ -195,6 +196,8 @@ def _is_key(name: str, at: int, body: Rows) -> bool:
     if is_visit and is_filled and n_flags < len(body):
         return True
     if None not in amounts and (0 in amounts[1:] or any((each or 0) % 1 > 0 for each in amounts)):
+        return False
+    if patterns.is_digits(name) and None not in amounts:
         return False
     return at == 0 and 2 * n_flags < len(body) and is_distinct(body, 0)
 
@@ -317,16 +320,26 @@ def _quantities_confidence(body: Rows, structure: Structure) -> Confidence:
         return Confidence.NO
     if header and 0 in structure.keys and patterns.names_taxon(header[0]):
         return Confidence.LIKELY
-    confidence = amounts_confidence(_amounts(body, structure, n_items))
+    amounts = _amounts(body, structure, n_items)
+    confidence = amounts_confidence(amounts)
     is_named = bool(header) and not patterns.is_rows_header(header) and header[:2] != ["0", "1"]
-    is_likely = confidence == Confidence.LIKELY or (confidence and is_named)
-    return Confidence.LIKELY if is_likely else Confidence.NO
+    if confidence == Confidence.LIKELY or (confidence and is_named):
+        return Confidence.LIKELY
+    # Even without zeros, rows that repeat a number are hardly lists of items.
+    is_possible = is_named and not n_texts and _rows_repeat_values(amounts)
+    return Confidence.POSSIBLE if is_possible else Confidence.NO
 
 
 def _amounts(body: Rows, structure: Structure, n_items: int) -> Floats:
     rows = [structure.without_keys(row)[:n_items] for row in body]
     whole = [list(map(parse_amount, row)) for row in rows if len(row) == n_items]
     return np.array(whole, dtype=np.float64).reshape(len(whole), n_items)
+
+
+def _rows_repeat_values(values: Floats) -> bool:
+    rising = np.sort(values, axis=1)
+    repeats = ((rising[:, 1:] == rising[:, :-1]) & (rising[:, 1:] >= 0)).any(axis=1)
+    return bool(repeats.any() and repeats.mean() >= 0.2)
 
 
 def amounts_confidence(values: Floats) -> Confidence:
@@ -337,8 +350,7 @@ def amounts_confidence(values: Floats) -> Confidence:
         return Confidence.NO
     # Lists of items have their padding at the end, and do not repeat a number.
     has_inner_gap = (is_absent[:, :-1] & is_present[:, 1:]).any()
-    rising = np.sort(values, axis=1)
-    repeats = ((rising[:, 1:] == rising[:, :-1]) & (rising[:, 1:] >= 0)).any(axis=1).mean() >= 0.2
+    repeats = _rows_repeat_values(values)
     if has_inner_gap and repeats:
         return Confidence.LIKELY
     if is_empty.any() and not (is_empty[:, :-1] & ~is_empty[:, 1:]).any() and not repeats:

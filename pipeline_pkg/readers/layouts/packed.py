@@ -167,7 +167,7 @@ class PackedLayout(TableLayout):
         is_pandas_name = name == "0" and bool(baskets) and not _are_numbers(baskets[0])
         if is_pandas_name or _could_name_column(name):
             return True
-        return len(packing.split(name)) == 1 and is_lone_name(name, baskets)
+        return len(filled(packing.split(name))) == 1 and is_lone_name(name, baskets)
 
     def _last_line_of_header(self, item: int) -> int:
         """Where every basket has brackets, count the rows above the first as the header."""
