@@ -13,7 +13,8 @@ import psutil
 from benchmarks import sweeps
 from benchmarks.measuring import Row, Usage
 
-_STEP = re.compile(r"pipeline_pkg\.(?:jobs\.steps|report\.step) (\w+)")
+# A job's log is in the folder of its rule, or is named after it.
+_RULE = re.compile(r"--log=\S*/logs/(\w+)")
 _POLL_SECONDS = 0.2
 
 
@@ -29,7 +30,7 @@ def run(n_fits: int = 20_000) -> Iterator[Row]:
 
 
 def _stages(command: list[str]) -> Iterator[tuple[str, Usage]]:
-    """The wall time while any of a stage's jobs ran, and the peak of its largest process."""
+    """Yield each stage with the wall time in which it had a job, and its largest peak memory."""
     spent: dict[str, float] = {}
     peaks: dict[str, float] = {}
     begun = last = time.perf_counter()
@@ -38,8 +39,8 @@ def _stages(command: list[str]) -> Iterator[tuple[str, Usage]]:
             running: dict[str, list[psutil.Process]] = {}
             with suppress(psutil.Error):
                 for job in snakemake.children():
-                    if step := _STEP.search(" ".join(job.cmdline())):
-                        running.setdefault(step[1], []).extend([job, *job.children()])
+                    if rule := _RULE.search(" ".join(job.cmdline())):
+                        running.setdefault(rule[1], []).extend([job, *job.children()])
             own = "Snakemake between jobs" if spent.keys() - {"plan"} else "plan"
             now = time.perf_counter()
             for stage, processes in (running or {own: [snakemake]}).items():

@@ -25,7 +25,8 @@ from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.plan import make_plan
 from pipeline_pkg.sweep.config.specs import FitSpec
 
-_STRIDE = 5  # the plain loop does one seed in so many: it has no fixed cost, and seeds are alike
+# The plain loop runs only one seed in this many, since it has no fixed cost and seeds are alike.
+_STRIDE = 5
 
 
 def run() -> Iterator[Row]:
@@ -34,12 +35,13 @@ def run() -> Iterator[Row]:
 
 
 def short_fits(n_fits: int) -> Row:
+    """Compare a sweep of short fits with a plain loop over the library, on one core."""
     with tempfile.TemporaryDirectory() as name, _one_core():
         config = sweeps.short_fits(Path(name), n_fits)
         planned = make_plan(Config([config])).fits.values()
         fits, scores = [each for each in planned if each.dataset.seed % _STRIDE == 0], list[float]()
-        _plain_loop(fits[:4], [])  # first calls are slow
-        # Half before and half after, so that a drift in the machine's speed hits both alike.
+        _plain_loop(fits[:4], [])  # First calls are slow.
+        # Half runs before and half after, so that a drift in the machine's speed hits both alike.
         half = len(fits) // 8 * 4
         plain = seconds(partial(_plain_loop, fits[:half], scores))
         ours = sweeps.usage_of(sweeps.snakemake_command(Path(name), f"--configfile={config}"))
@@ -54,7 +56,7 @@ def short_fits(n_fits: int) -> Row:
 
 
 def default_config() -> Row:
-    """Both run the release's default config, on all cores."""
+    """Compare this code with the release, both on the release's default config and all cores."""
     what = f"the default config of {RELEASE}"
     with tempfile.TemporaryDirectory() as name:
         release = Path(name, "release")
@@ -73,7 +75,7 @@ def default_config() -> Row:
 
 
 def _plain_loop(fits: list[FitSpec], scores: list[float]) -> None:
-    """The same draws, starts, fits and scores, with no file, process or import on its clock."""
+    """Make the same draws, starts, fits and scores as a sweep, with no file or other process."""
     for spec, rivals in groupby(fits, lambda each: each.dataset):
         source, wishart = spec.source, DISTRIBUTIONS["wishart"]()
         identity = ("wishart", source.parameters["options"], source.n_items, spec.seed)
@@ -92,7 +94,7 @@ def _plain_loop(fits: list[FitSpec], scores: list[float]) -> None:
 
 @contextmanager
 def _one_core() -> Iterator[None]:
-    """For this process and its children."""
+    """Confine this process and its children to one core."""
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     try:

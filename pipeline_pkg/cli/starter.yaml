@@ -1,5 +1,5 @@
 # `dppbench run` reads this file. A list anywhere is a grid, and paths start from this folder.
-# After an edit, only the fits that it changes are redone.
+# After an edit, only the fits that it changes are redone. `dppbench run --dry-run` shows them.
 results: results
 
 experiments:
@@ -14,7 +14,8 @@ experiments:
       em: {}
       auto: {}
       independent: {}               # the floor: no interactions between items
-      # Also mixture, ndpp, k_ascent, mm, lbfgs, low_rank, picard_features, or your own .py file.
+      # The others are balanced, lbfgs, mm, k_ascent, low_rank, picard_features, mixture, ndpp and
+      # chow_liu. You can also name a file of your own: .py, .m or .jl.
 
   # mine:
   #   data: {file: baskets.csv, train_fraction: 0.7}
@@ -31,4 +32,9 @@ experiments:
   #   init: [wishart, moments]
   #   solvers: {picard: {step: 1.3}, em: {}}
 
-# workers: 4                        # shard large fits over this many Dask workers
+  # standard:                       # a standard benchmark, with its fixed parts
+  #   data: {suite: nltcs}
+  #   solvers: {mixture: {}, low_rank: {rank: [10, 16], select: validation}}
+
+# threads: 4                        # give each fit this many cores, which pays for large N
+# workers: 4                        # share the passes of large fits among this many Dask workers

@@ -1,4 +1,4 @@
-"""`dppbench init` and `dppbench run`."""
+"""The commands `dppbench init` and `dppbench run`."""
 
 import shutil
 from pathlib import Path
@@ -10,7 +10,7 @@ from pipeline_pkg.core.bundle import ROOT
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.sweep.snakemake.host import check_platform
 
-_USUAL_CONFIGS = ("config.yaml", "config/config.yaml")
+USUAL_CONFIGS = ("config.yaml", "config/config.yaml")
 
 
 @click.command()
@@ -24,7 +24,7 @@ def init(folder: Path, force: bool) -> None:
       dppbench init study && cd study && dppbench run
     """
     files = {folder / "config.yaml": Path(__file__).with_name("starter.yaml")}
-    # Snakemake finds the default profile beside the Snakefile.
+    # The default profile is not copied, because Snakemake finds it beside the Snakefile.
     profiles = (path for path in ROOT.glob("profiles/*/*.yaml") if path.parent.name != "default")
     files |= {folder / path.relative_to(ROOT): path for path in profiles}
     for target in files:
@@ -47,15 +47,16 @@ def run(arguments: tuple[str, ...], show_log: bool) -> int:
     \b
     Examples:
       dppbench run
-      dppbench run --dry-run --configfile other.yaml
-      dppbench run --profile profiles/slurm
-      dppbench run partial       # tables from the fits that exist so far
+      dppbench run --dry-run     # show the jobs and their estimated cost
+      dppbench run plan          # list every fit in results/plan.csv
+      dppbench run partial       # make tables from the fits that exist so far
+      dppbench run --configfile other.yaml --profile profiles/slurm
     """
-    from pipeline_pkg.cli.watching import watch_sweep
+    from pipeline_pkg.cli.watcher import watch_sweep
 
     check_platform()
-    configs, rest = _take_configs(arguments)
-    configs = configs or [name for name in _USUAL_CONFIGS if Path(name).is_file()][:1]
+    configs, rest = _split_off_configs(arguments)
+    configs = configs or [name for name in USUAL_CONFIGS if Path(name).is_file()][:1]
     if not configs:
         raise InputError(
             "this folder has no config.yaml; write one with `dppbench init .`, or pass --configfile"
@@ -65,15 +66,19 @@ def run(arguments: tuple[str, ...], show_log: bool) -> int:
     return watch_sweep([Path(name).absolute() for name in configs], rest, show_log)
 
 
-def _take_configs(arguments: tuple[str, ...]) -> tuple[list[str], list[str]]:
-    """The files after --configfile, which we read ourselves, and the other arguments."""
+def _split_off_configs(arguments: tuple[str, ...]) -> tuple[list[str], list[str]]:
+    """Return the files that follow --configfile, and all the other arguments.
+
+    Snakemake is not given the files, because it can read them only in UTF-8.
+    """
     configs: list[str] = []
     rest: list[str] = []
     target = rest
     for argument in arguments:
         flag, _, value = argument.partition("=")
         if flag in ("--configfile", "--configfiles"):
-            configs += [value] if value else []
+            if value:
+                configs.append(value)
             target = rest if value else configs
             continue
         if argument.startswith("-"):

@@ -1,11 +1,11 @@
-"""Where the Snakefile, workflow/, profiles/ and config/ are."""
+"""Where the package is, and with it the Snakefile, workflow/, profiles/ and config/."""
 
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[1]
 
-# A wheel carries them inside the package (see setup.py); a checkout has them beside it.
-ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+# A wheel carries the workflow inside the package (see setup.py), and a checkout has it alongside.
+ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
 
-# `dppbench run` names its configs to the Snakefile here, since Snakemake itself reads only UTF-8.
+# `dppbench run` passes its config files in this variable, because Snakemake reads only UTF-8.
 CONFIG_VARIABLE = "DPPBENCH_CONFIG"

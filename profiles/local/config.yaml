@@ -1,6 +1,5 @@
 # snakemake --profile profiles/local
 cores: all
-keep-going: true
-# To start no more jobs than fit in memory, by their estimates:
+# To start no more jobs than fit in memory, by their estimates, uncomment these lines.
 # resources:
 #   mem_mb: 16000

@@ -10,7 +10,18 @@ from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
-from sweeps import DPPBENCH_RUN, SOLVER, TABLES, TINY, read_runs, snakemake_command, wait_for
+from sweeps import (
+    DPPBENCH_RUN,
+    SOLVER,
+    TABLES,
+    TINY,
+    has_ended,
+    read_runs,
+    snakemake_command,
+    wait_for,
+)
+
+pytestmark = pytest.mark.slow
 
 
 def dppbench_run(folder, *arguments, **options):
@@ -20,8 +31,8 @@ def dppbench_run(folder, *arguments, **options):
 
 @contextmanager
 def in_mid_fit(folder, command):
-    """A run whose solver is waiting, and every process that it has started."""
-    action = "pathlib.Path('waiting').touch(); time.sleep(600)"
+    """Yield a run whose solver is waiting, and every process that the run has started."""
+    action = "subprocess.Popen(['sleep', '600']); pathlib.Path('waiting').touch(); time.sleep(600)"
     (folder / "waits.py").write_text(SOLVER.format(action=action))
     (folder / "config.yaml").write_text(TINY % "[waits.py]")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -35,12 +46,6 @@ def in_mid_fit(folder, command):
             for process in (run, *started):
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
-
-
-def is_over(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 def test_progress_then_the_answer_and_the_log_in_a_file(tmp_path):
@@ -80,8 +85,8 @@ def test_ctrl_c_gives_130_and_says_how_to_go_on(tmp_path):
         os.killpg(run.pid, signal.SIGINT)
         said = run.communicate(timeout=60)[0]
         assert run.returncode == 130 and "same command to go on" in said and "Error" not in said
-        wait_for(lambda: all(map(is_over, started)))
-    assert not list(tmp_path.glob("results/fits/*"))  # an interrupted fit is not a failed one
+        wait_for(lambda: all(map(has_ended, started)))
+    assert not list(tmp_path.glob("results/fits/*"))  # An interrupted fit is not a failed one.
 
 
 @pytest.mark.parametrize(
@@ -93,7 +98,7 @@ def test_jobs_end_when_the_main_process_alone_is_killed(tmp_path, command):
     with in_mid_fit(tmp_path, command) as (run, started):
         run.kill()
         assert len(started) >= 2
-        wait_for(lambda: all(map(is_over, started)))
+        wait_for(lambda: all(map(has_ended, started)))
 
 
 def test_a_write_that_finds_no_room_is_one_line_and_the_next_run_goes_on(tmp_path):

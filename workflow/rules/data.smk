@@ -1,45 +1,42 @@
 rule download:
+    """Fetch the registries and suites that the config names and that are not at hand."""
     output:
-        temp(touch(SWEEP.downloaded)),
+        temp(touch(SWEEP.download_marker)),
     log:
         SWEEP.path("logs/download.log"),
     localrule: True
+    conda:
+        "../envs/jobs.yaml"
     params:
-        job=JOB,
-        task=SWEEP.download_task,
+        python=PYTHON,
+        results=results_folder,
+        downloads=files_to_download,
     shell:
-        "{params.job} download {params.task:q} 1 {log:q} $PPID"
+        "{params.python} pipeline_pkg.sweep.job.download --results={params.results:q} "
+        "--downloads={params.downloads:q} --log={log:q} --parent=$PPID"
 
 
 rule generate:
-    """A batch of datasets."""
+    """Draw or read a batch of datasets, into datasets/. targets.smk explains the marker."""
     input:
-        inputs_of("generate"),
+        batch_prerequisites,
     output:
         touch(SWEEP.marker("generate")),
     log:
         SWEEP.log("generate"),
-    priority: SWEEP.priority
-    threads: SWEEP.threads
+    priority: batch_priority
+    conda:
+        "../envs/jobs.yaml"
+    threads: batch_threads
     resources:
-        cpu_slots=lambda wildcards, threads: threads,
-        mem_mb=SWEEP.memory_mb,
-        runtime=SWEEP.minutes,
+        cpu_slots=batch_cpu_slots,
+        mem_mb=batch_memory_mb,
+        runtime=batch_minutes,
     params:
-        job=JOB,
-        task=SWEEP.task,
+        python=PYTHON,
+        results=results_folder,
+        run=SWEEP.run,
     shell:
-        "{params.job} generate {params.task:q} {resources.cpu_slots} {log:q} $PPID"
-
-
-rule dataset_file:
-    """One dataset as a target. A batch of one makes it, and `update` keeps the old one until then."""
-    input:
-        inputs_of("dataset_file"),
-    output:
-        update(SWEEP.path("datasets/{stem}.h5")),
-    log:
-        SWEEP.path("logs/dataset_file/{stem}.log"),
-    localrule: True
-    shell:
-        "rm -f -- {input:q} 2> {log:q}"
+        "{params.python} pipeline_pkg.sweep.job.supervisor --results={params.results:q} "
+        "--run={params.run} --batch={wildcards.batch} --threads={resources.cpu_slots} "
+        "--log={log:q} --parent=$PPID"

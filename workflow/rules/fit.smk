@@ -1,32 +1,24 @@
 rule fit:
-    """A batch of fits. They are not its outputs, so Snakemake never deletes one."""
+    """Run a batch of fits, into fits/. targets.smk explains the marker."""
     input:
-        inputs_of("fit"),
+        batch_prerequisites,
     output:
         touch(SWEEP.marker("fit")),
     log:
         SWEEP.log("fit"),
-    priority: SWEEP.priority
-    threads: SWEEP.threads
+    priority: batch_priority
+    conda:
+        "../envs/jobs.yaml"
+    threads: batch_threads
     resources:
-        cpu_slots=lambda wildcards, threads: threads,
-        mem_mb=SWEEP.memory_mb,
-        runtime=SWEEP.minutes,
+        cpu_slots=batch_cpu_slots,
+        mem_mb=batch_memory_mb,
+        runtime=batch_minutes,
     params:
-        job=JOB,
-        task=SWEEP.task,
+        python=PYTHON,
+        results=results_folder,
+        run=SWEEP.run,
     shell:
-        "{params.job} fit {params.task:q} {resources.cpu_slots} {log:q} $PPID"
-
-
-rule fit_file:
-    """One fit as a target. A batch of one makes it, and `update` keeps the old one until then."""
-    input:
-        inputs_of("fit_file"),
-    output:
-        update(SWEEP.path("fits/{stem}.h5")),
-    log:
-        SWEEP.path("logs/fit_file/{stem}.log"),
-    localrule: True
-    shell:
-        "rm -f -- {input:q} 2> {log:q}"
+        "{params.python} pipeline_pkg.sweep.job.supervisor --results={params.results:q} "
+        "--run={params.run} --batch={wildcards.batch} --threads={resources.cpu_slots} "
+        "--log={log:q} --parent=$PPID"

@@ -1,53 +1,55 @@
-rule plan:
-    """Check the config and write the plan down, as every run does before its first job."""
-    input:
-        inputs_of("plan"),
-    localrule: True
-
-
 rule aggregate:
+    """Gather every fit into the tables. With `update`, the old ones stay until that succeeds."""
     input:
-        inputs_of("aggregate"),
+        all_batches,
     output:
-        runs=SWEEP.path("runs.csv"),
-        summary=SWEEP.path("summary.csv"),
-        baselines=SWEEP.path("baselines.csv"),
-        results=SWEEP.path("results.h5"),
+        runs=update(SWEEP.path("runs.csv")),
+        summary=update(SWEEP.path("summary.csv")),
+        baselines=update(SWEEP.path("baselines.csv")),
+        results=update(SWEEP.path("results.h5")),
     log:
         SWEEP.path("logs/aggregate.log"),
     localrule: True
+    conda:
+        "../envs/jobs.yaml"
     params:
-        job=REPORT,
-        task=SWEEP.task,
+        python=PYTHON,
+        results=results_folder,
     shell:
-        "{params.job} aggregate {params.task:q} 1 {log:q} $PPID"
+        "{params.python} pipeline_pkg.report.step aggregate --results={params.results:q} "
+        "--log={log:q} --parent=$PPID"
 
 
 rule report:
+    """Draw the figures, and write the page that compares the solvers."""
     input:
-        rules.aggregate.output.results,
-        inputs_of("report"),
+        SWEEP.path("results.h5"),
+        rerun_if_report_is_incomplete,
     output:
         SWEEP.path("report.html"),
     log:
         SWEEP.path("logs/report.log"),
     localrule: True
+    conda:
+        "../envs/jobs.yaml"
     params:
-        job=REPORT,
-        task=SWEEP.task,
+        python=PYTHON,
+        results=results_folder,
     shell:
-        "{params.job} report {params.task:q} 1 {log:q} $PPID"
+        "{params.python} pipeline_pkg.report.step report --results={params.results:q} "
+        "--log={log:q} --parent=$PPID"
 
 
 rule partial:
-    """Tables and report from the fits that exist so far; the others are listed as missing."""
-    input:
-        inputs_of("partial"),
+    """Write the tables and the report from the fits that exist, and list the others as missing."""
     log:
         SWEEP.path("logs/partial.log"),
     localrule: True
+    conda:
+        "../envs/jobs.yaml"
     params:
-        job=REPORT,
-        task=SWEEP.task,
+        python=PYTHON,
+        results=results_folder,
     shell:
-        "{params.job} partial {params.task:q} 1 {log:q} $PPID"
+        "{params.python} pipeline_pkg.report.step partial --results={params.results:q} "
+        "--log={log:q} --parent=$PPID"

@@ -1,83 +1,117 @@
-"""Each fit's facts and trace, kept in journals so that aggregation need not open its file."""
+"""Each fit's facts and trace, kept in the journals so that aggregation need not open its file."""
 
 import json
 import os
 from base64 import b64decode, b64encode
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.storage.fits import read_record
 from pipeline_pkg.storage.hdf5 import Attributes
-from pipeline_pkg.sweep.job import journal
-from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
+from pipeline_pkg.sweep.schedule import journal
+from pipeline_pkg.sweep.schedule.inventory import Inventory
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder, file_version
 
+# A fit's `info` and its `trace`.
 Record = tuple[Attributes, dict[str, Floats]]
 
 
-def enter(
-    layout: ResultsFolder, batch: str, fit_file: str, record: Record, seconds: float = 0
-) -> None:
-    """Note the record of a file that has just been written or read."""
+def record_fit(results: ResultsFolder, journal_name: str, name: str, record: Record) -> None:
+    """Add to a journal the record of a fit whose file has just been written or read."""
     info, trace = record
     columns = {
-        name: [values.dtype.str, b64encode(values.tobytes()).decode()]
-        for name, values in trace.items()
+        column: [values.dtype.str, b64encode(values.tobytes()).decode()]
+        for column, values in trace.items()
     }
-    text = json.dumps({"info": _as_stored(info), "trace": columns}, default=lambda v: v.tolist())
-    entry = fit_file, _version(layout.folder / fit_file), info["status"], repr(seconds), text
-    journal.append(layout.records / f"{batch}{journal.SUFFIX}", journal.Entry(*entry))
+    details = json.dumps({"info": _as_stored(info), "trace": columns}, default=lambda v: v.tolist())
+    version, data_checksum = file_version(results.folder / name), info.get("data_checksum", "")
+    entry = journal.Entry(name, version, info["status"], data_checksum, details)
+    journal.append(results, journal_name, entry)
+
+
+def record_dataset(
+    results: ResultsFolder, journal_name: str, name: str, data_checksum: str
+) -> None:
+    """Add to a journal the checksum of a dataset whose file has just been written."""
+    entry = journal.Entry(name, file_version(results.folder / name), "", data_checksum)
+    journal.append(results, journal_name, entry)
 
 
 class Records:
-    """The files are the truth: an entry counts only while its file has the same size and time."""
+    """The records of a sweep's fits, from the journals where possible and else from their files.
+
+    Parameters
+    ----------
+    results : ResultsFolder
+        The results folder.
+    fit_files : collection of str
+        The names of the fits that will be asked for.
+    facts : collection of str
+        The keys of a fit's `info` to keep.
+    """
 
     def __init__(
-        self, layout: ResultsFolder, fit_files: Collection[str], facts: Collection[str]
+        self, results: ResultsFolder, fit_files: Collection[str], facts: Collection[str]
     ) -> None:
-        self._layout, self._facts = layout, facts
-        self._own = f"aggregate-{os.urandom(4).hex()}"
-        self._known: dict[str, Record] = {}
-        for path in layout.records.glob(f"*{journal.SUFFIX}"):
-            for (name, version, _, _, text), _ in journal.entries(path):
-                if name in fit_files and version == _version(layout.folder / name):
-                    with suppress(ValueError, KeyError):  # a line that a kill cut short
-                        self._known[name] = self._kept(_decoded(text))
+        self._results, self._facts = results, {*facts, "dataset_file"}
+        self._journal_name = f"aggregate-{os.urandom(4).hex()}"
+        self._records: dict[str, Record] = {}
+        versions = results.versions()
+        self._inventory = Inventory(results, versions, self._read_journals(versions, fit_files))
 
     def of(self, fit_file: str) -> Record:
-        if fit_file not in self._known:
-            record = read_record(self._layout.folder / fit_file)
-            enter(self._layout, self._own, fit_file, record)
-            self._known[fit_file] = self._kept(record)
-        return self._known[fit_file]
+        """Return the record of one fit.
 
-    def _kept(self, record: Record) -> Record:
+        Raises
+        ------
+        InputError
+            If its file is absent or damaged, or its dataset now has other subsets.
+        """
+        inventory = self._inventory
+        if fit_file not in self._records:
+            if inventory.entry(fit_file) is None:
+                raise InputError(inventory.why_missing(fit_file))
+            record = read_record(self._results.folder / fit_file)
+            record_fit(self._results, self._journal_name, fit_file, record)
+            self._keep(fit_file, record)
+        info, trace = self._records[fit_file]
+        if inventory.status(fit_file, info["dataset_file"]) == journal.MISSING:
+            raise InputError(inventory.why_missing(fit_file))
+        return info, trace
+
+    def _read_journals(
+        self, versions: dict[str, str], fit_files: Collection[str]
+    ) -> Iterator[journal.Entry]:
+        """Yield every current entry, and keep the records of the wanted fits along the way."""
+        for entry in journal.current_entries(self._results, versions):
+            if entry.name in fit_files and entry.status != journal.MISSING:
+                with suppress(ValueError, KeyError):  # A kill may have cut the line short.
+                    self._keep(entry.name, _decoded(entry.details))
+            yield entry
+
+    def _keep(self, fit_file: str, record: Record) -> None:
         info, trace = record
-        return {name: info[name] for name in self._facts if name in info}, trace
+        self._records[fit_file] = {key: info[key] for key in self._facts if key in info}, trace
 
 
-def _decoded(text: str) -> Record:
-    values = json.loads(text)
+def _decoded(details: str) -> Record:
+    values = json.loads(details)
     trace = {
-        name: np.frombuffer(b64decode(raw), kind) for name, (kind, raw) in values["trace"].items()
+        column: np.frombuffer(b64decode(data), dtype)
+        for column, (dtype, data) in values["trace"].items()
     }
     return values["info"], trace
 
 
 def _as_stored(info: Attributes) -> Attributes:
-    """HDF5 holds neither NUL nor the stand-ins for undecodable bytes."""
-    texts = {name: text for name, text in info.items() if isinstance(text, str)}
-    return info | {
-        n: t.replace("\0", " ").encode(errors="replace").decode() for n, t in texts.items()
+    """Return the facts as HDF5 keeps them: without NUL or the stand-ins for undecodable bytes."""
+    return {
+        key: value.replace("\0", " ").encode(errors="replace").decode()
+        if isinstance(value, str)
+        else value
+        for key, value in info.items()
     }
-
-
-def _version(path: Path) -> str:
-    try:
-        facts = path.stat()
-    except FileNotFoundError:
-        return ""
-    return f"{facts.st_size}@{facts.st_mtime_ns}"

@@ -6,91 +6,148 @@ from pathlib import Path
 
 from pipeline_pkg.storage.atomic import is_temporary_file
 
+# The version of a file that does not exist.
+ABSENT = ""
+
 
 @dataclass(frozen=True)
 class ResultsFolder:
+    """The paths in one results folder.
+
+    A dataset or a fit is identified by its *name*, which is its path within the folder, such as
+    ``fits/<stem>.h5``. A *run* is one invocation of Snakemake, identified by its starting time.
+    """
+
     folder: Path
 
     @property
     def state(self) -> Path:
-        """Bookkeeping. Between runs it can be deleted, and no result is lost."""
+        """The folder of bookkeeping. It can be deleted between runs, and no result is lost."""
         return self.folder / ".state"
 
     @property
+    def lock(self) -> Path:
+        """The file that a run locks to keep other runs out."""
+        return self.state / "lock"
+
+    @property
     def plan(self) -> Path:
+        """The plan, as aggregation reads it."""
         return self.state / "plan.json"
 
     @property
     def partial_plan(self) -> Path:
-        """Apart, since `partial` may run beside a sweep."""
+        """The plan for the rule `partial`, which may run beside a sweep of another config."""
         return self.state / "partial-plan.json"
 
     @property
-    def receipt(self) -> Path:
-        """The digest of the plan whose fits are all in the tables."""
+    def aggregated_digest(self) -> Path:
+        """The digest of the plan that the tables were made from. It exists if they are whole."""
         return self.state / "aggregated"
 
     @property
-    def ending(self) -> Path:
-        """The ranking that a run ends with."""
+    def closing_summary(self) -> Path:
+        """The summary of the tables that a run prints last."""
         return self.state / "ending.txt"
 
     @property
     def tasks(self) -> Path:
+        """The folder of task files, which exist only while their run lasts."""
         return self.state / "tasks"
 
     @property
     def markers(self) -> Path:
+        """The folder of marker files, each of which tells Snakemake that a batch has finished."""
         return self.state / "done"
 
     @property
-    def records(self) -> Path:
+    def journals(self) -> Path:
+        """The folder of journals, which describe the files that jobs have made."""
         return self.state / "records"
 
-    def task(self, batch: str) -> Path:
-        return self.tasks / f"{batch}.jsonl"
+    def task(self, run: str, batch: str) -> Path:
+        """Return the file that tells a batch's job what to do."""
+        return self.tasks / run / f"{batch}.jsonl"
 
-    def marker(self, rule: str, batch: str) -> Path:
-        """The only output that Snakemake knows a batch by, and so the only one it can delete."""
-        return self.markers / rule / batch
+    def progress(self, run: str) -> Path:
+        """Return the file in which all the jobs of a run report their progress."""
+        return self.tasks / run / "progress.tsv"
 
-    def log(self, rule: str, batch: str) -> Path:
-        return self.folder / "logs" / rule / f"{batch}.log"
+    def marker(self, run: str, rule: str, batch: str) -> Path:
+        """Return the only output that Snakemake knows a batch by, and so can delete."""
+        return self.markers / run / rule / batch
 
-    def product(self, rule: str, stem: str) -> Path:
-        return self._products(rule) / f"{stem}.h5"
+    def job_log(self, run: str, rule: str, batch: str) -> Path:
+        """Return the log of a batch's job."""
+        return self.folder / "logs" / rule / f"{run}-{batch}.log"
 
-    def checkpoint(self, stem: str) -> Path:
-        return self.folder / "checkpoints" / f"{stem}.h5"
+    def log(self, name: str) -> Path:
+        """Return the log of the dataset or fit called `name`."""
+        return self.folder / log_name(name)
 
-    def made(self, rule: str) -> dict[str, int]:
-        """When each of a rule's files was written, by stem."""
-        files = self._products(rule).glob("*.h5")
-        return {path.stem: when for path in files if (when := modification_time(path)) is not None}
+    def checkpoint(self, name: str) -> Path:
+        """Return the checkpoint of the fit called `name`."""
+        return self.folder / "checkpoints" / Path(name).name
 
-    def is_report_whole(self) -> bool:
+    def versions(self) -> dict[str, str]:
+        """Return the `file_version` of every dataset and fit, by name."""
+        versions = {}
+        for kind in ("datasets", "fits"):
+            for path in (self.folder / kind).glob("*.h5"):
+                if (version := file_version(path)) != ABSENT:
+                    versions[f"{kind}/{path.name}"] = version
+        return versions
+
+    def has_whole_report(self) -> bool:
+        """Return whether every figure and table of the last report still exists."""
         try:
             names = (self.folder / ".report-files").read_text("utf-8", "replace").splitlines()
         except OSError:
             return False
         return all((self.folder / name).exists() for name in names)
 
-    def remove_drafts(self) -> None:
-        """What killed jobs were writing. Call it only while holding the lock."""
-        for name in ("datasets", "fits", "checkpoints"):
-            for path in filter(is_temporary_file, (self.folder / name).glob(".*")):
+    def set_aside(self, name: str) -> Path:
+        """Move a damaged file out of the way, and return its new path."""
+        target = self.folder / "damaged" / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        return (self.folder / name).replace(target)
+
+    def remove_temporary_files(self) -> None:
+        """Delete the files that killed jobs were writing. The caller must hold the lock."""
+        for kind in ("datasets", "fits", "checkpoints"):
+            for path in filter(is_temporary_file, (self.folder / kind).glob(".*")):
                 path.unlink(missing_ok=True)
 
-    def _products(self, rule: str) -> Path:
-        return self.folder / {"generate": "datasets", "fit": "fits"}[rule]
+
+def dataset_name(stem: str) -> str:
+    """Return the path of a dataset's file within a results folder."""
+    return f"datasets/{stem}.h5"
+
+
+def fit_name(stem: str) -> str:
+    """Return the path of a fit's file within a results folder."""
+    return f"fits/{stem}.h5"
+
+
+def log_name(name: str) -> str:
+    """Return the path, within a results folder, of the log of a dataset or fit."""
+    return f"logs/{name.removesuffix('.h5')}.log"
 
 
 def plan_digest(text: bytes) -> str:
+    """Return the digest by which the tables are matched to the plan that they were made from."""
     return hashlib.sha256(text).hexdigest()
 
 
-def modification_time(path: Path) -> int | None:
+def file_version(path: Path) -> str:
+    """Return text that changes whenever the file is written: its size and modification time."""
     try:
-        return path.stat().st_mtime_ns
+        status = path.stat()
     except (FileNotFoundError, NotADirectoryError):
-        return None
+        return ABSENT
+    return f"{status.st_size}@{status.st_mtime_ns}"
+
+
+def version_time(version: str) -> int:
+    """Return the modification time in a `file_version`, in nanoseconds, or 0 for no file."""
+    return int(version.partition("@")[2] or 0)

@@ -1,16 +1,17 @@
-"""What the workflow needs of the machine that it starts on."""
+"""What the workflow needs of the machine that it starts on: a POSIX system and a file lock."""
 
 import os
-import time
-from pathlib import Path
-from typing import IO
+from contextlib import ExitStack
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 
-_PATIENCE = 2.0  # seconds, for a run that is just ending
+# A run that is just ending gets this long to release its lock.
+_LOCK_WAIT_SECONDS = 2.0
 
 
 def check_platform() -> None:
+    """Raise `InputError` if sweeps cannot run on this operating system."""
     if os.name != "posix":
         raise InputError(
             "sweeps need Linux or macOS, for Snakemake's shell commands and for signals; on "
@@ -18,20 +19,28 @@ def check_platform() -> None:
         )
 
 
-def hold_lock(path: Path) -> IO[str] | None:
-    """The open file, or None if another process has it. The lock dies with its process."""
-    import fcntl  # not on Windows
+def lock_results(results: ResultsFolder) -> ExitStack:
+    """Lock a results folder, and return the context manager that releases it.
 
-    path.parent.mkdir(parents=True, exist_ok=True)
-    file, deadline = path.open("w"), time.monotonic() + _PATIENCE
-    while time.monotonic() < deadline:
-        try:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            time.sleep(0.1)
-            continue
-        except OSError:
-            pass  # some network file systems have no locks
-        return file
-    file.close()
-    return None
+    Unlike Snakemake's own lock, this one dies with its process, so nothing needs unlocking after a
+    kill. On a file system that has no locks, the run goes on without one.
+
+    Raises
+    ------
+    InputError
+        If another run holds the lock.
+    """
+    from filelock import FileLock, Timeout  # It loads asyncio, which would slow every command.
+
+    results.state.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(results.lock, timeout=_LOCK_WAIT_SECONDS, fallback_to_soft=False)
+    release = ExitStack()
+    try:
+        release.enter_context(lock)
+    except Timeout:
+        raise InputError(
+            f"another run is writing to {results.folder}; wait for it, or set another `results`"
+        ) from None
+    except (NotImplementedError, OSError):
+        pass
+    return release

@@ -1,65 +1,62 @@
-"""What the rules ask about files and jobs. This is all that a cluster job's Snakemake needs."""
+"""What the rules ask about a sweep's paths and resources.
 
-import json
-from collections.abc import Iterator
+Snakemake reads the Snakefile twice more inside every cluster job. This module is all that it needs
+there, so a job neither plans again nor loads NumPy.
+"""
+
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.schedule.tasks import Estimate, read_estimate
 
 
-class Wildcards(Protocol):
-    batch: str
-    stem: str
-
-    def __iter__(self) -> Iterator[str]: ...
-
-
 class Sweep:
-    """Inside a job, the task file says everything, and the inputs are known to exist."""
+    """A sweep as a cluster job sees it: the task file says everything, and all inputs exist.
 
-    batch_pattern = r"[^/]+"
+    Parameters
+    ----------
+    folder : Path
+        The results folder, as the config names it.
+    run : str
+        The identifier of this run.
 
-    def __init__(self, folder: Path) -> None:
-        # The folder as the rules spell it, and where it is once a module's `prefix` is applied.
-        self.spelt = self.layout = ResultsFolder(folder)
+    Attributes
+    ----------
+    declared : ResultsFolder
+        The results folder as the rules declare it. Snakemake puts a module's `prefix` before it.
+    results : ResultsFolder
+        The results folder as it really is, with any such prefix.
+    rule_names : dict
+        Each rule's name in this workflow, by the name that Snakemake knows it by.
+    """
+
+    def __init__(self, folder: Path, run: str) -> None:
+        self.declared = self.results = ResultsFolder(folder)
+        self.run = run
         self.rule_names: dict[str, str] = {}
 
     def path(self, name: str) -> str:
-        return str(self.spelt.folder / name)
+        """Return the path of a file in the results folder, for a rule to declare."""
+        return str(self.declared.folder / name)
 
     def marker(self, rule: str, batch: str = "{batch}") -> str:
-        return str(self.spelt.marker(rule, batch))
+        """Return the path of a batch's marker, or by default the pattern of all such paths."""
+        return str(self.declared.marker(self.run, rule, batch))
 
     def log(self, rule: str) -> str:
-        return str(self.spelt.log(rule, "{batch}"))
+        """Return the pattern of the logs of a rule's batches."""
+        return str(self.declared.job_log(self.run, rule, "{batch}"))
 
     @property
-    def downloaded(self) -> str:
-        return str(self.spelt.state / "downloaded")
+    def download_marker(self) -> str:
+        """The path of the marker of the rule `download`."""
+        return str(self.declared.markers / self.run / "downloaded")
 
     def estimate(self, batch: str) -> Estimate:
-        return read_estimate(self.layout.task(batch))
+        """Return the cost of the batch with this name."""
+        return read_estimate(self.results.task(self.run, batch))
 
-    def threads(self, wildcards: Wildcards) -> int:
-        return self.estimate(wildcards.batch).threads
-
-    def memory_mb(self, wildcards: Wildcards, attempt: int) -> int:
-        return self.estimate(wildcards.batch).memory_mb(attempt)
-
-    def minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return self.estimate(wildcards.batch).minutes(attempt)
-
-    def priority(self, wildcards: Wildcards) -> float:
-        """The longest first, so that the short ones fill the gaps at the end."""
-        return self.estimate(wildcards.batch).seconds
-
-    def task(self, wildcards: Any) -> str:
-        return json.dumps({"results": str(self.layout.folder), **dict(wildcards.items())})
-
-    def download_task(self, wildcards: object) -> str:
-        return "{}"
-
-    def inputs(self, rule: str, wildcards: Wildcards) -> list[Any]:
+    def batch_inputs(self, batch: str) -> list[Any]:
+        """Return the files that a batch waits for. None are left by the time that its job runs."""
         return []

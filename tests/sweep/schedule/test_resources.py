@@ -1,7 +1,7 @@
 """What a job asks of a cluster, beside what it really uses."""
 
 import pytest
-from sweeps import read_runs, run_sweep
+from sweeps import SOLVER, TINY, read_runs, run_jobs, schedule_of
 
 from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.plan import make_plan
@@ -36,8 +36,9 @@ def estimates_of(folder, config):
     return {stem: estimate_fit(fit, plan.cluster) for stem, fit in plan.fits.items()}
 
 
+@pytest.mark.slow
 def test_the_memory_estimate_covers_the_measured_peak_without_much_to_spare(tmp_path):
-    run_sweep(tmp_path, CASES, "results/runs.csv")
+    run_jobs(tmp_path, CASES)
     estimates = estimates_of(tmp_path, CASES)
     runs = read_runs(tmp_path / "results")
     assert len(runs) == 9
@@ -67,6 +68,45 @@ def test_each_retry_doubles_memory_and_time(small_and_large):
         assert estimate.memory_mb(3) == 4 * estimate.memory_mb(1)
 
 
+def fit_batches(folder, config):
+    batches = schedule_of(folder, config, is_local=False).batches.values()
+    return [batch for batch in batches if batch.rule == "fit"]
+
+
+def test_the_time_request_covers_the_time_limit_of_every_fit_of_a_users_solver(tmp_path):
+    (tmp_path / "slow.py").write_text(SOLVER.format(action="pass"))
+    for limit in (5, 3600):
+        solver = f"{{slow.py: {{number: {list(range(30))}, time_limit: {limit}}}}}"
+        for batch in fit_batches(tmp_path, TINY % solver):
+            needed = len(batch.items) * limit / 60
+            assert needed < batch.estimate.minutes(1) < 1.5 * needed + 2 * len(batch.items) + 2
+
+
+def test_quick_built_in_fits_share_a_job_that_covers_their_time_limit_once(tmp_path):
+    (batch,) = fit_batches(tmp_path, TINY % "{picard: {step: [1, 2, 3], time_limit: 3600}}")
+    assert 60 < batch.estimate.minutes(1) < 90
+
+
+def test_jobs_ask_for_a_fits_threads_and_only_a_large_dataset_gets_them_too(tmp_path):
+    config = """experiments:
+      one: {data: {distribution: wishart, n_items: 5}, solvers: [em]}
+      many:
+        threads: 8
+        data: {distribution: low_rank, n_items: 5, rank: 4, mean_size: 2}
+        solvers: [em, mm]
+      large: {threads: 8, data: {distribution: wishart, n_items: 4000, n_subsets: 9}, solvers: [em]}
+    """
+    batches = schedule_of(tmp_path, config, is_local=False).batches.values()
+    threads = {batch.name.split("--", 1)[1]: batch.estimate.threads for batch in batches}
+    assert threads == {
+        "2datasets--low_rank+wishart--N5--seed0": 1,
+        "1dataset--wishart--N4000--seed0": 8,
+        "1fit--em--wishart--N5--seed0": 1,
+        "2fits--em+mm--low_rank--N5--seed0": 8,
+        "1fit--em--wishart--N4000--seed0": 8,
+    }
+
+
 def remote_workers(folder, data, solver="picard", asked=256):
     config = f"""
         workers: {asked}
@@ -79,7 +119,7 @@ def remote_workers(folder, data, solver="picard", asked=256):
     return planned_workers(fit, plan.cluster)
 
 
-def test_a_remote_team_grows_with_the_subsets_up_to_what_was_asked(tmp_path):
+def test_the_remote_workers_grow_with_the_subsets_up_to_what_was_asked(tmp_path):
     data = "distribution: wishart, n_items: 240, n_subsets: %d"
     few, some, many = (remote_workers(tmp_path, data % n) for n in (1000, 50_000, 1_000_000))
     assert (few, some, many) == (1, 64, 256)  # of 2, 128 and 256 shards

@@ -1,22 +1,44 @@
-"""Real Snakemake runs."""
+"""Real Snakemake runs. Most start from a copy of one finished sweep, which is the cheapest way."""
 
 import json
 import os
+import random
+import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
+import tomllib
 
 import numpy as np
 import oracles
 import pandas as pd
 import pytest
-from sweeps import ROOT, SOLVER, TABLES, TINY, read_runs, run_sweep, snakemake_command, stamps
+import yaml
+from sweeps import (
+    ROOT,
+    SOLVER,
+    TABLES,
+    TINY,
+    read_runs,
+    run_jobs,
+    run_sweep,
+    schedule_of,
+    snakemake_command,
+    stamps,
+    wait_for,
+)
 
 from pipeline_pkg import load_model, load_results
-from pipeline_pkg.core.machine import usable_cores
+from pipeline_pkg.core.machine import physical_cores
 from pipeline_pkg.passes import backend
+from pipeline_pkg.storage.atomic import write_text
 from pipeline_pkg.storage.datasets import read_dataset
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
+from pipeline_pkg.sweep.snakemake.host import lock_results
+
+pytestmark = pytest.mark.slow
 
 CONFIG = """results: my résults
 experiments:
@@ -26,23 +48,49 @@ experiments:
     solvers:
       picard: {step: 1.3}
       em: {}
-      gradient_ascent.py: {max_iter: 5}
+      mortal.py: {max_iter: 5}
 """
 RESULTS = "my résults"
+RUNS = f"{RESULTS}/runs.csv"
+SCORES = ["fit_file", "status", "iterations", "passes", "start_ll", "train_ll", "test_ll"]
+# This solver leaves the working directory as it is imported, and is killed if it finds a file.
+MORTAL = """
+import os
+
+FATAL, plain_step = os.path.join(os.path.dirname(__file__), "fatal"), step
+os.chdir("..")
+
+def step(problem, state, options):
+    if os.path.exists(FATAL):
+        os.kill(os.getpid(), 9)
+    return plain_step(problem, state, options)
+"""
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a sweep")
-    shutil.copy(ROOT / "examples" / "gradient_ascent.py", folder)
+    example = (ROOT / "examples" / "gradient_ascent.py").read_text(encoding="utf-8")
+    (folder / "mortal.py").write_text(example + MORTAL, encoding="utf-8")
     done = run_sweep(folder, CONFIG, env=os.environ | {"OMP_NUM_THREADS": "8"})
-    assert f"Results are in {RESULTS}" in done.stdout
+    assert done.stdout.endswith(f"Results are in {RESULTS}: open {RESULTS}/report.html\n")
+    assert len(done.stdout.splitlines()) <= 24
     return folder
 
 
 @pytest.fixture
 def copy(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "copy")
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def assert_same_scores(first, second):
+    pd.testing.assert_frame_equal(
+        read_runs(first)[SCORES], read_runs(second)[SCORES], check_exact=True
+    )
 
 
 def test_the_tables_hold_the_right_numbers(finished):
@@ -81,47 +129,145 @@ def test_provenance_is_recorded_and_names_stay_text(finished):
     assert not list(finished.rglob("pwned"))
 
 
+def test_the_plan_table_gives_each_fits_status_target_and_log(finished):
+    plan, runs = pd.read_csv(finished / RESULTS / "plan.csv"), read_runs(finished / RESULTS)
+    shared = ["experiment", "solver", "params", "n_items", "seed", "status"]
+    pd.testing.assert_frame_equal(plan[shared], runs[shared])
+    assert list(plan["target"]) == [f"{RESULTS}/{name}" for name in runs["fit_file"]]
+    assert list(plan["log"]) == [f"{RESULTS}/{name}" for name in runs["log_file"]]
+    for log, message in zip(plan["log"], runs["message"], strict=True):
+        assert message in (finished / log).read_text()
+
+
+def test_a_new_user_sees_the_jobs_then_plans_and_builds_one_fit(finished, tmp_path):
+    shutil.copy(finished / "mortal.py", tmp_path)
+    shown = run_sweep(tmp_path, CONFIG, "--dry-run").stdout
+    for holds in ("4fits--em+picard", "2fits--mortal", "2datasets"):
+        assert re.search(rf"batch=\d--{re.escape(holds)}--wishart--N6--seeds0-1\n", shown)
+    assert re.search(r"jobs +3, which make 6 fits and 2 datasets\n +core-hours", shown)
+    assert not (tmp_path / RESULTS).exists()
+
+    run_sweep(tmp_path, CONFIG, "plan")
+    plan = pd.read_csv(tmp_path / RESULTS / "plan.csv")
+    assert set(plan["status"]) == {"missing"}
+    runs = read_runs(finished / RESULTS)
+    other_dataset = runs["dataset_file"].iloc[-1]
+    done = run_sweep(tmp_path, CONFIG, plan["target"][0], f"{RESULTS}/{other_dataset}")
+    assert "Warning" not in done.stderr
+    made = {str(path.relative_to(tmp_path / RESULTS)) for path in tmp_path.glob("*/*/*.h5")}
+    assert made == {runs["fit_file"][0], runs["dataset_file"][0], other_dataset}
+    assert load_model(tmp_path / plan["target"][0]).info["test_ll"] == runs["test_ll"][0]
+    statuses = pd.read_csv(tmp_path / RESULTS / "plan.csv")["status"]
+    assert list(statuses) == [runs["status"][0]] + ["missing"] * 5
+
+
 def test_only_what_changed_is_redone_and_dropped_results_leave(copy):
-    results, tables = copy / RESULTS, f"{RESULTS}/runs.csv"
-    before, first = stamps(results), read_runs(results).set_index("fit_file")
+    results = copy / RESULTS
+    before, first = stamps(results), read_runs(results)
     for path in results.glob("datasets/*"):
         path.touch()
-    assert "Nothing to be done" in run_sweep(copy, CONFIG + "# a comment\n").stderr
+    assert not schedule_of(copy, CONFIG + "# a comment\n").has_outdated_tables
 
-    changed = CONFIG.replace("1.3", "2").replace("seeds: 2", "seeds: [2, 0, 1]")
-    run_sweep(copy, changed, tables)
+    run_sweep(copy, CONFIG.replace("1.3", "2").replace("seeds: 2", "seeds: [2, 0, 1]"), RUNS)
     after, runs = stamps(results), read_runs(results)
     assert before.items() <= after.items() and len(after) == 6 + 3 + 2
     assert len(runs) == 9 and "picard (step=1.3)" not in set(runs["label"])
 
-    run_sweep(copy, CONFIG, tables)
+    run_sweep(copy, CONFIG, RUNS)
     assert stamps(results) == after
-    pd.testing.assert_frame_equal(read_runs(results).set_index("fit_file"), first)
+    pd.testing.assert_frame_equal(read_runs(results), first)
 
-    with (copy / "gradient_ascent.py").open("a") as solver:
-        solver.write("# edited\n")
-    run_sweep(copy, CONFIG, tables)
-    redone = stamps(results).items() - after.items()
-    assert len(redone) == 2 and all("gradient_ascent" in name for name, _ in redone)
-
-
-def test_results_do_not_depend_on_their_place_in_the_config(finished, tmp_path):
-    data = "{distribution: [basic, wishart], n_items: 6, n_subsets: 200}"
-    run_sweep(tmp_path, f"experiments: {{b: {{data: {data}, seeds: [1], solvers: [em]}}}}", TABLES)
-    alone = read_runs(tmp_path / "results").iloc[1]
-    among = read_runs(finished / RESULTS).set_index("fit_file").loc[alone["fit_file"]]
-    assert (alone["train_ll"], alone["test_ll"]) == (among["train_ll"], among["test_ll"])
+    with (copy / "mortal.py").open("a") as solver:
+        solver.write("EDITED = True\n")
+    pending = schedule_of(copy, CONFIG).pending_fits
+    assert len(pending) == 2 and all("mortal" in name for name in pending)
 
 
-def test_an_unfinished_sweep_can_be_aggregated_and_then_finished(copy):
+def test_damaged_files_are_set_aside_and_made_again(finished, copy):
+    results, row = copy / RESULTS, read_runs(copy / RESULTS).iloc[1]
+    names = row["fit_file"], row["dataset_file"]
+    for name in names:
+        os.truncate(results / name, 1000)
+    before = contents(results)
+    assert "1 fit and 1 dataset" in run_sweep(copy, CONFIG, "--dry-run").stdout
+    assert contents(results) == before
+
+    assert f"{row['fit_file']} is damaged" in run_sweep(copy, CONFIG, RUNS).stderr
+    assert [(results / "damaged" / name).stat().st_size for name in names] == [1000, 1000]
+    assert_same_scores(results, finished / RESULTS)
+
+
+def test_the_old_tables_stay_if_aggregation_fails(copy):
+    results = copy / RESULTS
+    tables = [results / name for name in ("runs.csv", "summary.csv", "results.h5")]
+    before = [path.read_bytes() for path in tables]
+    ResultsFolder(results).closing_summary.unlink()
+    ResultsFolder(results).closing_summary.mkdir()  # The job cannot write its last file.
+    done = run_sweep(copy, CONFIG.replace("seeds: 2", "seeds: 1"), RUNS, check=False)
+    assert done.returncode == 1 and [path.read_bytes() for path in tables] == before
+
+
+def test_a_solver_that_is_always_killed_holds_up_nothing_else(finished, copy):
+    results = copy / RESULTS
+    shutil.rmtree(results)
+    (copy / "fatal").touch()
+    flags = ["--resources", "cpu_slots=1", "--retries=1"]
+    done = run_sweep(copy, CONFIG, RUNS, *flags, check=False)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    runs = read_runs(results)
+    killed = runs[runs["solver"] == "mortal"]
+    assert list(runs["status"] == "missing") == list(runs["solver"] == "mortal")
+    assert list(pd.read_csv(results / "plan.csv")["status"]) == list(runs["status"])
+    for row in killed.itertuples():
+        assert "SIGKILL" in row.message and f"{RESULTS}/{row.fit_file}: " in done.stdout
+        assert (results / row.log_file).read_text().count("not made") == 2
+    assert "2 of 6" in done.stdout and "Run the same command" in done.stdout
+
+    (copy / "fatal").unlink()
+    run_sweep(copy, CONFIG, RUNS)
+    assert_same_scores(results, finished / RESULTS)
+
+
+def test_forcing_replaces_each_fit_and_loses_none_that_it_cannot_replace(finished, copy):
+    results, before = copy / RESULTS, stamps(copy / RESULTS)
+    shutil.rmtree(results / "datasets")
+    (copy / "fatal").touch()
+    assert run_sweep(copy, CONFIG, RUNS, "--forcerun", "fit", check=False).returncode == 1
+    kept = {name for name, _ in stamps(results).items() & before.items()}
+    assert stamps(results).keys() == before.keys()
+    assert kept == {name for name in before if "mortal" in name}
+
+    fits = contents(results / "fits")
+    done = run_sweep(copy, CONFIG, "--force", f"{RESULTS}/fits/{min(kept)}", check=False)
+    assert done.returncode == 1 and "SIGKILL" in done.stdout
+    assert contents(results / "fits") == fits
+    run_jobs(copy, CONFIG)
+    assert_same_scores(results, finished / RESULTS)
+
+
+def test_deleted_figures_and_tables_are_remade_and_then_nothing_is(copy):
+    results, fits = copy / RESULTS, stamps(copy / RESULTS)
+    files = sorted(results.glob("figures/*")) + sorted(results.glob("tables/*"))
+    shutil.rmtree(results / "figures")
+    files[-1].unlink()
+    first = run_sweep(copy, CONFIG)
+    assert all(path.exists() for path in files) and stamps(results) == fits
+    second = run_sweep(copy, CONFIG)
+    assert "Nothing to be done" in second.stderr
+    assert second.stdout == first.stdout and "Results are in" in second.stdout
+
+
+def test_beside_a_running_sweep_only_a_second_run_is_refused(copy):
     results = copy / RESULTS
     lost = results / read_runs(results)["fit_file"][1]
     lost.unlink()
-    assert "1 of 6" in run_sweep(copy, CONFIG, "partial").stdout
+    with lock_results(ResultsFolder(results)):
+        assert "another run is writing" in run_sweep(copy, CONFIG, check=False).stderr
+        assert "1 fit and 0 datasets" in run_sweep(copy, CONFIG, "--dry-run").stdout
+        assert "1 of 6" in run_sweep(copy, CONFIG, "partial", "plan").stdout
     runs = read_runs(results)
     assert runs["status"][1] == "missing" and lost.stem in runs["message"][1]
-    run_sweep(copy, CONFIG, f"{RESULTS}/runs.csv")
-    assert read_runs(results)["status"][1] == "converged"
+    assert schedule_of(copy, CONFIG).has_outdated_tables
 
 
 def test_a_bad_config_stops_everything_without_a_traceback(tmp_path):
@@ -131,109 +277,127 @@ def test_a_bad_config_stops_everything_without_a_traceback(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-def test_a_failing_solver_costs_its_own_row_and_not_its_batch(tmp_path):
-    outcomes = [
-        ("1 / 0", "failed", "ZeroDivisionError"),
-        ("ctypes.string_at(0)", "failed", "SIGSEGV"),
-        ("os._exit(7)", "failed", "exit code 7"),
-        ("time.sleep(600)", "timeout", "overran"),
-        ("os.chdir('/')", "max_iter", "stopped after"),
-        ("1 / 0", "failed", "ZeroDivisionError"),
-        ("None", "max_iter", "stopped after"),
-    ]
-    actions = [action for action, *_ in outcomes]
-    (tmp_path / "odd.py").write_text(SOLVER.format(action=f"eval({actions}[options.number])"))
-    odd = {"number": list(range(len(outcomes))), "time_limit": 0.1, "max_iter": 1, "tol": 0}
-    solvers = {"odd.py": odd, "low_rank": {"rank": 1}, "em": {}}
-    done = run_sweep(tmp_path, TINY % json.dumps(solvers), "--resources", "cpu_slots=1")
-    *own, low_rank, em = read_runs(tmp_path / "results").itertuples()
-    for row, (_, status, reason) in zip(own, outcomes, strict=True):
-        assert row.status == status and reason in row.message
-    assert "set rank to at least" in low_rank.message
-    assert em.status == "converged" and np.isnan(own[0].test_ll)
-    assert len(list(tmp_path.glob("results/logs/fit/*"))) == 2  # the user's solver, and ours
-    assert "5 of 9" in done.stdout and "ZeroDivisionError" in done.stdout
-
-
-def test_a_broken_environment_is_a_failed_job(copy):
-    results = copy / RESULTS
-    row = read_runs(results).iloc[0]
-    (results / row["fit_file"]).unlink()
-    (results / row["dataset_file"]).write_bytes(b"lost")
-    done = run_sweep(copy, CONFIG, check=False)
-    assert done.returncode and not (results / row["fit_file"]).exists()
-    assert "not an HDF5 file" in done.stdout + done.stderr
-
-
-def test_interactions_pay_on_clustered_items_from_the_default_start(tmp_path):
-    data = "{distribution: clustered, n_items: 32, n_subsets: 2000}"
-    config = f"experiments: {{a: {{data: {data}, solvers: [em, lbfgs, independent]}}}}"
-    run_sweep(tmp_path, config, TABLES)
-    *learners, floor = read_runs(tmp_path / "results").test_ll
-    assert min(learners) > floor + 0.5
-
-
-def test_no_more_fits_run_at_once_than_there_are_cores(tmp_path):
+def test_no_more_threads_run_at_once_than_there_are_cores(tmp_path):
     action = (
-        "mine = pathlib.Path(f'{options.number}.running'); mine.touch(); time.sleep(0.5); "
-        "print(len(list(mine.parent.glob('*.running'))), file=open('seen', 'a')); mine.unlink()"
+        "mine = pathlib.Path(f'{os.getpid()}.running'); "
+        "mine.write_text('x' * int(os.environ['OMP_NUM_THREADS'])); time.sleep(0.5); "
+        "print(sum(p.stat().st_size for p in mine.parent.glob('*.running')), "
+        "file=open('seen', 'a')); mine.write_text('')"
     )
     (tmp_path / "counts.py").write_text(SOLVER.format(action=action))
-    options = {"number": list(range(min(usable_cores(), 12) + 4)), "max_iter": 1}
-    config = TINY % json.dumps({"counts.py": options}) + "\nbatch_seconds: 0"
+    cores = physical_cores()
+    data = {"distribution": "wishart", "n_items": 4, "n_subsets": 20}
+    narrow = {"counts.py": {"number": list(range(min(cores, 12) + 1)), "max_iter": 1}}
+    experiments = {
+        "narrow": {"data": data, "solvers": narrow},
+        "wide": {"data": data, "solvers": {"counts.py": {"max_iter": 1}}, "threads": 64 * cores},
+    }
+    config = json.dumps({"batch_seconds": 0, "experiments": experiments})
     done = run_sweep(tmp_path, config, TABLES, "--verbose")
-    assert max(map(int, (tmp_path / "seen").read_text().split())) <= usable_cores()
+    assert max(map(int, (tmp_path / "seen").read_text().split())) <= cores
+    assert read_runs(tmp_path / "results")["threads"].iloc[-1] == min(cores, 16)
+    assert f"ask for {64 * cores} threads" in done.stderr
     # Nor does the scheduler compete with them: it wakes at the start and when a job ends.
     rounds = done.stderr.count("Resources before job selection")
     assert 0 < rounds <= 1 + done.stderr.count("Finished jobid")
 
 
-def test_after_a_kill_only_what_is_missing_is_done_and_a_fit_resumes(tmp_path):
+def test_a_sweep_that_is_killed_again_and_again_resumes_and_ends_with_the_same_scores(tmp_path):
     action = (
-        "state['steps'] == 3 and not os.path.exists('waiting') and "
-        "(pathlib.Path('waiting').touch(), time.sleep(600))"
+        "state['steps'] == 3 and os.path.exists('wait') and "
+        "(os.rename('wait', 'waiting'), time.sleep(600))"
     )
-    (tmp_path / "waits.py").write_text(SOLVER.format(action=action))
-    config = TINY % "{waits.py: {max_iter: 6, tol: 0}, em: {}}" + "\ncheckpoint_seconds: 0"
-    run_sweep(tmp_path, TINY % "[em]", TABLES)
-    results, before = tmp_path / "results", stamps(tmp_path / "results")
-    (tmp_path / "config.yaml").write_text(config)
-    command = snakemake_command("--cores", "2", "--configfile", "config.yaml")
-    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as first:
-        try:
-            while not (tmp_path / "waiting").exists():
-                assert first.poll() is None
-                time.sleep(0.1)
-            assert "another run is writing" in run_sweep(tmp_path, config, check=False).stderr
-        finally:
-            os.killpg(first.pid, signal.SIGKILL)
-    assert stamps(results) == before
-    run_sweep(tmp_path, config, TABLES)
-    row = read_runs(results).iloc[0]
-    assert (row["resumed_at"], row["iterations"]) == (3, 6)
-    assert before.items() < stamps(results).items() and not list(results.glob("checkpoints/*"))
+    solvers = "{picard: {max_iter: [100, 150], tol: 0}, em: {}, waits.py: {max_iter: 6, tol: 0}}"
+    config, rng = TINY % solvers + "\ncheckpoint_seconds: 0", random.Random(0)
+    calm, killed = tmp_path / "calm", tmp_path / "killed"
+    for folder in (calm, killed):
+        folder.mkdir()
+        (folder / "waits.py").write_text(SOLVER.format(action=action))
+        (folder / "config.yaml").write_text(config)
+    run_jobs(calm, config.replace("checkpoint_seconds: 0", ""))
+    (killed / "wait").touch()
+    results, kept = killed / "results", {}
+
+    command = snakemake_command(TABLES, "--cores=2", "--configfile=config.yaml")
+    for condition in (lambda: list(results.glob("checkpoints/*.h5")), (killed / "waiting").exists):
+        with subprocess.Popen(command, cwd=killed, start_new_session=True) as run:
+            try:
+                wait_for(condition, run)
+                time.sleep(rng.uniform(0, 0.3))
+            finally:
+                os.killpg(run.pid, signal.SIGKILL)
+        assert kept.items() <= stamps(results).items()
+        kept = stamps(results)
+    run_sweep(killed, config, TABLES)
+    assert_same_scores(results, calm / "results")
+    assert kept.items() <= stamps(results).items()
+    assert read_runs(results)["resumed_at"].iloc[-1] == 3
+    assert not [*results.glob("*/.*.part"), *results.glob("checkpoints/*")]
 
 
-def test_users_data_features_and_distributions(tmp_path):
-    shutil.copy(ROOT / "examples" / "points_on_a_line.py", tmp_path)
-    (tmp_path / "my bâskets.csv").write_text("007,NA\nNA\n1e5,007\ntea,NA\ntea\n" * 20)
-    (tmp_path / "traits.csv").write_text("007,1,0,2\nNA,0,1,1\n1e5,1,1,0\ntea,3,0,1\n")
-    config = """experiments:
-      shop:
-        data: {file: my bâskets.csv, features: traits.csv}
-        solvers: [picard_features, auto]
-      line:
-        data: {distribution: points_on_a_line.py, n_items: 8, n_subsets: 99, reach: 0.2}
-        solvers: [em]
-      wide:
-        data: {distribution: low_rank, n_items: 6000, n_subsets: 300, rank: 12}
-        solvers: {low_rank: {rank: 14, max_iter: 2}}
-    """
-    done = run_sweep(tmp_path, config, TABLES)
-    assert "100 subsets of 4 items" in done.stderr
-    runs = read_runs(tmp_path / "results")
-    assert "failed" not in set(runs["status"]) and np.isfinite(runs["test_ll"]).all()
-    assert "my bâskets.csv" in runs["dataset"][0] and "reach=0.2" in runs["dataset"][2]
-    models = [load_model(tmp_path / "results" / name) for name in runs["fit_file"]]
-    assert models[0].labels == ["007", "1e5", "NA", "tea"]
-    assert models[3].factor.shape == (6000, 14) and runs["peak_memory_mb"][3] < 8e-6 * 6000**2
+def test_a_module_uses_its_own_config_names_and_prefix_even_after_a_checkpoint(tmp_path):
+    data = {"distribution": "wishart", "n_items": 4, "n_subsets": 20}
+    config = {"results": "mine", "experiments": {"one": {"data": data, "solvers": ["em"]}}}
+    (tmp_path / "Snakefile").write_text(f"""
+module dpp:
+    snakefile: {str(ROOT / "Snakefile")!r}
+    config: {config!r}
+    prefix: "inner"
+use rule * from dpp as dpp_*
+use rule fit from dpp as dpp_fit with:
+    retries: 1
+
+checkpoint first:
+    output: touch("first")
+rule last:
+    input: lambda wildcards: [*checkpoints.first.get().output, "inner/mine/runs.csv"]
+""")
+
+    def run(*flags, code=0):
+        command = [sys.executable, "-m", "snakemake", "last", "--cores=2", *flags]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == code, done.stderr
+        return done
+
+    assert "Results are in inner/mine" in run("--config", "unrelated=1").stdout
+    assert list(read_runs(tmp_path / "inner" / "mine")["experiment"]) == ["one"]
+    assert "Nothing to be done" in run().stderr
+    with lock_results(ResultsFolder(tmp_path / "inner" / "mine")):
+        assert "rule dpp_fit" in run("--dry-run", "--forcerun", "dpp_fit").stdout
+        assert "another run is writing to inner/mine" in run(code=2).stderr
+
+
+def test_a_cluster_job_reads_only_its_task_and_a_retry_does_only_what_is_left(copy):
+    results = ResultsFolder(copy / RESULTS)
+    lost = sorted(results.folder.glob("fits/*--em--*"))
+    lost[0].rename(copy / "kept")
+    lost[1].unlink()
+    schedule = schedule_of(copy, CONFIG, is_local=False)
+    (batch,) = schedule.batches.values()
+    write_text(results.task("r", batch.name), schedule.task_text(batch))
+    (copy / "config.yaml").unlink()
+    (copy / "kept").rename(lost[0])  # It is as if an earlier attempt had made it.
+    before = stamps(results.folder)
+    job = ["--mode=remote", f"--target-jobs=fit:batch={batch.name}", "--allowed-rules=fit"]
+    env = os.environ | {"DPPBENCH_RUN": f"r/{RESULTS}", "PYTHONPROFILEIMPORTTIME": "1"}
+    done = subprocess.run(
+        snakemake_command(*job, "--cores=1"), cwd=copy, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr[-2000:]
+    assert before.items() < stamps(results.folder).items() and lost[1].exists()
+    assert "pipeline_pkg.sweep.snakemake.sweep" in done.stderr
+    assert "pipeline_pkg.sweep.config.plan\n" not in done.stderr and "scipy" not in done.stderr
+
+
+def test_the_conda_environment_of_jobs_has_every_library_that_they_import():
+    def by_name(requirements):
+        return {re.match(r"[\w-]+", text)[0]: re.sub(r"^[\w-]+", "", text) for text in requirements}
+
+    needed = by_name(
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    )
+    listed = by_name(yaml.safe_load((ROOT / "workflow/envs/jobs.yaml").read_text())["dependencies"])
+    listed = {re.sub("-(core|base)$", "", name): bounds for name, bounds in listed.items()}
+    submitter_only = {"snakemake", "snakemake-executor-plugin-slurm", "filelock", "tqdm"}
+    assert needed.keys() - listed.keys() == submitter_only
+    assert all(listed[name] == needed[name] for name in needed.keys() - submitter_only)
