@@ -14,7 +14,7 @@ from pipeline_pkg.models.symmetric.algebra import PAIRS_AT_ONCE
 from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.parallel.cost_model import worthwhile_workers
 from pipeline_pkg.passes.shards import mixture_cost, shard_count, subset_cost
-from pipeline_pkg.sweep.config.specs import FitSpec, Source
+from pipeline_pkg.sweep.config.specs import WORKERS_AS_THREADS, FitSpec, Source
 from pipeline_pkg.sweep.schedule.tasks import Estimate
 
 _OPERATIONS_PER_SECOND = 2e10
@@ -132,8 +132,10 @@ def estimate_dataset(source: Source, max_threads: int) -> Estimate:
 
 def planned_workers(fit: FitSpec, cluster: Cluster) -> int:
     """Return the number of workers that share a pass: as asked, unless fewer are as fast."""
-    if cluster.kind == "local" or not fit.workers:
-        return min(fit.workers or fit.threads, _shards(fit))
+    if fit.workers == WORKERS_AS_THREADS:
+        return min(fit.threads, _shards(fit))
+    if cluster.kind == "local":
+        return min(fit.workers, _shards(fit))
     source = fit.dataset.source
     entries_sent = source.n_items * (fit.needs.width or (source.n_items + 1) / 2)
     return worthwhile_workers(

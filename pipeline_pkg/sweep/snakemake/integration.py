@@ -29,7 +29,7 @@ _SCRATCH = Path(".snakemake", "dppbench")
 _RULES = ("generate", "fit", "dataset_file", "fit_file", "plan", "aggregate", "report", "partial")
 
 # Snakemake reads a module's Snakefile again for each `use rule`, and all must share one sweep.
-_sweeps: dict[tuple[object, str | None], Sweep] = {}
+_sweeps: dict[tuple[int, str | None], Sweep] = {}
 
 
 def run_variable(module: str | None) -> str:
@@ -53,7 +53,8 @@ def load_sweep(workflow: Any, config: dict[str, Any], module: str | None) -> Swe
     if not workflow.is_main_process:
         run, _, folder = os.environ[run_variable(module)].partition("/")
         return Sweep(Path(unquote(folder, errors="surrogateescape")), run)
-    if (workflow, module) not in _sweeps:
+    key = id(workflow), module  # A workflow cannot be hashed.
+    if key not in _sweeps:
         print_in_utf8()
         messages.connect_to_watcher()
         try:
@@ -64,8 +65,8 @@ def load_sweep(workflow: Any, config: dict[str, Any], module: str | None) -> Swe
             messages.stop(str(error))
         folder = quote(os.fsencode(sweep.declared.folder))
         os.environ[run_variable(module)] = f"{sweep.run}/{folder}"
-        _sweeps[workflow, module] = sweep
-    return _sweeps[workflow, module]
+        _sweeps[key] = sweep
+    return _sweeps[key]
 
 
 def register_rules(sweep: Sweep, rules: Any) -> None:
