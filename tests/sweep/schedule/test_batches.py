@@ -32,7 +32,7 @@ def item(number, seconds, dataset=0, group="", megabytes=100, is_shareable=True)
 def test_each_fit_is_in_one_batch_that_has_room_for_it(drawn, batch_seconds, capacity):
     items = [item(number, *values) for number, values in enumerate(drawn)]
     batches = pack(items, batch_seconds, capacity)
-    assert sorted(each.stem for batch in batches for each in batch) == sorted(
+    assert sorted(each.name for batch in batches for each in batch) == sorted(
         each.name for each in items
     )
     for batch in batches:
