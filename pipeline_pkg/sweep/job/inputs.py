@@ -131,5 +131,5 @@ def _start_file(fit_file: Path, info: Attributes) -> StartFile | None:
         raise InputError(f"{fit_file} started from {places[0]}, which is missing; put it back")
     for place in found:
         if file_checksum(str(place)) == info["start_file_sha256"]:
-            return StartFile(str(place), info["start_file_sha256"], width=0)
+            return StartFile(str(place), info["start_file_sha256"], contents="", width=0)
     raise InputError(f"{found[0]} has changed since {fit_file} started from it; restore it")

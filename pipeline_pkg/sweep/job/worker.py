@@ -27,7 +27,6 @@ from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.storage.atomic import reporting_full_disk
 from pipeline_pkg.storage.datasets import Dataset, read_data_checksum, read_dataset, write_dataset
 from pipeline_pkg.storage.provenance import provenance
-from pipeline_pkg.sweep.config.datasets import make_dataset
 from pipeline_pkg.sweep.config.specs import DatasetSpec, FitSpec, dataset_from, fit_from
 from pipeline_pkg.sweep.config.starts import make_start
 from pipeline_pkg.sweep.job import records
@@ -116,6 +115,9 @@ def _start_log(results: ResultsFolder, name: str) -> None:
 def _make_dataset(
     results: ResultsFolder, journal_name: str, threads: int, spec: DatasetSpec
 ) -> None:
+    # This loads all the readers, which a batch of fits seldom needs.
+    from pipeline_pkg.sweep.config.datasets import make_dataset
+
     name = dataset_name(spec.stem)
     dataset = make_dataset(spec, threads)
     write_dataset(results.folder / name, dataset)

@@ -220,7 +220,7 @@ class Run:
             lines.append(f"  and {more:,} more, which {folder / 'plan.csv'} lists as missing")
         lines.append(
             f"Their logs are in {folder / 'logs' / 'fits'}. Run the same command to try them "
-            "again.\nIf memory ran out, first lower --cores, or on a cluster raise --retries, since "
+            "again.\nIf memory ran out, first lower --cores, or on a cluster raise --retries: "
             "each retry doubles the memory.\nIf they always fail, take them out of the config."
         )
         return lines

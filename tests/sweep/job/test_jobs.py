@@ -116,7 +116,7 @@ def test_a_failing_solver_costs_its_own_row_and_not_its_batch(tmp_path):
         ("os.chdir('/')", "max_iter", "stopped after"),
         ("bytearray(2**60)", "missing", "ran out of memory"),
         ("1 / 0", "failed", "ZeroDivisionError"),
-        ("print('my own words')", "max_iter", "stopped after"),
+        ("print('my own words'.upper())", "max_iter", "stopped after"),
     ]
     actions = [action for action, *_ in outcomes]
     (tmp_path / "odd.py").write_text(SOLVER.format(action=f"eval({actions}[options.number])"))
@@ -134,7 +134,7 @@ def test_a_failing_solver_costs_its_own_row_and_not_its_batch(tmp_path):
     assert errors == f"error: {own[5].fit_file}: it ran out of memory (MemoryError)\n"
     assert len(list(results.glob("logs/fit/*"))) == 2  # The user's solver has a batch of its own.
     logs = [(results / row.log_file).read_text() for row in own]
-    assert ["my own words" in log for log in logs] == [False] * 7 + [True]
+    assert ["MY OWN WORDS" in log for log in logs] == [False] * 7 + [True]
     assert "Segmentation fault" in logs[1] and "odd.py" in logs[1]
     children = [int(pid) for pid in (tmp_path / "children").read_text().split()]
     assert len(children) == 2 and all(map(has_ended, children))
