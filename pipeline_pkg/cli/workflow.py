@@ -55,7 +55,7 @@ def run(arguments: tuple[str, ...], show_log: bool) -> int:
     from pipeline_pkg.cli.watcher import watch_sweep
 
     check_platform()
-    configs, rest = _split_off_configs(arguments)
+    configs, rest = _take_configs(arguments)
     configs = configs or [name for name in USUAL_CONFIGS if Path(name).is_file()][:1]
     if not configs:
         raise InputError(
@@ -66,7 +66,7 @@ def run(arguments: tuple[str, ...], show_log: bool) -> int:
     return watch_sweep([Path(name).absolute() for name in configs], rest, show_log)
 
 
-def _split_off_configs(arguments: tuple[str, ...]) -> tuple[list[str], list[str]]:
+def _take_configs(arguments: tuple[str, ...]) -> tuple[list[str], list[str]]:
     """Return the files that follow --configfile, and all the other arguments.
 
     Snakemake is not given the files, because it can read them only in UTF-8.
