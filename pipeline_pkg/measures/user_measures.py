@@ -89,7 +89,7 @@ def user_scores(plugin: Plugin, params: dict[str, Any], model: Model, data: Data
     own_model, own_data = model.fresh_copy(), data.copy()
     try:
         with plugin.working_directory():
-            options = build_options(plugin.options, copy.deepcopy(params))
+            options: object = build_options(plugin.options, copy.deepcopy(params))
             answer = plugin.module.measure(own_model, own_data, options)
         scores = answer if isinstance(answer, Mapping) else {"": answer}
         return {str(name): _as_number(value) for name, value in scores.items()}

@@ -97,7 +97,7 @@ class _FitFiles:
 
     def version(self, row: Row) -> int:
         """Return a number that changes when the fit is made again."""
-        return (self._folder / row["fit_file"]).stat().st_mtime_ns
+        return Path(self._folder, row["fit_file"]).stat().st_mtime_ns
 
     def model(self, row: Row) -> Model:
         families = self._families(self._solver_files.get(row["solver"]))

@@ -86,8 +86,6 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     absent_data: set[tuple[str, str]] = field(default_factory=set)
 
-    registry_dir = Path("data/baby-registry")
-
     def needs_download(self, source: Source) -> bool:
         """Return whether a source's files are among `downloads`."""
         return (source.kind, source.parameters.get("name")) in self.absent_data
