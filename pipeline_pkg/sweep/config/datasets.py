@@ -18,7 +18,7 @@ from pipeline_pkg.core.wording import listed
 from pipeline_pkg.measures.baselines import baselines
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.readers.advice import Spelling
-from pipeline_pkg.readers.features import read_features
+from pipeline_pkg.readers.item_tables import read_features
 from pipeline_pkg.readers.kernels import read_kernel
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.pairs import Split, read_split
