@@ -14,7 +14,7 @@ dependencies:
   - dask-core>=2025.1
   - dask-jobqueue>=0.9
   - distributed>=2025.1
-  - filelock>=3.16
+  - filelock>=4.7
   - h5py>=3.11
   - jinja2>=3.1
   - jsonschema>=4.21
