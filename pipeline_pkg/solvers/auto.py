@@ -1,32 +1,45 @@
-"""The default: a symmetric kernel, penalised as strongly as a validation part says.
+"""The default solver: a symmetric kernel, penalised as strongly as a validation part says.
 
-It is a full N×N kernel (penalty_search.py) where that pays, and else diagonal plus low-rank
-(strength_search.py): on a large catalogue, and where the full kernel loses to independent items on
-the validation part. Neither gives any subset probability zero.
+It fits a full N×N kernel (penalty_search.py) where that is affordable. It fits a diagonal plus a
+low-rank kernel (mixture_search.py) on a large catalogue, and also where the full kernel loses to
+independent items on the validation part. Neither form gives any subset probability zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from pipeline_pkg.core.limits import MAX_DENSE_ITEMS
+from pipeline_pkg.core.limits import MAX_AUTO_DENSE_ITEMS
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.passes.shards import subset_cost
-from pipeline_pkg.solvers import penalty_search, strength_search
-from pipeline_pkg.solvers.contract import SMALL_CATALOGUE, Capabilities, DataShape, Requirements
-from pipeline_pkg.solvers.posterior import MixtureSize
+from pipeline_pkg.solvers import mixture_search, ndpp, penalty_search
+from pipeline_pkg.solvers.contract import SMALL_CATALOGUE, DataShape, Requirements
+from pipeline_pkg.solvers.mixture_objective import Settings, model_in
+from pipeline_pkg.solvers.mixture_search import SearchSpace
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
+STOCHASTIC = False
 
-_LOW_RANK = MixtureSize(components=1, rank=16, skew_rank=0, is_mixture=False, ridge=2.5)
-_PRODUCTS_A_PASS = 10  # of N×N matrices, for a full kernel
+_LOW_RANK = Settings(components=1, rank=16, skew_rank=0, strength=1.0, ridge=2.5, is_mixture=False)
+# The algebra of a full kernel costs about this many N×N matrix products in each pass.
+_PRODUCTS_PER_PASS = 10
 
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `auto`.
+
+    Parameters
+    ----------
+    validation : float, default 0.2
+        The share of the training subsets that is set aside, unless a validation part is supplied.
+    rank : int, optional
+        The rank of the part beside the diagonal. N or more asks for a full kernel.
+    """
+
     validation: float = 0.2
-    rank: int | None = None  # beside the diagonal; N or more asks for a full kernel
+    rank: int | None = None
 
     def __post_init__(self) -> None:
         require(0 < self.validation < 1, "validation", self.validation, "between 0 and 1")
@@ -34,50 +47,58 @@ class Options:
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
-    if _full_kernel_pays(shape, options):
-        return penalty_search.NEEDS
-    return strength_search.requirements(_family(shape.n_items, options))
+    if _wants_full_kernel(shape, options):
+        return penalty_search.REQUIREMENTS
+    return _low_rank_space(shape.n_items, options).requirements(shape.n_items)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
-    # A plan only estimates the subsets' sizes. If it made no kernel to start from, it stands.
+    # A sweep's plan only estimates the subsets' sizes, so it may have chosen not to build a
+    # starting kernel. Without one, only the low-rank search can run.
     has_start = isinstance(initial, Kernel) or problem.n_items <= SMALL_CATALOGUE or options.rank
-    if has_start and _full_kernel_pays(DataShape.of(problem.data), options):
-        return penalty_search.start(problem, initial)
-    return strength_search.start(problem)
+    if has_start and _wants_full_kernel(DataShape.of(problem.data), options):
+        return penalty_search.start(problem, initial, options.validation)
+    return mixture_search.start(problem, _low_rank_space(problem.n_items, options))
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    if "floor" in state:
+    if penalty_search.made(state):
         if options.rank or not penalty_search.has_overfitted(problem, state, options.validation):
             return penalty_search.step(problem, state, options.validation)
-        state = strength_search.start(problem)
-    family = _family(problem.n_items, options)
-    return strength_search.step(problem, state, family, options.validation)
+        state = mixture_search.start(problem, _low_rank_space(problem.n_items, options))
+    space = _low_rank_space(problem.n_items, options)
+    return mixture_search.step(problem, state, space, options.validation)
 
 
 def kernel(state: State) -> Model:
-    return penalty_search.kernel(state) if "floor" in state else strength_search.kernel(state)
+    return penalty_search.kernel(state) if penalty_search.made(state) else model_in(state)
 
 
-def _full_kernel_pays(shape: DataShape, options: Options) -> bool:
-    """On a large catalogue, only if the subsets themselves cost more than the N×N algebra."""
+def final_model(state: State) -> Model:
+    search = penalty_search if penalty_search.made(state) else mixture_search
+    model: Model = search.final_model(state)
+    return model
+
+
+def ending(state: State) -> tuple[str, str] | None:
+    if penalty_search.made(state):
+        return penalty_search.ending(state)
+    return mixture_search.ending(state)
+
+
+def _wants_full_kernel(shape: DataShape, options: Options) -> bool:
+    """On a large catalogue, a full kernel pays only if the subsets cost more than its algebra."""
     n_items = shape.n_items
     if options.rank is not None:
         return options.rank >= n_items
-    is_cheap = _PRODUCTS_A_PASS * n_items**3 <= shape.n_subsets * subset_cost(shape.mean_size)
-    return n_items <= SMALL_CATALOGUE or (n_items <= MAX_DENSE_ITEMS and bool(is_cheap))
+    is_cheap = _PRODUCTS_PER_PASS * n_items**3 <= shape.n_subsets * subset_cost(shape.mean_size)
+    return n_items <= SMALL_CATALOGUE or (n_items <= MAX_AUTO_DENSE_ITEMS and bool(is_cheap))
 
 
-def _family(n_items: int, options: Options) -> MixtureSize:
-    return _LOW_RANK.sized(n_items, rank=options.rank)
+def _low_rank_space(n_items: int, options: Options) -> SearchSpace:
+    return SearchSpace.of(_LOW_RANK, n_items, {"rank": options.rank})
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    trace=("penalty",),
-    maximises_likelihood=False,
-    uses_validation=True,
-    finishes_steps=True,
+CAPABILITIES = replace(
+    ndpp.CAPABILITIES, requirements=requirements, ending=ending, final_model=final_model
 )

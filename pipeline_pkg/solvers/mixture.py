@@ -1,25 +1,37 @@
-"""A mixture of nonsymmetric DPPs that share one S: the solver for real baskets.
+"""A mixture of nonsymmetric DPPs that share one similarity matrix: the solver for real baskets.
 
-models/mixture.py has the model. With `rank` 0 it is a mixture of independent items.
+models/mixture/ defines the model. mixture_search.py chooses its components, ranks and penalties,
+apart from those that the options fix. With `rank` 0 it is a mixture of independent items.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipeline_pkg.core.limits import MAX_COMPONENTS
 from pipeline_pkg.core.options import require
-from pipeline_pkg.solvers import ndpp, strength_search
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
-from pipeline_pkg.solvers.posterior import MixtureSize
+from pipeline_pkg.models.base import Model
+from pipeline_pkg.solvers import mixture_search, ndpp
+from pipeline_pkg.solvers.contract import DataShape, Requirements
+from pipeline_pkg.solvers.mixture_objective import Settings, model_in
+from pipeline_pkg.solvers.mixture_search import SearchSpace
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
-start, kernel = ndpp.start, ndpp.kernel
+MAX_ITER = 3000
+STOCHASTIC = False
 
-_USUAL = MixtureSize(components=32, rank=4, skew_rank=8, is_mixture=True, ridge=2.5)
+_DEFAULTS = Settings(components=32, rank=4, skew_rank=8, strength=1.0, ridge=2.5, is_mixture=True)
 
 
 @dataclass(frozen=True)
 class Options(ndpp.Options):
+    """The options of `mixture`, which are those of `ndpp` and one more.
+
+    Parameters
+    ----------
+    components : int, optional
+        The number of components. By default it is chosen on a validation part, as the ranks are.
+    """
+
     components: int | None = None
 
     def __post_init__(self) -> None:
@@ -29,23 +41,25 @@ class Options(ndpp.Options):
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
-    return strength_search.requirements(_family(shape.n_items, options))
+    return _search_space(shape.n_items, options).requirements(shape.n_items)
+
+
+def start(problem: Problem, initial: Model, options: Options) -> State:
+    return mixture_search.start(problem, _search_space(problem.n_items, options))
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    family = _family(problem.n_items, options)
-    return strength_search.step(problem, state, family, options.validation)
+    space = _search_space(problem.n_items, options)
+    return mixture_search.step(problem, state, space, options.validation)
 
 
-def _family(n_items: int, options: Options) -> MixtureSize:
-    return _USUAL.sized(n_items, components=options.components, **options.ranks)
+def kernel(state: State) -> Model:
+    return model_in(state)
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    trace=("penalty",),
-    maximises_likelihood=False,
-    uses_validation=True,
-    finishes_steps=True,
-)
+def _search_space(n_items: int, options: Options) -> SearchSpace:
+    given = options.given() | {"components": options.components}
+    return SearchSpace.of(_DEFAULTS, n_items, given, grows=True)
+
+
+CAPABILITIES = replace(ndpp.CAPABILITIES, requirements=requirements)

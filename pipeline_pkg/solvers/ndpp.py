@@ -1,6 +1,7 @@
 """One nonsymmetric DPP with a learned diagonal: L = diag(q)·(I + VVᵀ + ABᵀ − BAᵀ).
 
-The skew part lets items attract (Gartrell, Brunel, Dohmatob and Krichene 2019).
+V makes items repel, and the skew part lets them attract (Gartrell, Brunel, Dohmatob and Krichene
+2019). mixture_search.py chooses the penalty on V, A and B.
 """
 
 from dataclasses import dataclass
@@ -8,58 +9,85 @@ from dataclasses import dataclass
 from pipeline_pkg.core.limits import MAX_RANK
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.solvers import strength_search
+from pipeline_pkg.solvers import mixture_search
 from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
-from pipeline_pkg.solvers.posterior import MixtureSize
+from pipeline_pkg.solvers.mixture_objective import Settings, model_in
+from pipeline_pkg.solvers.mixture_search import SearchSpace
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 0.0
-kernel = strength_search.kernel
+STOCHASTIC = False
 
-_USUAL = MixtureSize(components=1, rank=8, skew_rank=16, is_mixture=False, ridge=1.0)
+_DEFAULTS = Settings(components=1, rank=8, skew_rank=16, strength=1.0, ridge=1.0, is_mixture=False)
 
 
 @dataclass(frozen=True)
 class Options:
-    rank: int | None = None  # the columns of V
-    skew_rank: int | None = None  # of A, and of B; `rank` if only that is given
-    strength: float | None = None  # of the prior; or else it is chosen on a validation part
+    """The options of `ndpp`.
+
+    Parameters
+    ----------
+    rank : int, optional
+        The number of columns of V.
+    skew_rank : int, optional
+        The number of columns of A, and of B. If only `rank` is given, it takes the same value.
+    strength : float, optional
+        The strength of the penalty. By default it is chosen on a validation part.
+    validation : float, default 0.2
+        The share of the training subsets that is set aside, unless a validation part is supplied.
+    """
+
+    rank: int | None = None
+    skew_rank: int | None = None
+    strength: float | None = None
     validation: float = 0.2
 
     def __post_init__(self) -> None:
-        for (name, value), most in zip(self.ranks.items(), (MAX_RANK, MAX_RANK // 2), strict=True):
+        for name, most in (("rank", MAX_RANK), ("skew_rank", MAX_RANK // 2)):
+            value = getattr(self, name)
             require(value is None or 0 <= value <= most, name, value, f"from 0 to {most}")
         is_within = self.strength is None or 1e-6 <= self.strength <= 1e6
         require(is_within, "strength", self.strength, "from 0.000001 to 1,000,000")
         require(0 < self.validation < 1, "validation", self.validation, "between 0 and 1")
 
-    @property
-    def ranks(self) -> dict[str, int | None]:
-        implied = self.rank and min(self.rank, MAX_RANK // 2)
-        return {
-            "rank": self.rank,
-            "skew_rank": implied if self.skew_rank is None else self.skew_rank,
-        }
+    def given(self) -> dict[str, float | None]:
+        """Return the settings that these options fix, with None for those that they leave open."""
+        skew_rank = self.skew_rank
+        if skew_rank is None and self.rank is not None:
+            skew_rank = min(self.rank, MAX_RANK // 2)
+        return {"rank": self.rank, "skew_rank": skew_rank, "strength": self.strength}
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
-    return strength_search.requirements(_USUAL.sized(shape.n_items, **options.ranks))
+    return _search_space(shape.n_items, options).requirements(shape.n_items)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
-    return strength_search.start(problem, options.strength)
+    return mixture_search.start(problem, _search_space(problem.n_items, options))
 
 
 def step(problem: Problem, state: State, options: Options) -> State:
-    family = _USUAL.sized(problem.n_items, **options.ranks)
-    return strength_search.step(problem, state, family, options.validation)
+    space = _search_space(problem.n_items, options)
+    return mixture_search.step(problem, state, space, options.validation)
+
+
+def kernel(state: State) -> Model:
+    return model_in(state)
+
+
+def _search_space(n_items: int, options: Options) -> SearchSpace:
+    return SearchSpace.of(_DEFAULTS, n_items, options.given())
 
 
 CAPABILITIES = Capabilities(
     requirements=requirements,
     reports_log_likelihood=True,
     trace=("penalty",),
+    ending=mixture_search.ending,
+    final_model=mixture_search.final_model,
     maximises_likelihood=False,
     uses_validation=True,
     finishes_steps=True,
+    warms_up=True,
+    raises_errors=True,
 )
