@@ -11,24 +11,24 @@ dependencies:
   - bokeh>=3.6
   - click>=8.2
   - cryptography>=42
-  - dask-core>=2025.1
-  - dask-jobqueue>=0.9
-  - distributed>=2025.1
+  - dask-core>=2025.1,<2026.12
+  - dask-jobqueue>=0.9,<0.10
+  - distributed>=2025.1,<2026.12
   - filelock>=4.7
   - h5py>=3.11
   - jinja2>=3.1
   - jsonschema>=4.21
   - lazy-loader>=0.4
   - matplotlib-base>=3.9
-  - pillow>=9.1
-  - numpy>=2.0
+  - pillow>=9.3
+  - numpy>=2.4.5
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.3.3
   - pooch>=1.8
   - pyarrow>=16
   - pylatexenc>=2.10
-  - pyyaml>=6.0
-  - scipy>=1.13
+  - pyyaml>=6.0.3
+  - scipy>=1.15
   - seaborn>=0.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
@@ -39,5 +39,5 @@ dependencies:
   - pytest-xdist>=3.6
   - pip:  # conda-forge has no Snakemake
       - snakemake>=9.27,<10
-      - snakemake-executor-plugin-slurm>=2.8
+      - snakemake-executor-plugin-slurm>=2.8,<2.9
       - -e .

@@ -78,7 +78,7 @@ def test_links_and_make_targets_exist(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
             assert anchor in {re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings}, name
-    targets = re.search(r"\.PHONY:(.*)", (ROOT / "Makefile").read_text())[1].split()
+    targets = " ".join(re.findall(r"\.PHONY:(.*)", (ROOT / "Makefile").read_text())).split()
     assert set(re.findall(r"(?m)(?:^|`)make ([a-z-]+)", text)) <= set(targets)
 
 

@@ -34,7 +34,8 @@ def test_constraints_pin_every_dependency_to_a_version_that_is_allowed():
 def test_the_public_names_are_the_promised_ones():
     promised = "Cluster ClusterError InputError Kernel Problem Subsets fit load_model load_results"
     promised += " log_likelihood read_subsets sample subset_statistics"
-    promised += " Capabilities Requirements"
+    promised += " Capabilities Requirements DPPEstimator Model NonsymmetricKernel load_inputs"
+    promised += " log_probabilities marginal_kernel marginals recovery_errors rerank"
     assert set(pipeline_pkg.__all__) == {*promised.split(), "__version__"}
     assert all(callable(getattr(pipeline_pkg, name)) for name in promised.split())
     assert pipeline_pkg.__version__ == version("dppbench")

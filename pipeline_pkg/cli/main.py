@@ -11,8 +11,7 @@ from pipeline_pkg.cli.inspect import inspect
 from pipeline_pkg.cli.merge import merge
 from pipeline_pkg.cli.preview import preview
 from pipeline_pkg.cli.redraw import redraw
-from pipeline_pkg.cli.score import score
-from pipeline_pkg.cli.use_model import recommend, sample
+from pipeline_pkg.cli.use_model import recommend, sample, score
 from pipeline_pkg.cli.workflow import init, run
 from pipeline_pkg.core.console import print_in_utf8
 from pipeline_pkg.core.errors import ClusterError, InputError
