@@ -20,7 +20,7 @@ from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.models.mixture.similarity import Similarity
 from pipeline_pkg.parallel.threads import thread_runner
 from pipeline_pkg.passes.shards import run_serially, shards_of
-from pipeline_pkg.solvers import posterior
+from pipeline_pkg.solvers import problem
 
 _COMPONENTS, _RANK = 32, 8  # of V, A and B each, so m = 24
 _BASELINE_ITERATIONS = 40
@@ -93,7 +93,7 @@ def _whole_fit(name: str, solver: str, train: Subsets, test: Subsets) -> Iterato
         return call
 
     with (
-        patch.object(posterior, "mixture_gradients", timed(mixture_gradients)),
+        patch.object(problem, "mixture_gradients", timed(mixture_gradients)),
         patch.object(Mixture, "log_likelihood", timed(Mixture.log_likelihood)),
     ):
         whole = seconds(lambda: results.append(fit(train, solver)))

@@ -56,6 +56,8 @@ _MOVES = (
 )
 _SIZE_LIMITS = {"components": MAX_COMPONENTS, "rank": MAX_RANK, "skew_rank": MAX_RANK // 2}
 _WEAKEST_PENALTY, _STRONGEST_PENALTY = 1e-6, 1e6
+# A penalty that has fallen below this share of its usual value falls by two steps at a time.
+_FAR_BELOW_USUAL = 0.05
 _FIRST_COMPONENTS = 8
 
 # These are the least gains that pay, as shares of the validation score.
@@ -71,9 +73,11 @@ _LEAST_ITERATIONS = 15
 _STAGE_ITERATIONS, _FINAL_ITERATIONS = 40, 300
 _LBFGS_MEMORY = 5
 
-# Growth stops at these limits, which keep a fit within 2 GB and some minutes on one core.
+# These limits on the parameters, on the work of an iteration (see `_pass_cost`) and on the work of
+# a whole search keep a fit within 2 GB and some minutes on one core. Large data lifts the last two.
 _MOST_PARAMETERS = 6_000_000
-_MOST_PASS_COST = 2.5e8
+_MOST_PASS_COST, _MOST_SEARCH_COST = 2.5e8, 1.2e11
+_USUAL_PASSES_ALWAYS_ALLOWED = 400
 _ARRAYS_HELD = 2 * _LBFGS_MEMORY + 20
 
 
@@ -142,8 +146,15 @@ def start(problem: Problem, space: SearchSpace) -> State:
     settings, searches = space.usual, bool(space.free) and can_validate(problem)
     if searches and "components" in space.free:
         settings = replace(settings, components=min(settings.components, _FIRST_COMPONENTS))
-    search = {"move": -1, "won_moves": 0, "round_score": np.nan, "capped": np.empty((0, 2))}
-    return _with_stage(search | {"best_score": -np.inf, "is_final": not searches}, settings)
+    search = {
+        "is_final": not searches,
+        "move": -1,
+        "won_moves": 0,
+        "best_score": -np.inf,
+        "capped": np.empty((0, 2)),
+        "cost": 0.0,
+    }
+    return _with_stage(search, settings)
 
 
 def step(problem: Problem, state: State, space: SearchSpace, validation: float) -> State:
@@ -205,6 +216,8 @@ def ending(state: State) -> tuple[str, str] | None:
             f"skew_rank={settings.skew_rank}, strength={settings.strength:.3g}, "
             f"ridge={settings.ridge:.3g}"
         )
+    if state.get("is_out_of_work"):
+        outcome += "; the search ended at its limit of work, so other settings may do better"
     capped = [
         "the first" if move < 0 else f"{_moved_setting(int(move))}={value:.3g}"
         for move, value in state["capped"]
@@ -257,6 +270,10 @@ def _next_stage(state: State, space: SearchSpace, data: Subsets, clear_gain: flo
             move += 1
 
     best = _settings_in(state, "best_")
+    state["cost"] += state["iteration"] * _pass_cost(data, _settings_in(state))
+    allowed = max(_MOST_SEARCH_COST, _USUAL_PASSES_ALWAYS_ALLOWED * _pass_cost(data, space.usual))
+    if state["cost"] > allowed:
+        return _with_stage(state | {"is_final": True, "is_out_of_work": True}, best)
     while True:
         for candidate in range(move, len(_MOVES)):
             moved = _apply_move(candidate, best, space, data, state["won_moves"])
@@ -276,6 +293,8 @@ def _apply_move(
         return None
     value = getattr(settings, name) * factor
     if name not in _SIZE_LIMITS:
+        if getattr(settings, name) < _FAR_BELOW_USUAL * getattr(space.usual, name) and factor < 1:
+            value *= factor
         others = (index for index, other in enumerate(_MOVES) if other.setting == name)
         reverse_has_won = any(won_moves >> index & 1 for index in others if index != move)
         if reverse_has_won or not _WEAKEST_PENALTY <= value <= _STRONGEST_PENALTY:
@@ -312,6 +331,8 @@ _SEARCH_KEYS = frozenset(
         "won_moves",  # One bit for each move that has won in this round.
         "round_score",  # The best validation score when this round began.
         "capped",  # The move and its value, for each stage that ended at its cap.
+        "cost",  # The estimated work of the stages so far.
+        "is_out_of_work",
         "iteration",  # The iterations of this stage so far.
         "checked_score",  # The validation score at this stage's last check.
         "scales",

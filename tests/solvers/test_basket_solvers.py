@@ -1,5 +1,8 @@
 """`mixture`, `ndpp`, and `auto` on a large catalogue."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import oracles
 import pytest
@@ -10,15 +13,23 @@ from pipeline_pkg import InputError, Problem, Subsets, fit, load_model, log_like
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.models.families import model_from_arrays
 from pipeline_pkg.passes import backend
+from pipeline_pkg.solvers import mixture_search, penalty_search
 from pipeline_pkg.solvers.contract import DataShape
-from pipeline_pkg.solvers.posterior import MixtureSize, Posterior, model_of
+from pipeline_pkg.solvers.mixture_objective import (
+    Objective,
+    Parameters,
+    Settings,
+    grown_parameters,
+    initial_parameters,
+    model_in,
+)
 
 FAMILIES = {
-    "mixture": MixtureSize(3, 2, 1, is_mixture=True, ridge=2),
-    "one component, never empty": MixtureSize(1, 1, 1, is_mixture=True, ridge=2),
-    "independent items": MixtureSize(4, 0, 0, is_mixture=True, ridge=2),
-    "nonsymmetric": MixtureSize(1, 1, 2, is_mixture=False, ridge=1),
-    "symmetric": MixtureSize(1, 3, 0, is_mixture=False, ridge=1),
+    "mixture": Settings(3, 2, 1, strength=0.7, ridge=2, is_mixture=True),
+    "one component, never empty": Settings(1, 1, 1, strength=0.7, ridge=2, is_mixture=True),
+    "independent items": Settings(4, 0, 0, strength=0.7, ridge=2, is_mixture=True),
+    "nonsymmetric": Settings(1, 1, 2, strength=0.7, ridge=1, is_mixture=False),
+    "symmetric": Settings(1, 3, 0, strength=0.7, ridge=1, is_mixture=False),
 }
 
 
@@ -33,16 +44,20 @@ def sparse_baskets(n_subsets, n_items, seed):
 @pytest.mark.parametrize("sizes", [[0, 1, 2, 3, 7, 25], [0, 2, 3, 4] * 40], ids=["few", "many"])
 def test_the_gradient_matches_finite_differences(family, sizes):
     data, rng = random_subsets(26, sizes, 0), np.random.default_rng(1)
-    posterior = Posterior(Problem(data), family, 0.7)
-    point = posterior.rescaled(posterior.first_guess(rng), -1)
-    point += rng.normal(0, 0.3, len(point))
-    state = posterior.at(point)
-    truth = oracles.mixture_phi(data, *model_of(state).arrays().values())
+    objective, parameters = Objective(Problem(data), family), initial_parameters(data, family, rng)
+    scales = objective.scales_at(parameters)
+    evaluate = partial(objective.evaluate, scales)
+    point = parameters.to_vector() / scales + rng.normal(0, 0.3, len(scales))
+    state = evaluate(point)
+    truth = oracles.mixture_phi(data, *model_in(state).arrays().values())
     assert state["fitted_score"] == pytest.approx(truth, abs=1e-10)
-    for first, last in zip(posterior.bounds, posterior.bounds[1:], strict=False):
+    for name in Parameters._fields:
+        if name == "interactions" and family.components == 1:
+            continue  # One component has none: they stay at zero.
         nudge = np.zeros(len(point))
-        nudge[first:last] = rng.normal(0, 1e-5, last - first)
-        rise = posterior.at(point + nudge)["value"] - posterior.at(point - nudge)["value"]
+        part = getattr(Parameters.from_vector(nudge, family), name)
+        part[:] = rng.normal(0, 1e-5, part.shape)
+        rise = evaluate(point + nudge)["value"] - evaluate(point - nudge)["value"]
         assert rise == pytest.approx(2 * state["gradient"] @ nudge, rel=1e-5, abs=1e-11)
 
 
@@ -154,3 +169,99 @@ def test_a_symmetric_solver_refuses_a_start_that_attracts():
 def test_the_uniform_start_suits_the_symmetric_solvers(name):
     result = fit(sparse_baskets(100, 12, 0), name, init="uniform", max_iter=8)
     assert result.trace["log_likelihood"][-1] > result.trace["log_likelihood"][0]
+
+
+def prototypes(n_prototypes, n_subsets, seed, n_items=30):
+    """Noisy copies of a few fixed subsets, which need a component each."""
+    chosen = np.random.default_rng(0).random((n_prototypes, n_items)) < 0.3
+    rng = np.random.default_rng(seed)
+    flips = rng.random((n_subsets, n_items)) < 0.02
+    rows = chosen[rng.integers(n_prototypes, size=n_subsets)] ^ flips
+    return Subsets.from_lists([np.flatnonzero(row) for row in rows], n_items)
+
+
+def components_of(result):
+    return len(result.learned.arrays()["weights"])
+
+
+def test_growth_keeps_the_distribution_nearly_as_it_was(monkeypatch):
+    for name in ("_SPLIT_NOISE", "_NEW_COLUMN_NOISE"):
+        monkeypatch.setattr(f"pipeline_pkg.solvers.mixture_objective.{name}", 0)
+    data, rng, small = (
+        random_subsets(9, [1, 2, 5] * 5, 0),
+        np.random.default_rng(0),
+        FAMILIES["mixture"],
+    )
+    large = replace(small, components=7, rank=4, skew_rank=3)
+    before = initial_parameters(data, small, rng)._replace(logits=np.array([0.0, 1, 2]))
+    after = grown_parameters(before, small, large, rng)
+    assert after.interactions.shape == (9, 7) and after.rows.shape == (9, 10)
+    old, new = (
+        oracles.mixture_phi(data, *model.arrays().values())
+        for model in (before.to_model(small, 0.1), after.to_model(large, 0.1))
+    )
+    assert new == pytest.approx(old)
+
+
+@pytest.mark.slow
+def test_the_number_of_components_follows_the_data():
+    few, many = (fit(prototypes(count, 2000, 0), "mixture", rank=0) for count in (2, 80))
+    assert components_of(few) <= 32 < components_of(many)
+    fixed = fit(prototypes(80, 2000, 0), "mixture", rank=0, components=32)
+    test = prototypes(80, 2000, 1)
+    assert components_of(fixed) == 32
+    assert log_likelihood(many.learned, test) > log_likelihood(fixed.learned, test) + 1
+
+
+def test_a_penalty_keeps_falling_for_as_long_as_that_pays():
+    one_of_each_group = np.random.default_rng(0).integers(3, size=(400, 4)) + 3 * np.arange(4)
+    result = fit(Subsets.from_lists(one_of_each_group), "ndpp", rank=4, skew_rank=0)
+    assert result.trace["penalty"][-1] < 1e-3
+
+
+@pytest.mark.parametrize("solver", ["auto", "ndpp", "mixture"])
+def test_a_supplied_validation_part_is_never_trained_on(solver):
+    train = random_subsets(6, [1, 2] * 40, 0)
+    train = Subsets.from_lists(train.to_lists(), 8)
+    valid = Subsets.from_lists([*random_subsets(6, [1, 2] * 20, 1).to_lists(), *[[7]] * 40], 8)
+    result = fit(train, solver, validation=valid)
+    unseen, only_in_validation = result.learned.item_marginals()[6:]
+    assert only_in_validation < 0.1 and only_in_validation == pytest.approx(unseen, abs=0.02)
+    assert result.trace["log_likelihood"][-1] == pytest.approx(
+        log_likelihood(result.learned, train)
+    )
+
+
+def test_a_search_that_is_cut_short_returns_its_best_model_and_not_its_latest():
+    train, valid = sparse_baskets(150, 40, 0), sparse_baskets(300, 40, 1)
+    whole = fit(train, "mixture", validation=valid)
+    weakest = np.flatnonzero(whole.trace["penalty"] == whole.trace["penalty"].min())
+    assert whole.trace["penalty"][weakest[-1]] < whole.trace["penalty"][-1]
+    before, during = (
+        fit(train, "mixture", validation=valid, max_iter=int(cut))
+        for cut in (weakest[0] - 1, weakest[-1] - 1)
+    )
+    assert log_likelihood(during.learned, valid) >= log_likelihood(before.learned, valid)
+    assert during.status == "max_iter"
+
+
+@pytest.mark.parametrize(
+    ("solver", "search"),
+    [("auto", penalty_search), ("ndpp", mixture_search), ("mixture", mixture_search)],
+)
+def test_a_stage_that_ends_at_its_cap_is_reported(solver, search, monkeypatch):
+    data = sample(np.eye(6) + 0.9, 500, seed=0)
+    assert fit(data, solver, rank=6).status == "converged"
+    monkeypatch.setattr(search, "_STAGE_ITERATIONS", 5)
+    result = fit(data, solver, rank=6)
+    assert result.status == "converged" and "ended at the cap of iterations (" in result.message
+    monkeypatch.setattr(search, "_FINAL_ITERATIONS", 5)
+    result = fit(data, solver, rank=6)
+    assert result.status == "max_iter" and "final stage ended at its cap of 5" in result.message
+
+
+def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
+    monkeypatch.setattr(mixture_search, "_MOST_SEARCH_COST", 0)
+    monkeypatch.setattr(mixture_search, "_USUAL_PASSES_ALWAYS_ALLOWED", 0)
+    result = fit(prototypes(40, 300, 0), "mixture")
+    assert components_of(result) == 8 and "limit of work" in result.message
