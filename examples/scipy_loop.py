@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 
 def solve(
     problem: Problem, initial: Kernel, options: object, callback: Callable[[Kernel], None]
-) -> None:
+) -> Kernel:
     """Run SciPy's optimiser, and show each of its iterates to the harness."""
     shape = initial.factor.shape
 
@@ -27,4 +27,5 @@ def solve(
     def report(flat: Floats) -> None:
         callback(Kernel.from_factor(flat.reshape(shape)))
 
-    minimize(loss, initial.factor.ravel(), jac=True, method="CG", callback=report)
+    result = minimize(loss, initial.factor.ravel(), jac=True, method="CG", callback=report)
+    return Kernel.from_factor(result.x.reshape(shape))

@@ -127,17 +127,17 @@ def _fit_with_progress(task: FitTask) -> tuple[FitResult, bool]:
         was_interrupted = True
         signal.signal(signal.SIGINT, signal.default_int_handler)  # A second Ctrl-C quits at once.
 
-    def show(iteration: int, value: float) -> bool:
+    def show(iteration: int, value: float) -> None:
         bar.set_postfix_str(f"log-likelihood {value:.4f}", refresh=False)
         bar.update(iteration - bar.n)
-        return was_interrupted
 
     previous_handler = signal.signal(signal.SIGINT, interrupt)
     try:
         with tqdm(desc="fitting", unit=" iterations", disable=None, leave=False) as bar:
-            return run_fit(task, callback=show), was_interrupted
+            result = run_fit(task, callback=show, is_cancelled=lambda: was_interrupted)
     finally:
         signal.signal(signal.SIGINT, previous_handler)
+    return result, was_interrupted
 
 
 def _print_scores(result: FitResult, task: FitTask, test: Subsets | None) -> None:

@@ -28,9 +28,11 @@ class ChildProcesses:
         self._is_main_thread = threading.current_thread() is threading.main_thread()
         self._thread = threading.get_native_id()
         self._other_threads = _thread_ids() - {self._thread}
-        # A subreaper adopts orphans, such as a shell's background jobs, so that they can be found.
-        self._was_subreaper = set_subreaper(True) if self._is_main_thread else False
         self._spared = self._children()
+        # A subreaper adopts orphans, such as a shell's background jobs, so that they can be found.
+        # If the caller has processes of its own, an orphan may be theirs, and none is adopted.
+        self._adopts = self._is_main_thread and not _children_of(_thread_ids())
+        self._was_subreaper = set_subreaper(True) if self._adopts else False
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -39,8 +41,7 @@ class ChildProcesses:
                 _terminate_pools(started)
                 _kill_with_descendants(self._children() - self._spared)
         finally:
-            if self._is_main_thread:
-                set_subreaper(self._was_subreaper)
+            self._stop_adopting()
 
     @contextmanager
     def sparing(self) -> Iterator[None]:
@@ -49,7 +50,14 @@ class ChildProcesses:
         try:
             yield
         finally:
-            self._spared |= self._children() - before
+            if started := self._children() - before:
+                self._spared |= started
+                self._stop_adopting()
+
+    def _stop_adopting(self) -> None:
+        if self._adopts:
+            self._adopts = False
+            set_subreaper(self._was_subreaper)
 
     def _children(self) -> set[int]:
         """Return the ids of the child processes that the solver could have started."""
@@ -60,11 +68,15 @@ class ChildProcesses:
             return {child.pid for child in children}
         # New threads are the solver's, unless this fit is itself one thread of a pool.
         threads = _thread_ids() - self._other_threads if self._is_main_thread else {self._thread}
-        pids: set[int] = set()
-        for thread in threads:
-            with suppress(OSError):  # The thread may have ended.
-                pids.update(map(int, (_THREADS / str(thread) / "children").read_text().split()))
-        return pids
+        return _children_of(threads)
+
+
+def _children_of(threads: set[int]) -> set[int]:
+    pids: set[int] = set()
+    for thread in threads:
+        with suppress(OSError):  # The thread may have ended.
+            pids.update(map(int, (_THREADS / str(thread) / "children").read_text().split()))
+    return pids
 
 
 def _thread_ids() -> set[int]:

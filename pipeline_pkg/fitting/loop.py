@@ -39,7 +39,7 @@ _SCORING_FACTOR = 10  # Scoring an iterate may take this many times as long as s
 _AGREEMENT = 1e-6  # Two scores of one model may differ by this share, through rounding.
 
 FINISHED = Ending("converged", "the solver has finished")
-_STOPPED_ON_REQUEST = Ending("timeout", "stopped on request; the kernel is the best so far")
+STOPPED_ON_REQUEST = Ending("timeout", "stopped on request; the kernel is the best so far")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +50,8 @@ class LoopHooks:
     ----------
     callback : callable, optional
         It is called with each iteration and its log-likelihood. A true answer stops the fit.
+    is_cancelled : callable
+        It says whether the fit should stop as soon as it can.
     resume_from : Checkpoint, optional
         The checkpoint from which a solver that takes steps continues.
     offer_checkpoint : callable
@@ -61,6 +63,7 @@ class LoopHooks:
     """
 
     callback: Callback | None = None
+    is_cancelled: Callable[[], bool] = lambda: False
     resume_from: Checkpoint | None = None
     offer_checkpoint: Callable[[Checkpoint], None] = lambda checkpoint: None
     report_time_left: Callable[[float], None] = lambda seconds: None
@@ -125,7 +128,7 @@ class Loop(ABC):
 
     def final_model(self, ending: Ending) -> LazyModel:
         """Return the model that the fit gives back."""
-        return self.recorder.best if ending is _STOPPED_ON_REQUEST else self.recorder.latest
+        return self.recorder.best if ending is STOPPED_ON_REQUEST else self.recorder.latest
 
     def accept(self, iterate: object) -> None:
         """Check and score what the solver handed over, and make it the latest model."""
@@ -141,8 +144,9 @@ class Loop(ABC):
     ) -> Ending | None:
         """Show the last entry to the caller, and return how the fit ends with it, if it does."""
         values = self.recorder.trace["log_likelihood"]
-        if self.hooks.callback and self.hooks.callback(len(values) - 1, values[-1]):
-            return _STOPPED_ON_REQUEST
+        is_stopped = self.hooks.callback and self.hooks.callback(len(values) - 1, values[-1])
+        if is_stopped or self.hooks.is_cancelled():
+            return STOPPED_ON_REQUEST
         if is_finished and len(values) > 1:
             return FINISHED
         stopping = self.task.stopping if applies_tol else replace(self.task.stopping, tol=0.0)
@@ -203,6 +207,3 @@ class Loop(ABC):
         if self._held_out and (not is_latest or math.isnan(recorder.trace[TEST_COLUMN][-1])):
             recorder.amend_last_entry({TEST_COLUMN: self._held_out.score(model)})
         return Outcome(model, ending, recorder.trace, facts)
-
-
-from pipeline_pkg.fitting.old_loop import FitLoop as FitLoop  # noqa: E402

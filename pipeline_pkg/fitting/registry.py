@@ -7,7 +7,7 @@ from pathlib import Path
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.plugins import existing_file, load_plugin
 from pipeline_pkg.core.subsets import Subsets
-from pipeline_pkg.fitting.external.external_solver import ExternalSolver, defines_learn
+from pipeline_pkg.fitting.external.external_solver import ExternalSolver, is_for_runner
 from pipeline_pkg.fitting.solver import (
     OWN_LOOP_INTERFACE,
     STEP_INTERFACE,
@@ -61,7 +61,7 @@ def find_solver(reference: str | Path, runner: str | Path | None = None) -> Solv
         raise unknown_name("solver", reference, BUILT_IN)
     reference = str(reference)
     path = Path(reference)
-    has_learn = path.suffix == ".py" and defines_learn(existing_file("solver", path))
+    has_learn = path.suffix == ".py" and is_for_runner(existing_file("solver", path))
     if path.suffix in (".m", ".jl") or (has_learn and runner is not None):
         return ExternalSolver.from_file(path, runner)
     try:

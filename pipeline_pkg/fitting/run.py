@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import Callable
 from contextlib import chdir, suppress
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -47,7 +47,11 @@ _warmed_up: set[str] = set()
 
 
 def run_fit(
-    task: FitTask, *, callback: Callback | None = None, supervision: Supervision | None = None
+    task: FitTask,
+    *,
+    callback: Callback | None = None,
+    is_cancelled: Callable[[], bool] = lambda: False,
+    supervision: Supervision | None = None,
 ) -> FitResult:
     """Make the start, open the workers, run the solver, and score its final model.
 
@@ -60,6 +64,9 @@ def run_fit(
         The fit to run.
     callback : callable, optional
         It is called with each iteration and its log-likelihood. A true answer stops the fit.
+    is_cancelled : callable, optional
+        It is asked after each iteration, and often while a solver works in another interpreter.
+        A true answer stops the fit too.
     supervision : Supervision, optional
         A sweep passes this. The fit then keeps checkpoints, a solver's refusal of the data is a
         failed result, and any solver's `MemoryError` is raised, so that the job can be retried.
@@ -80,6 +87,8 @@ def run_fit(
     task.solver.check_interpreter()
     # What an earlier fit has worked out about the subsets must not come free to this one.
     task = replace(task, train=copy(task.train))
+    if supervision:  # The fits of a batch share their options, and a solver may change its own.
+        task = replace(task, params=deepcopy(task.params))
     try:
         needs = task.solver.needs(task.shape, task.options)
     except InputError as refusal:
@@ -91,8 +100,10 @@ def run_fit(
     if start.model.n_items != task.train.n_items:
         sizes = f"{start.model.n_items} items and the data has {task.train.n_items}"
         raise InputError(f"init has {sizes}")
+    hooks = _supervised_hooks(supervision) if supervision else LoopHooks()
+    hooks = replace(hooks, callback=callback, is_cancelled=is_cancelled)
     try:
-        return _run_on_workers(task, needs, start, callback, supervision)
+        return _run_on_workers(task, needs, start, hooks)
     except InputError as refusal:
         if supervision is None or isinstance(refusal, MemoryError):
             raise
@@ -149,11 +160,7 @@ def _check_memory(task: FitTask, needs: Requirements) -> None:
 
 
 def _run_on_workers(
-    task: FitTask,
-    needs: Requirements,
-    start: Start,
-    callback: Callback | None,
-    supervision: Supervision | None,
+    task: FitTask, needs: Requirements, start: Start, hooks: LoopHooks
 ) -> FitResult:
     n_shards = needs.shard_count(task.train)
     with (
@@ -161,9 +168,8 @@ def _run_on_workers(
         open_workers(n_shards, task.workers, task.cluster, task.client, task.threads) as workers,
         ChildProcesses() as children,
     ):
-        hooks = _supervised_hooks(supervision) if supervision else LoopHooks()
-        if callback:
-            hooks = replace(hooks, callback=_callers_callback(callback, children))
+        if hooks.callback:
+            hooks = replace(hooks, callback=_callers_callback(hooks.callback, children))
         outcome = _run_loop(task, start.model, workers.run, hooks)
     cluster = task.cluster.kind if task.cluster else "local"
     return _result(task, start, outcome).noting(workers=workers.count, cluster=cluster)

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -142,14 +141,6 @@ class PythonSolver(Solver):
     plugin: Plugin | None = None
 
     @property
-    def is_built_in(self) -> bool:
-        return self.plugin is None
-
-    @property
-    def default_stopping(self) -> dict[str, Any]:
-        return self._stopping_values({})
-
-    @property
     def source(self) -> str:
         return str(self.module.__file__)
 
@@ -211,7 +202,7 @@ class PythonSolver(Solver):
         stopping = build_options(Stopping, stopping_values)
         # A field such as `tol` gets the value by which the harness stops the fit.
         merged = {**values, **stopping_values}
-        own = {name: deepcopy(merged[name]) for name in self.option_names if name in merged}
+        own = {name: merged[name] for name in self.option_names if name in merged}
         with self.working_directory():
             return build_options(self.options_class, own), stopping
 

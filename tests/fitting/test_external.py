@@ -25,6 +25,7 @@ from pipeline_pkg import InputError, Subsets, fit, read_subsets, sample
 from pipeline_pkg.fitting import loop
 from pipeline_pkg.fitting.external import protocol
 from pipeline_pkg.fitting.registry import find_solver
+from pipeline_pkg.fitting.run import run_fit
 from pipeline_pkg.models.nonsymmetric import NonsymmetricKernel
 
 EXAMPLES = ROOT / "examples" / "languages"
@@ -268,6 +269,26 @@ def test_a_solver_that_ignores_the_callbacks_answer_still_stops(write, run, monk
     monkeypatch.setattr(protocol, "_RETURN_SECONDS", 0.1)
     result = run(write(py="while True: L = 2 * L; callback(L)"), max_iter=2)
     assert result.status == "max_iter" and result.kernel == pytest.approx(4 * START)
+
+
+@needs_octave
+@pytest.mark.slow
+@pytest.mark.parametrize("language", [OCTAVE])
+def test_cancelling_ends_a_child_that_does_not_call_back(write, tmp_path):
+    marker = tmp_path / "waiting"
+    body = f"clear all; fclose(fopen('{marker}', 'w')); pause(1000);"
+    result = run_fit(task_of(write(m=body), DATA, START), is_cancelled=marker.exists)
+    assert result.status == "timeout" and "on request" in result.message
+    assert np.array_equal(result.kernel, START)
+
+
+@needs_octave
+@pytest.mark.slow
+@pytest.mark.parametrize("lists", [[[]], [[0], [0]]])
+def test_octave_takes_a_single_item(lists):
+    data = Subsets.from_lists(lists, 1)
+    theirs, ours = (fit(data, name, max_iter=2) for name in (EXAMPLES / "picard.m", "picard"))
+    assert theirs.trace["log_likelihood"] == pytest.approx(ours.trace["log_likelihood"])
 
 
 @needs_octave

@@ -22,7 +22,7 @@ from pipeline_pkg.fitting.trace import TEST_COLUMN
 DATA = sample(wishart(5, 0), 50, seed=0)
 START = wishart(5, 1)
 TEMPLATE = """import os, subprocess, sys, numpy as np
-from dppbench import Capabilities, InputError, Model
+from dppbench import Capabilities, InputError
 def start(problem, initial, options):
     {start}
     return {{"L": initial.matrix}}
@@ -93,10 +93,6 @@ def test_a_solver_runs_in_the_directory_that_it_chose_on_import(write, tmp_path)
     [
         "print(subprocess.Popen(['sleep', '600']).pid)",
         "print(subprocess.Popen(['sleep', '600'], start_new_session=True).pid); 1 / 0",
-        pytest.param(
-            "os.system('sleep 600 & echo $!')",
-            marks=pytest.mark.skipif(sys.platform != "linux", reason="only Linux adopts orphans"),
-        ),
     ],
 )
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -123,15 +119,26 @@ def test_a_solvers_processes_end_with_the_fit_and_the_callers_do_not(write, step
 
 
 @pytest.mark.slow
-def test_a_pool_that_a_solver_leaves_open_neither_survives_nor_hangs_the_program(write):
-    step = "import multiprocessing as mp; POOLS.append(mp.Pool(2)); POOLS[-1].map(abs, [1, 2])"
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a process adopt orphans")
+def test_an_open_pool_and_an_orphan_end_with_the_fit_and_the_program_exits(write):
+    step = """import multiprocessing; POOLS.append(multiprocessing.Pool(2))
+    POOLS[-1].map(abs, [1, 2]); os.system('sleep 600 >/dev/null 2>&1 & echo $!')"""
     program = (
         "import sys, dppbench, psutil; print(dppbench.fit([['a'], []], sys.argv[1]).status);"
         "print(len(psutil.Process().children()))"
     )
     command = [sys.executable, "-c", program, write(step, "POOLS = []")]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100)
-    assert (done.stdout.split(), done.stderr) == (["converged", "0"], "")
+    orphan, *outcome = done.stdout.split()
+    assert (outcome, done.stderr) == (["converged", "0"], "")
+    assert not psutil.pid_exists(int(orphan))
+
+
+def test_an_option_is_the_callers_own_object_in_a_single_fit(write):
+    options = "from dataclasses import dataclass\n@dataclass\nclass Options:\n    log: list"
+    log = []
+    run(write("options.log.append(1)", options), log=log)
+    assert log == [1, 1]
 
 
 def test_a_memory_error_fails_a_single_fit_but_reaches_a_sweep(write, tmp_path):
@@ -221,6 +228,7 @@ def test_a_stop_on_request_gives_the_best_model(write):
 def test_a_users_family_is_checked_or_marked(write, n_items, per_item, status, is_self_reported):
     family = f"""
         from dataclasses import dataclass
+        from dppbench import Model
         @dataclass(frozen=True)
         class Flat(Model):
             n: int

@@ -133,12 +133,20 @@ class ExternalSolver(Solver):
         return value
 
 
-def defines_learn(path: Path) -> bool:
-    """Return whether a Python file defines or imports the name ``learn``, without running it."""
+def is_for_runner(path: Path) -> bool:
+    """Return whether a Python file is written for a runner, without running it.
+
+    It is if it defines or imports the name ``learn``, unless ``runner`` is one of its own options.
+    """
     try:
         tree = ast.parse(path.read_bytes())
     except (SyntaxError, ValueError):  # It may be written for a newer Python than this one.
         return b"def learn(" in path.read_bytes()
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef) and node.name == "Options":
+            fields = [each.target for each in node.body if isinstance(each, ast.AnnAssign)]
+            if "runner" in map(ast.unparse, fields):
+                return False
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef) and node.name == "learn":
             return True

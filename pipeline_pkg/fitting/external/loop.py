@@ -8,8 +8,9 @@ import numpy as np
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.fitting.clock import Overrun
 from pipeline_pkg.fitting.external.external_solver import ExternalSolver
+from pipeline_pkg.fitting.external.process import Cancelled
 from pipeline_pkg.fitting.external.protocol import Message, MessageKind, Session
-from pipeline_pkg.fitting.loop import FINISHED, Loop, LoopHooks
+from pipeline_pkg.fitting.loop import FINISHED, STOPPED_ON_REQUEST, Loop, LoopHooks
 from pipeline_pkg.fitting.stopping import Ending
 from pipeline_pkg.fitting.task import FitTask
 from pipeline_pkg.models.base import Model
@@ -44,15 +45,23 @@ class ExternalLoop(Loop):
         self.hooks.report_time_left(math.inf)  # This loop kills the interpreter itself.
         initial = copy(self.start).matrix
         self.add_entry()
-        with Session(self.solver, self.task.threads) as session:
-            ending = self.attempt(lambda: self._begin(session, initial))
-            self.facts |= session.facts
-            while ending is None:
-                ending = self.check_ending(is_noisy=False)
-                if ending is None:
-                    ending = self.attempt(lambda: self._step(session))
-                else:
-                    session.ask_to_stop()
+        with Session(self.solver, self.task.threads, self.hooks.is_cancelled) as session:
+            try:
+                return self._follow(session, initial)
+            except Cancelled:
+                return STOPPED_ON_REQUEST
+            finally:
+                self.facts |= session.facts
+
+    def _follow(self, session: Session, initial: Floats) -> Ending:
+        """Send the problem, and answer the solver's callbacks until the fit ends."""
+        ending = self.attempt(lambda: self._begin(session, initial))
+        while ending is None:
+            ending = self.check_ending(is_noisy=False)
+            if ending is None:
+                ending = self.attempt(lambda: self._step(session))
+            else:
+                session.ask_to_stop()
         return ending
 
     def _begin(self, session: Session, initial: Floats) -> None:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -41,15 +41,30 @@ class ChildError(InputError):
     """An error of the solver in the child process, or the death of that process."""
 
 
+class Cancelled(BaseException):
+    """Raised when the user cancels the fit while this process waits for the child."""
+
+
 class InterpreterProcess:
     """An interpreter that runs an adapter, and the pipes on which arrays travel to and from it.
 
     What the child prints goes to a file, so that it never waits for a reader while its clock runs.
     It is copied from there to this process's standard output.
+
+    Parameters
+    ----------
+    solver : ExternalSolver
+        The solver to run.
+    threads : int
+        The number of threads that the child may use.
+    is_cancelled : callable
+        It is asked several times a second during every wait. A true answer raises `Cancelled`.
     """
 
-    def __init__(self, solver: ExternalSolver, threads: int) -> None:
-        self._solver, self._threads = solver, threads
+    def __init__(
+        self, solver: ExternalSolver, threads: int, is_cancelled: Callable[[], bool]
+    ) -> None:
+        self._solver, self._threads, self._is_cancelled = solver, threads, is_cancelled
         self._resources = ExitStack()
         self._child: subprocess.Popen[bytes] | None = None
         self._shows_output = True
@@ -154,6 +169,8 @@ class InterpreterProcess:
                 self.forward_output()
                 raise self._death(self._child.returncode)
             self.forward_output()
+            if self._is_cancelled():
+                raise Cancelled
             if time.monotonic() >= deadline:
                 return False
         return True

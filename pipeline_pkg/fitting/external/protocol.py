@@ -22,7 +22,7 @@ from __future__ import annotations
 import logging
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
@@ -118,7 +118,7 @@ class Session:
     """The harness's side of the protocol, for one fit. Leaving the context ends the child.
 
     Its methods raise `ChildError` if the child reports an error or dies, and `MemoryError` if it
-    runs out of memory.
+    runs out of memory. The parameters are those of `InterpreterProcess`.
 
     Attributes
     ----------
@@ -126,10 +126,12 @@ class Session:
         The columns ``interpreter`` and ``blas`` of the results, once the child has told them.
     """
 
-    def __init__(self, solver: ExternalSolver, threads: int) -> None:
+    def __init__(
+        self, solver: ExternalSolver, threads: int, is_cancelled: Callable[[], bool]
+    ) -> None:
         self.facts: dict[str, str] = {}
         self._solver = solver
-        self._process = InterpreterProcess(solver, threads)
+        self._process = InterpreterProcess(solver, threads, is_cancelled)
         self._is_solving = False
 
     def __enter__(self) -> Self:

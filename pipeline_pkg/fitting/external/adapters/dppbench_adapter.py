@@ -60,6 +60,7 @@ class Channel:
     def send_kernel(self, kind: int, kernel: Any) -> None:
         """Stop the clock, and send a kernel."""
         seconds, cpu_seconds = time.perf_counter() - self.wall, time.process_time() - self.cpu
+        kernel = getattr(kernel, "matrix", kernel)  # It may be one of dppbench's kernels.
         if hasattr(kernel, "detach"):  # It is a PyTorch tensor.
             kernel = kernel.detach().cpu().numpy()
         array = np.asarray(kernel)
