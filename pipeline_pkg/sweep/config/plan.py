@@ -260,7 +260,7 @@ class _Planner:
         for planned in sources:
             source, data_cells = planned.source, _cells(data_columns, planned.settings)
             with _errors_about(source):
-                requirements = [_requirements(entrant, source) for entrant in entrants]
+                requirements = self._requirements(entrants, source)
             default = source.start or shared_start(source.shape, requirements)
             datasets = [DatasetSpec(source, seed) for seed in seeds]
             for reference in grid.alternatives(self._config.get("init", name) or default):
@@ -279,6 +279,31 @@ class _Planner:
                         plan.rows.append(
                             _row(name, planned.title, fit, entrant, data_cells | cells)
                         )
+
+    def _requirements(self, entrants: list[_Entrant], source: Source) -> list[Requirements]:
+        """Return what each entrant needs, or raise an `InputError` if one cannot take the data.
+
+        A search goes ahead if any of its candidates can. The others become failed rows.
+        """
+        needs: dict[str, Requirements] = {}
+        refusals: dict[str, InputError] = {}
+        for entrant in entrants:
+            try:
+                with chdir("."):  # A user's code may change the working directory.
+                    options, _ = entrant.solver.configure(entrant.method.params)
+                    needs[entrant.label] = entrant.solver.needs(source.shape, options)
+            except InputError as refusal:
+                refusals[entrant.label] = refusal
+        by_search = {e.search: needs[e.label] for e in entrants if e.search and e.label in needs}
+        for entrant in entrants:
+            if error := refusals.get(entrant.label):
+                if entrant.search not in by_search:
+                    raise error
+                needs[entrant.label] = by_search[entrant.search]
+                self._plan.notes.append(
+                    f"{source.name}: {entrant.label} will fail, and so not be selected: {error}"
+                )
+        return [needs[entrant.label] for entrant in entrants]
 
     def _start(
         self, name: str, reference: str, default: str, planned: PlannedSource
@@ -304,12 +329,6 @@ def _runnable_solver(reference: str, runner: str | None) -> Solver:
     solver = find_solver(reference, runner)
     solver.check_interpreter()
     return solver
-
-
-def _requirements(entrant: _Entrant, source: Source) -> Requirements:
-    with chdir("."):  # A user's code may change the working directory.
-        options, _ = entrant.solver.configure(entrant.method.params)
-        return entrant.solver.needs(source.shape, options)
 
 
 @contextmanager

@@ -261,3 +261,12 @@ def test_clusters_of_one_item_get_a_warning(plan):
         return plan(CONFIG.replace(DATA, f"distribution: clustered, n_items: {n_items}")).warnings
 
     assert len(warnings(8)) == 1 and "clustered-N8" in warnings(8)[0] and not warnings(16)
+
+
+def test_a_search_is_refused_only_if_no_candidate_can_take_the_data(plan):
+    config = "experiments: {a: {data: {suite: nltcs}, solvers: {low_rank: {%s}}}}"
+    made = plan(config % "rank: [10, 30], select: validation")
+    assert len(made.rows) == 2 and "(tuned, rank=10) will fail" in made.notes[0]
+    for options in ("rank: [10, 12], select: validation", "rank: [10, 30]"):
+        with pytest.raises(InputError, match="nltcs: rank 10 is below"):
+            plan(config % options)
