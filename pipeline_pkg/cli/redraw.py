@@ -1,4 +1,4 @@
-"""`dppbench redraw`: figures for a paper, redrawn from stored results."""
+"""`dppbench redraw`: drawing figures for a paper from stored results."""
 
 import re
 from pathlib import Path
@@ -11,25 +11,29 @@ from pipeline_pkg.storage.atomic import atomic_write
 
 _INCHES = {"in": 1, "cm": 1 / 2.54, "mm": 1 / 25.4, "pt": 1 / 72.27}
 _LENGTH = r"\s*(\d+\.?\d*|\.\d+)\s*(in|cm|mm|pt)?\s*"
-_SMALLEST, _LARGEST = 1, 100  # inches
+_FEWEST_INCHES, _MOST_INCHES = 1, 100
 
 
 def _size(context: click.Context, _: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+    """Return the width and the height in inches. One unit may serve for both."""
     if text is None:
         return None
     if not (match := re.fullmatch(f"{_LENGTH}[x×,]{_LENGTH}", text.lower())):
         raise click.BadParameter(f"write width x height, as in 3.3x2.5 or 84x60mm, not {text!r}")
-    wide, unit, high, last_unit = match.groups()
+    width, width_unit, height, height_unit = match.groups()
     size = (
-        float(wide) * _INCHES[unit or last_unit or "in"],
-        float(high) * _INCHES[last_unit or unit or "in"],
+        float(width) * _INCHES[width_unit or height_unit or "in"],
+        float(height) * _INCHES[height_unit or width_unit or "in"],
     )
-    if not _SMALLEST <= min(size) <= max(size) <= _LARGEST:
-        raise click.BadParameter(f"each side must be from {_SMALLEST} to {_LARGEST} inches")
+    if not _FEWEST_INCHES <= min(size) <= max(size) <= _MOST_INCHES:
+        raise click.BadParameter(
+            f"each side must be from {_FEWEST_INCHES} to {_MOST_INCHES} inches"
+        )
     return size
 
 
 def _formats(context: click.Context, _: click.Parameter, texts: tuple[str, ...]) -> list[str]:
+    """Return the suffixes, from options that may each list several."""
     return [part.strip(". ").lower() for text in texts for part in text.split(",")]
 
 
@@ -43,21 +47,40 @@ def _formats(context: click.Context, _: click.Parameter, texts: tuple[str, ...])
     "--figure",
     "kinds",
     multiple=True,
-    help="Draw only this kind: held-out, learning-curve, final, progress, steps or profiles.",
+    help="Draw only this kind: held-out, progress, final, steps, profiles, learning-curve, "
+    "scaling, iteration-cost or recovery.",
 )
 @click.option(
-    "--measure", default="test_ll", help="The column of runs.csv in final and learning-curve."
+    "--measure",
+    default="test_ll",
+    help="The column of runs.csv that final and learning-curve show.",
 )
-@click.option("--size", metavar="WxH", callback=_size, help="Of a figure, in inches, cm, mm or pt.")
+@click.option(
+    "--x",
+    "x_axis",
+    type=click.Choice(["N", "n", "n_items", "n_subsets"]),
+    help="Put the number of items (N) or of training subsets (n) on the x axis.",
+)
+@click.option(
+    "--log",
+    "log_axes",
+    type=click.Choice(["x", "y", "xy", "none"]),
+    help="Which axes are logarithmic, in a figure with N or n on its x axis.",
+)
+@click.option(
+    "--size", metavar="WxH", callback=_size, help="The size of a figure, in inches, cm, mm or pt."
+)
 @click.option(
     "--format",
     "formats",
     multiple=True,
     default=["pdf"],
     callback=_formats,
-    help="Any that matplotlib writes, such as pdf, svg, png or eps.",
+    help="Any format that matplotlib writes, such as pdf, svg, png or eps.",
 )
-@click.option("--dpi", type=click.IntRange(20, 2400), default=300, help="Of a bitmap.")
+@click.option(
+    "--dpi", type=click.IntRange(20, 2400), default=300, help="The resolution of a bitmap."
+)
 @click.option("--style", "styles", multiple=True, help="A matplotlib style's name, or its file.")
 @force_option
 def redraw(results: Path, output: Path, force: bool, **chosen: Any) -> None:
@@ -66,16 +89,19 @@ def redraw(results: Path, output: Path, force: bool, **chosen: Any) -> None:
     Repeat an option to choose several.
 
     \b
-    Example:
+    Examples:
       dppbench redraw results --figure held-out --solver em --solver auto --size 7x4
+      dppbench redraw results --measure interaction_error --x n --log xy
     """
-    from pipeline_pkg.report.redraw import Choice, redrawn
+    from pipeline_pkg.report.redraw import RedrawOptions, redraw_figures
     from pipeline_pkg.results.results_file import load_results
 
-    files = redrawn(load_results(results), Choice(**chosen))
+    files, advice = redraw_figures(load_results(results), RedrawOptions(**chosen))
     for name in files:
         check_writable(output / name, force)
     for name, content in files.items():
         with atomic_write(output / name) as draft:
             draft.write_bytes(content)
         say(f"Wrote {output / name}")
+    for sentence in advice:
+        say(sentence)

@@ -1,4 +1,4 @@
-"""The files under tables/ and figures/: their names, and clearing away those of earlier runs."""
+"""The files under tables/ and figures/: their names, and the removal of those of earlier runs."""
 
 import re
 from collections import Counter
@@ -6,19 +6,19 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pipeline_pkg.core.random_streams import fingerprint
-from pipeline_pkg.report.tables.cells import Table
-from pipeline_pkg.report.tables.formats import as_csv, as_markdown
-from pipeline_pkg.report.tables.latex import as_latex
 from pipeline_pkg.storage.atomic import atomic_write, write_text
 from pipeline_pkg.sweep.config.specs import slug
 
-_LEDGER = ".report-files"
-_OURS = re.compile(r"(tables|figures)/[\w.-]+\.(csv|md|tex|pdf|png)")
+_MANIFEST = ".report-files"
+_REPORT_FILE = re.compile(r"(tables|figures)/[\w.-]+\.(csv|md|tex|pdf|png)")
 
 
-def file_stems(experiments: Iterable[str]) -> dict[str, str]:
-    """In lower case, for disks that ignore it. No slug holds "--", so that joins names safely."""
-    stems = {name: slug(name).lower() for name in experiments}
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """Return a distinct file name for each name, in lower case for disks that ignore case.
+
+    No stem made from a single name contains "--", so that can safely join it to a kind of file.
+    """
+    stems = {name: slug(name).lower() for name in names}
     uses = Counter(stems.values())
     return {
         name: stem if uses[stem] == 1 else f"{stem}--{fingerprint(name)[:8]}"
@@ -26,27 +26,25 @@ def file_stems(experiments: Iterable[str]) -> dict[str, str]:
     }
 
 
-class Output:
-    """Keeps a ledger of what it writes, so that it never removes a user's own file."""
+class ReportFiles:
+    """Writes the report's files and keeps a manifest, so that it never removes a user's own."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._ledger = folder, folder / _LEDGER
+        self._folder, self._manifest = folder, folder / _MANIFEST
         self._written: set[str] = set()
 
     def write(self, name: str, content: bytes) -> None:
-        # Entered first, so that a killed run leaves no file that the next does not know.
-        with self._ledger.open("a", encoding="utf-8") as ledger:
-            ledger.write(f"{name}\n")
+        """Write a file, whose name is a path from the results folder."""
+        # The name is listed first, so that a killed run leaves no file unknown to the next.
+        with self._manifest.open("a", encoding="utf-8") as manifest:
+            manifest.write(f"{name}\n")
         self._written.add(name)
         with atomic_write(self._folder / name) as draft:
             draft.write_bytes(content)
 
-    def write_table(self, table: Table) -> None:
-        for suffix, render in (("csv", as_csv), ("md", as_markdown), ("tex", as_latex)):
-            self.write(f"tables/{table.name}.{suffix}", render(table).encode())
-
     def remove_stale(self) -> None:
-        listed = self._ledger.read_text(encoding="utf-8", errors="replace").splitlines()
-        for name in set(filter(_OURS.fullmatch, listed)) - self._written:
+        """Remove the files that an earlier report wrote and this one has not."""
+        listed = self._manifest.read_text(encoding="utf-8", errors="replace").splitlines()
+        for name in set(filter(_REPORT_FILE.fullmatch, listed)) - self._written:
             (self._folder / name).unlink(missing_ok=True)
-        write_text(self._ledger, "".join(f"{name}\n" for name in sorted(self._written)))
+        write_text(self._manifest, "".join(f"{name}\n" for name in sorted(self._written)))

@@ -1,4 +1,4 @@
-"""Chosen figures from a results file, in a chosen size and style. Nothing is refitted."""
+"""Drawing chosen figures again from stored results, in a chosen size, format and style."""
 
 import warnings
 from collections.abc import Collection, Iterable, Sequence
@@ -7,85 +7,127 @@ from pathlib import Path
 
 import matplotlib as mpl
 import matplotlib.style
+import pandas as pd
 from matplotlib.backend_bases import FigureCanvasBase
 
 from pipeline_pkg.core.errors import InputError, unknown_name
-from pipeline_pkg.report.compare.settings import experiments_of
-from pipeline_pkg.report.figures.canvas import Picture, Size
-from pipeline_pkg.report.figures.gallery import KINDS
-from pipeline_pkg.report.figures.sheet import Sheet
-from pipeline_pkg.report.figures.style import house_style, looks_of, recoloured
+from pipeline_pkg.report.compare.settings import Experiments, experiments_of, fits_of, names_in
+from pipeline_pkg.report.compare.sizes import AXES, SCALING_RANGE, SizeAxis
+from pipeline_pkg.report.figures.canvas import FigureSpec, NamedFigure, Size
+from pipeline_pkg.report.figures.gallery import KINDS, SIZE_KINDS
+from pipeline_pkg.report.figures.style import recoloured, report_style, solver_styles
 from pipeline_pkg.report.output import file_stems
+from pipeline_pkg.report.text import joined
 from pipeline_pkg.results.columns import MEASURES
 from pipeline_pkg.results.results_file import Results
 
 _MOST_PIXELS = 10**8
+_VECTOR_FORMATS = ("pdf", "svg", "eps")
+_NEEDS = {
+    "held-out": "traced held-out scores",
+    "steps": "the option probe_steps",
+    "learning-curve": "several sizes of the same data",
+    "scaling": f"sizes that span a factor of {SCALING_RANGE}",
+    "iteration-cost": f"sizes that span a factor of {SCALING_RANGE}, and the column pass_seconds",
+    "recovery": "several sizes of data with a known symmetric kernel",
+    "profiles": "two solvers",
+}
 
 
 @dataclass(frozen=True)
-class Choice:
-    """An empty sequence chooses all that there are."""
+class RedrawOptions:
+    """The options of `dppbench redraw`. An empty sequence chooses all that there are."""
 
     experiments: Sequence[str]
     datasets: Sequence[str]
-    solvers: Sequence[str]  # labels, or solvers' names
+    solvers: Sequence[str]
     kinds: Sequence[str]
     measure: str
+    x_axis: str | None
+    log_axes: str | None
     size: Size | None
     formats: Sequence[str]
     dpi: float
     styles: Sequence[str]
 
 
-def redrawn(results: Results, choice: Choice) -> dict[str, bytes]:
-    """The contents of each file, by name."""
-    _check("figure", choice.kinds, KINDS)
-    _check("format", choice.formats, FigureCanvasBase.get_supported_filetypes())
-    with house_style([_style(name) for name in choice.styles]):
+def redraw_figures(results: Results, options: RedrawOptions) -> tuple[dict[str, bytes], list[str]]:
+    """Return the contents of each file by name, and advice on any font that is missing.
+
+    Raises
+    ------
+    InputError
+        If an option names something that the results lack, or if they have no such figure.
+    """
+    kinds = _kinds(options)
+    _check("format", options.formats, FigureCanvasBase.get_supported_filetypes())
+    experiments = experiments_of(results)
+    with report_style(names_in(experiments), [_style(name) for name in options.styles]) as advice:
         files = {
-            f"{picture.name}.{suffix}": _render(picture, suffix, choice.dpi)
-            for sheet in _sheets(results, choice)
-            for kind in dict.fromkeys(choice.kinds or KINDS)
-            for picture in KINDS[kind](sheet)
-            for suffix in choice.formats
+            f"{figure.name}.{suffix}": _render(figure, suffix, options.dpi)
+            for spec in _specs(experiments, options)
+            for kind in kinds
+            for figure in KINDS[kind](spec)
+            for suffix in options.formats
         }
     if not files:
+        needs = "; ".join(f"{kind} needs {_NEEDS[kind]}" for kind in kinds if kind in _NEEDS)
+        raise InputError(f"these results have no such figure: {needs or 'no fit matches'}")
+    return files, advice
+
+
+def _kinds(options: RedrawOptions) -> list[str]:
+    _check("figure", options.kinds, KINDS)
+    if options.x_axis is None and options.log_axes is None:
+        return list(dict.fromkeys(options.kinds or KINDS))
+    if others := [kind for kind in options.kinds if kind not in SIZE_KINDS]:
         raise InputError(
-            "these results have no such figure: held-out needs traced held-out scores, "
-            "learning-curve several n_subsets, steps probe_steps, and profiles two solvers"
+            f"--x and --log do not apply to the figure {others[0]}; "
+            f"they apply to {joined(SIZE_KINDS)}"
         )
-    return files
+    return list(dict.fromkeys(options.kinds or ["learning-curve"]))
 
 
-def _sheets(results: Results, choice: Choice) -> list[Sheet]:
-    experiments, runs = experiments_of(results), results.runs
-    for what, column, names in (
-        ("experiment", "experiment", choice.experiments),
-        ("dataset", "dataset", choice.datasets),
-    ):
-        _check(what, names, runs[column].unique())
-        runs = runs[runs[column].isin(names)] if names else runs
-    _check("solver", choice.solvers, [*runs["label"].unique(), *runs["solver"].unique()])
-    own = next(iter(experiments.values()))[0].fits.own_measures
-    measure = next((name for name in own if name == f"measure_{choice.measure}"), choice.measure)
+def _specs(experiments: Experiments, options: RedrawOptions) -> list[FigureSpec]:
+    fits = fits_of(experiments)
+    runs = fits.compared
+    for column, names in (("experiment", options.experiments), ("dataset", options.datasets)):
+        _check(column, names, runs[column].unique())
+        if names:
+            runs = runs[runs[column].isin(names)]
+    own = [column.name for column in fits.user_measures]
+    measure = (
+        f"measure_{options.measure}" if f"measure_{options.measure}" in own else options.measure
+    )
     _check("measure", [measure], [*MEASURES, *own])
-    labels = [
-        label
-        for name in choice.solvers or runs["label"].unique()
-        for label in runs["label"][(runs["label"] == name) | (runs["solver"] == name)].unique()
-        # A name that is both a label and a solver's, such as "em", means that label alone.
-        if label == name or name not in set(runs["label"])
-    ]
-    every = looks_of(results.runs)
-    looks = recoloured({label: every[label] for label in labels})
-    sheets = []
+    log_axes = "" if options.log_axes == "none" else options.log_axes
+
+    every = solver_styles(experiments)
+    styles = recoloured({entry: every[entry] for entry in _entries(runs, options.solvers)})
+    specs = []
     for name, stem in file_stems(experiments).items():
         own_runs = runs[runs["experiment"] == name]
-        datasets, present = set(own_runs["dataset"]), set(own_runs["label"])
-        settings = [each for each in experiments[name] if each.dataset in datasets]
-        if shown := {label: look for label, look in looks.items() if label in present}:
-            sheets.append(Sheet(stem, settings, shown, choice.size, measure))
-    return sheets
+        datasets, entries = set(own_runs["dataset"]), set(own_runs["entry"])
+        settings = [setting for setting in experiments[name] if setting.dataset in datasets]
+        if drawn := {entry: style for entry, style in styles.items() if entry in entries}:
+            axis = _size_axis(options.x_axis)
+            specs.append(FigureSpec(stem, settings, drawn, options.size, measure, axis, log_axes))
+    return specs
+
+
+def _entries(runs: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Return the entries that the names choose, in the order of the names."""
+    _check("solver", names, [*runs["entry"], *runs["label"], *runs["solver"]])
+    entries = []
+    for name in names:
+        # A name that is both a label and a solver, such as "em", means that label alone.
+        is_chosen = (runs["entry"] == name) | (runs["label"] == name)
+        entries += list(runs.loc[is_chosen if is_chosen.any() else runs["solver"] == name, "entry"])
+    return list(dict.fromkeys(entries or runs["entry"]))
+
+
+def _size_axis(name: str | None) -> SizeAxis | None:
+    return next((axis for axis in AXES if name in (axis.symbol, axis.column)), None)
 
 
 def _check(what: str, names: Iterable[str], known: Collection[str]) -> None:
@@ -106,24 +148,21 @@ def _style(name: str) -> str | mpl.RcParams:
         raise InputError(f"{name}: this is not a matplotlib style: {error}") from None
 
 
-def _render(picture: Picture, suffix: str, dpi: float) -> bytes:
-    figure = picture.figure
-    if (
-        suffix not in ("pdf", "svg", "eps")
-        and figure.get_size_inches().prod() * dpi**2 > _MOST_PIXELS
-    ):
-        raise InputError(
-            f"{picture.name} would pass {_MOST_PIXELS:,} pixels; lower --size or --dpi"
-        )
-    figure.set_layout_engine("constrained")  # the report's fixed margins suit its fonts alone
+def _render(named: NamedFigure, suffix: str, dpi: float) -> bytes:
+    figure = named.figure
+    if suffix not in _VECTOR_FORMATS and figure.get_size_inches().prod() * dpi**2 > _MOST_PIXELS:
+        raise InputError(f"{named.name} would pass {_MOST_PIXELS:,} pixels; lower --size or --dpi")
+    # The report's fixed margins suit only its own fonts and sizes.
+    figure.set_layout_engine("constrained")
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("error", "constrained_layout not applied")
-            return picture.render(suffix, dpi)
+            return named.render(suffix, dpi)
     except UserWarning:
         raise InputError(
-            f"the {len(figure.axes)} panels of {picture.name} and its legend do not fit that size; "
+            f"the {len(figure.axes)} panels of {named.name} and its legend do not fit that size; "
             "raise --size, or choose fewer with --dataset and --solver"
         ) from None
-    except RuntimeError as error:  # a style or format that needs LaTeX
-        raise InputError(f"{picture.name}.{suffix}: {str(error).splitlines()[0]}") from None
+    except RuntimeError as error:
+        # The style or the format needs LaTeX, which is missing or has failed.
+        raise InputError(f"{named.name}.{suffix}: {str(error).splitlines()[0]}") from None

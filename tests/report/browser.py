@@ -5,6 +5,7 @@ import os
 import select
 import signal
 import subprocess
+import time
 from contextlib import contextmanager, suppress
 
 from constructed import program
@@ -28,8 +29,35 @@ class Page:
     def open(self, path):
         self.events.clear()
         self.call("Page.navigate", url=path.as_uri())
-        while self.evaluate("location.protocol + document.readyState") != "file:complete":
-            continue
+        self.wait_for("location.protocol + document.readyState === 'file:complete'")
+
+    def wait_for(self, expression):
+        """Return the expression's value once it is truthy."""
+        deadline = time.monotonic() + 60
+        while not (value := self.evaluate(expression)):
+            assert time.monotonic() < deadline, f"this never became true: {expression}"
+            time.sleep(0.05)
+        return value
+
+    def point_at(self, x, y):
+        self.call("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y)
+
+    def drag(self, start, end):
+        self.point_at(*start)
+        middle = [(first + second) / 2 for first, second in zip(start, end, strict=True)]
+        steps = ("Pressed", start), ("Moved", middle), ("Moved", end), ("Released", end)
+        for kind, (x, y) in steps:
+            button = {"button": "left", "buttons": int(kind != "Released"), "clickCount": 1}
+            self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, **button)
+
+    def click(self, selector):
+        centre = self.evaluate(f"""{{
+            const element = document.querySelector({json.dumps(selector)});
+            element.scrollIntoView({{ block: "center" }});
+            const box = element.getBoundingClientRect();
+            [box.x + box.width / 2, box.y + box.height / 2];
+        }}""")
+        self.drag(centre, centre)
 
     def evaluate(self, expression):
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True)
@@ -62,7 +90,9 @@ class Page:
 @contextmanager
 def chromium(profile):
     browser = program("chromium", "chromium-browser", "google-chrome")
-    flags = [*FLAGS, f"--user-data-dir={profile}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    flags = [*FLAGS, f"--user-data-dir={profile}"]
+    if os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium refuses to start its sandbox as root.
     # Chromium reads commands from descriptor 3 and answers on 4.
     command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", browser, *flags]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

@@ -3,18 +3,17 @@
 import json
 import os
 import shutil
-from unittest import mock
 
 import numpy as np
 import pytest
 
 from pipeline_pkg import load_results
-from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.report.compare.settings import experiments_of
-from pipeline_pkg.results import aggregate
-from pipeline_pkg.sweep.job.records import Records
+from pipeline_pkg.results.aggregate import tabulate
+from pipeline_pkg.results.results_file import write_results
 
+MISSING = {"status": "missing", "message": "not fitted yet"}
 AWKWARD = [
     "</td></table><script>window.injected = 1</script>",
     '"><img src=x onerror="window.injected = 2">',
@@ -27,13 +26,13 @@ AWKWARD = [
 
 
 def fit(solver, seed, end=-10.0, seconds=1.0, *, start=-20.0, path=None, trace=(), **facts):
-    """One fit. Unless `path` is given, it climbs evenly from `start` to `end` in ten steps."""
+    """Return one fit, which climbs evenly from `start` to `end` unless `path` is given."""
     path = np.linspace(start, end, 11) if path is None else np.array(path, dtype=float)
     params = facts.pop("params", {"step": 1.0})
     row = {
         "experiment": "sweep",
         "dataset": "toy",
-        "distribution": "basic",
+        "distribution": "file",
         "n_items": 10,
         "n_subsets": 100,
         "seed": seed,
@@ -41,6 +40,9 @@ def fit(solver, seed, end=-10.0, seconds=1.0, *, start=-20.0, path=None, trace=(
         "solver": solver,
         "params": json.dumps(params),
         "label": solver,
+        "threads": 1,
+        "search": "",
+        "suite": "",
     }
     row |= {name: facts.pop(name) for name in list(facts) if name in row}
     data = fingerprint(row["dataset"], seed)
@@ -74,24 +76,31 @@ def fit(solver, seed, end=-10.0, seconds=1.0, *, start=-20.0, path=None, trace=(
     return row, info | facts, columns
 
 
-def write_sweep(folder, fits, config=None):
+def fits_of_size(solver, n_items, n_subsets, seeds, *given, **facts):
+    """Return a solver's fits on synthetic data of that size."""
+    size = {"n_items": n_items, "n_subsets": n_subsets, "distribution": "basic"}
+    dataset = f"basic-N{n_items}-n{n_subsets}"
+    return [fit(solver, seed, *given, **{"dataset": dataset} | size | facts) for seed in seeds]
+
+
+def on_three_seeds(solver, *given, **facts):
+    return [fit(solver, seed, *given, **facts) for seed in range(3)]
+
+
+def write_sweep(folder, fits, config=None, directions=None):
+    """Write the results of some fits. A missing one has only what the plan knows."""
     folder.mkdir(exist_ok=True)
-    records = {row["fit_file"]: (info, trace) for row, info, trace in fits}
-
-    def read_record(_, path):
-        if records[path][0]["status"] == "missing":
-            raise InputError("no such file")
-        return records[path]
-
-    plan = {"config": config or {}, "rows": [row for row, _, _ in fits]}
-    (folder / "plan.json").write_text(json.dumps(plan))
-    with mock.patch.object(Records, "of", read_record):
-        aggregate.aggregate(folder / "plan.json", folder, allow_missing=True)
+    rows, traces = [], []
+    for row, info, trace in fits:
+        is_missing = info["status"] == "missing"
+        rows.append(row | (MISSING if is_missing else info))
+        traces.append({} if is_missing else trace)
+    write_results(folder, tabulate(rows, traces, config or {}, directions))
     return folder
 
 
-def experiments_from(folder, fits):
-    return experiments_of(load_results(write_sweep(folder, fits)))
+def experiments_from(folder, fits, **options):
+    return experiments_of(load_results(write_sweep(folder, fits, **options)), folder)
 
 
 def cells_of(table):
@@ -102,7 +111,7 @@ def cells_of(table):
 
 
 def program(*names):
-    """The first that is installed. Only outside CI may a test go without."""
+    """Return the first program that is installed. Only outside CI may a test go without."""
     for name in names:
         if path := shutil.which(name):
             return path

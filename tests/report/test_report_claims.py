@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from constructed import cells_of, experiments_from, fit
 
-from pipeline_pkg.report.compare.statistics import interval
+from pipeline_pkg.report.compare.statistics import mean_interval
 from pipeline_pkg.report.paper.claims import CLAIMS, claims_tables
 from pipeline_pkg.report.paper.tables import paper_tables
 from pipeline_pkg.report.paper.verdicts import SpeedClaim, by_intervals
@@ -21,11 +21,11 @@ PROBES = {
 }
 
 
-def duel(experiment, picard=(), em=(), challenger="picard", seeds=SEEDS, **shared):
+def pair(experiment, picard=(), em=(), solver_name="picard", seeds=SEEDS, **shared):
     shared = {"experiment": experiment, **shared}
     return [
         fit(solver, seed, **shared | dict(own))
-        for solver, own in ((challenger, picard), ("em", em))
+        for solver, own in ((solver_name, picard), ("em", em))
         for seed in seeds
     ]
 
@@ -47,7 +47,7 @@ def sizes(experiment, size, em_small, em_large):
     return [
         each
         for value, seconds in ((50, em_small), (100, em_large))
-        for each in duel(
+        for each in pair(
             experiment, {"seconds": 10}, {"seconds": seconds}, dataset=f"d{value}", **{size: value}
         )
     ]
@@ -55,14 +55,14 @@ def sizes(experiment, size, em_small, em_large):
 
 def starts(wishart, moments, **picard_moments):
     """EM's facts from each start."""
-    return duel("table3", em=wishart, init="wishart") + duel(
+    return pair("table3", em=wishart, init="wishart") + pair(
         "table3", picard_moments, moments, init="moments"
     )
 
 
 def k_ascent(**facts):
     usual = {"rank": 10, "off_diagonal": 0.3}
-    return duel("k_ascent", usual | facts, usual, challenger="k_ascent")
+    return pair("k_ascent", usual | facts, usual, solver_name="k_ascent")
 
 
 QUICK, SLOW = [-20, -11, -10.5, -10], [-20, -19, -18, -10]
@@ -73,29 +73,29 @@ FLIPS = {
     "A larger a": (steps(SLOW, QUICK), steps(QUICK, SLOW)),
     "to convergence": (sizes("table1", "n_items", 1, 115), sizes("table1", "n_items", 999, 85)),
     "to the same score": (
-        duel("table2", {"path": QUICK}, {"path": SLOW, "seconds": 4}),
-        duel("table2", {"path": SLOW}, {"path": QUICK, "seconds": 20}),
+        pair("table2", {"path": QUICK}, {"path": SLOW, "seconds": 4}),
+        pair("table2", {"path": SLOW}, {"path": QUICK, "seconds": 20}),
     ),
     "An iteration of Picard": (
-        duel("iterations", {"path": np.linspace(-20, -10, 41), "seconds": 2}),
-        duel("iterations", {"path": QUICK, "seconds": 0.5}),
+        pair("iterations", {"path": np.linspace(-20, -10, 41), "seconds": 2}),
+        pair("iterations", {"path": QUICK, "seconds": 0.5}),
     ),
     "reaches 99%": (
-        duel("table1", em={"seconds": 2}),
-        duel("table1", {"end": -11, "seconds": 0.1}),
+        pair("table1", em={"seconds": 2}),
+        pair("table1", {"end": -11, "seconds": 0.1}),
     ),
     "grows with N": (sizes("figure1", "n_items", 11, 20), sizes("figure1", "n_items", 1, 7)),
     "grows with n": (sizes("figure2", "n_subsets", 11, 20), sizes("figure2", "n_subsets", 30, 20)),
     "faster at first": (
-        duel("table1", {"path": QUICK, "seconds": 2}, {"path": SLOW}),
-        duel("table1", {"path": SLOW}, {"path": QUICK, "seconds": 2}),
+        pair("table1", {"path": QUICK, "seconds": 2}, {"path": SLOW}),
+        pair("table1", {"path": SLOW}, {"path": QUICK, "seconds": 2}),
     ),
     "shorter on the registries": (
-        duel("table3", em={"seconds": 2}),
-        duel("table3", {"status": "failed", "seconds": 0.1}),
+        pair("table3", em={"seconds": 2}),
+        pair("table3", {"status": "failed", "seconds": 0.1}),
     ),
-    "on synthetic data": (duel("table2", {"end": -10.09}), duel("table2", {"end": -10.11})),
-    "EM's on the registries": (duel("table3", {"end": -10.4}), duel("table3", {"end": -10.6})),
+    "on synthetic data": (pair("table2", {"end": -10.09}), pair("table2", {"end": -10.11})),
+    "EM's on the registries": (pair("table3", {"end": -10.4}), pair("table3", {"end": -10.6})),
     "shortens EM's": (
         starts({"seconds": 4}, {"seconds": 1}, seconds=0.5),
         starts({"seconds": 4}, {"seconds": 1}, seconds=0.2),
@@ -107,8 +107,13 @@ FLIPS = {
 
 
 def judge(words, folder, fits, form="shared"):
-    (claim,) = (claim for claim in CLAIMS if words in claim.words)
-    return claim.judge(experiments_from(folder, fits), *[form] * isinstance(claim, SpeedClaim))
+    (claim,) = (claim for claim in CLAIMS if words in claim.statement)
+    experiments = experiments_from(folder, fits)
+    return (
+        claim.judge(experiments, form)
+        if isinstance(claim, SpeedClaim)
+        else claim.judge(experiments)
+    )
 
 
 def as_published(fits, solvers=("picard", "em")):
@@ -121,27 +126,29 @@ def as_published(fits, solvers=("picard", "em")):
     return [(changed(row), info, trace) for row, info, trace in fits]
 
 
-@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.words[-40:])
+@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.statement[-40:])
 def test_the_verdict_flips(tmp_path, claim):
-    (words,) = (words for words in FLIPS if words in claim.words)
+    (words,) = (words for words in FLIPS if words in claim.statement)
     verdicts = [judge(words, tmp_path, fits).verdict for fits in FLIPS[words]]
     assert verdicts == ["holds", "does not hold"]
 
 
 @pytest.mark.parametrize(
-    "claim", [each for each in CLAIMS if isinstance(each, SpeedClaim)], ids=lambda c: c.words[-40:]
+    "claim",
+    [each for each in CLAIMS if isinstance(each, SpeedClaim)],
+    ids=lambda c: c.statement[-40:],
 )
 def test_each_form_of_em_has_a_verdict_of_its_own(tmp_path, claim):
-    ((holds, fails),) = (pair for words, pair in FLIPS.items() if words in claim.words)
+    ((holds, fails),) = (pair for words, pair in FLIPS.items() if words in claim.statement)
     (speed, _), _ = claims_tables(experiments_from(tmp_path, as_published(holds) + fails))
-    (row,) = (row for row in cells_of(speed) if row["Claim"] == claim.words)
+    (row,) = (row for row in cells_of(speed) if row["Claim"] == claim.statement)
     assert row["Against EM as published"] == "holds"
     assert row["Against EM on the shared pass"] == "does not hold"
 
 
 @pytest.mark.parametrize("form", ["shared", "published"])
 def test_only_like_races_like(tmp_path, form):
-    fits = as_published(duel("table3", em={"seconds": 50}), solvers=["em"])
+    fits = as_published(pair("table3", em={"seconds": 50}), solvers=["em"])
     assert judge("shorter on the", tmp_path, fits, form).verdict == "not measured"
 
 
@@ -156,7 +163,7 @@ def test_only_like_races_like(tmp_path, form):
     ],
 )
 def test_timing_noise_counts_even_where_seeds_agree(tmp_path, em, verdict):
-    assert judge("shorter on the", tmp_path, duel("table3", em=em)).verdict == verdict
+    assert judge("shorter on the", tmp_path, pair("table3", em=em)).verdict == verdict
 
 
 def test_a_step_that_a_fit_took_can_refute_the_conjecture_but_not_the_theorem(tmp_path):
@@ -172,7 +179,7 @@ def test_a_shared_fit_counts_once(tmp_path):
 
 
 def test_a_start_that_already_meets_99_percent_is_no_evidence(tmp_path):
-    found = judge("reaches 99%", tmp_path, duel("table2", em={"seconds": 9}, start=-10.05))
+    found = judge("reaches 99%", tmp_path, pair("table2", em={"seconds": 9}, start=-10.05))
     assert found.verdict == "not measured"
     assert "on 3 of 3 seeds" in found.measured
 
@@ -191,7 +198,9 @@ def test_a_start_that_already_meets_99_percent_is_no_evidence(tmp_path):
     ],
 )
 def test_shares_of_cases_decide(cases, verdict):
-    named = {str(place): interval(np.array(case, dtype=float)) for place, case in enumerate(cases)}
+    named = {
+        str(place): mean_interval(np.array(case, dtype=float)) for place, case in enumerate(cases)
+    }
     assert by_intervals(named, "Lead").verdict == verdict
 
 
@@ -208,13 +217,18 @@ def test_missing_fits_measure_nothing(tmp_path):
 def test_printed_values_stand_only_beside_the_same_experiment(tmp_path):
     wishart = {"distribution": "wishart", "n_items": 50}
     fits = [
-        *duel("table2", {"end": -12}, dataset="wishart-N50-n5000", **wishart),
-        *duel("table2", dataset="wishart-N50-n100", **wishart),
-        *duel("table3", {"end": -11}, dataset="toys", init="moments"),
+        *pair("table2", {"end": -12}, dataset="wishart-N50-n5000", **wishart),
+        *pair("table2", dataset="wishart-N50-n100", **wishart),
+        *pair("table3", {"end": -11}, dataset="toys", init="moments"),
     ]
     table2, table3 = map(cells_of, paper_tables(experiments_from(tmp_path, fits)))
     assert [row["Printed log-likelihood"] for row in table2] == ["−33.0", "−33.1", "–", "–"]
-    assert table2[0]["Log-likelihood"] == "−12.000 ± 0.000"
+    assert table2[0]["Log-likelihood"] == "−12.0000 ± 0.0000"
     assert table2[0]["Seconds to 99%"] == "did not reach it in 3 of 3 seeds"
     assert table3[0]["δ (train)"].startswith("0.1 ±")
-    assert (table3[0]["Printed δ"], table3[0]["EM NLL"]) == ("0.0059", "11.000 ± 0.000")
+    assert (table3[0]["Printed δ"], table3[0]["EM NLL"]) == ("0.0059", "11.0000 ± 0.0000")
+
+
+def test_the_time_of_the_moments_start_counts_against_it(tmp_path):
+    fits = starts({"seconds": 4}, {"seconds": 1, "start_seconds": 9}, seconds=0.5, start_seconds=9)
+    assert judge("shortens EM's", tmp_path, fits).verdict == "does not hold"

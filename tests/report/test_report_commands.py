@@ -9,16 +9,17 @@ import matplotlib.image
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from constructed import cells_of, fit, write_sweep
+from constructed import cells_of, fit, fits_of_size, write_sweep
 from sweeps import ROOT
 
 from pipeline_pkg import load_model, load_results
 from pipeline_pkg.cli.main import dppbench
-from pipeline_pkg.report.answers import answer
+from pipeline_pkg.report.compare.measures import RUN_TIME
+from pipeline_pkg.report.compare.ranking import Ranking
 from pipeline_pkg.report.compare.settings import experiments_of
-from pipeline_pkg.report.compare.winners import RUN_TIME, TIME_TO_TARGET
-from pipeline_pkg.report.figures.profiles import behind_best
-from pipeline_pkg.report.tables.comparisons import paired_tables, winners_table
+from pipeline_pkg.report.figures.canvas import NamedFigure
+from pipeline_pkg.report.findings.overall import overall_findings
+from pipeline_pkg.report.tables.comparisons import paired_tables, winners_tables
 from pipeline_pkg.results.merge import merge
 
 RELEASED = ROOT / "tests" / "promises" / "a0de4a0" / "results"
@@ -30,7 +31,7 @@ def here(tmp_path, monkeypatch):
 
 
 def command(*words):
-    """The error's message, or nothing if there was none."""
+    """Return the error's message, or nothing if there was none."""
     done = CliRunner().invoke(dppbench, list(map(str, words)))
     return "" if done.exit_code == 0 else f"{done.output}{done.exception}"
 
@@ -56,6 +57,7 @@ def sweep(tmp_path_factory):
     return write_sweep(tmp_path_factory.mktemp("sweep"), fits)
 
 
+@pytest.mark.slow
 def test_a_figure_has_the_chosen_solvers_size_format_and_style(sweep, tmp_path):
     style = "svg.fonttype: none\naxes.prop_cycle: cycler(color=['123456', 'abcdef'])\n"
     (tmp_path / "mine.mplstyle").write_text(style)
@@ -89,12 +91,45 @@ def test_a_figure_has_the_chosen_solvers_size_format_and_style(sweep, tmp_path):
         ("--size 1x1 --figure profiles", "do not fit"),
         ("--size 99x99 --format png --figure final", "lower --size or --dpi"),
         ("--figure steps", "no such figure"),
+        ("--x N", "learning-curve needs several sizes"),
+        ("--x time", "is not one of"),
+        ("--log xy", "test_ll has no positive values"),
+        ("--log y --figure final", "do not apply to the figure final"),
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_written(sweep, tmp_path, flags, said):
     (tmp_path / "bad.mplstyle").write_text("font.size: huge\n")
     assert said in command("redraw", sweep, *flags.split())
     assert not (tmp_path / "figures").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "name", "scales", "x"),
+    [
+        ("--x N --log xy", "learning-curve-items", ("log", "log"), [8, 64]),
+        ("--x n --log none", "learning-curve", ("linear", "linear"), [100, 900]),
+        ("--x n_subsets", "learning-curve", ("log", "linear"), [100, 900]),
+        ("--x N --figure recovery", "recovery-items", ("log", "log"), [8, 64]),
+    ],
+)
+def test_either_size_can_be_the_x_axis(tmp_path, monkeypatch, flags, name, scales, x):
+    fits = [
+        each
+        for n_items in (8, 64)
+        for n_subsets in (100, 900)
+        for each in fits_of_size(
+            "em", n_items, n_subsets, [0], interaction_error=n_items / n_subsets
+        )
+    ]
+    drawn = []
+    monkeypatch.setattr(NamedFigure, "render", lambda self, *_: drawn.append(self) or b"")
+    folder = write_sweep(tmp_path / "sizes", fits)
+    assert not command("redraw", folder, "--measure", "interaction_error", *flags.split())
+    (figure,) = drawn
+    axes = figure.figure.axes[0]
+    assert (figure.name, axes.get_xscale(), axes.get_yscale()) == (f"sweep--{name}", *scales)
+    assert list(axes.lines[0].get_xdata()) == x
+    assert axes.lines[0].get_ydata()[0] == 0.08
 
 
 def merged(folder, *sweeps):
@@ -125,9 +160,10 @@ def test_scores_merge_and_times_race_only_on_one_processor(tmp_path):
     )
     results = merged(tmp_path, ours, theirs)
     experiments = experiments_of(results)
-    said = answer(experiments["sweep"])
-    assert said.startswith("mine is best on held-out data (0.1 nats above em); mm is fastest")
-    rows = cells_of(winners_table(experiments, TIME_TO_TARGET))
+    quality, speed = overall_findings(experiments["sweep"])
+    assert quality.answer == "mine has the highest held-out log-likelihood."
+    assert speed.answer == "mm reaches the held-out target fastest."
+    rows = cells_of(winners_tables(experiments)[1])
     assert [(row["Processor"], row["Winner"]) for row in rows] == [
         ("some processor", "mm"),
         ("fast", "tie"),
@@ -135,7 +171,7 @@ def test_scores_merge_and_times_race_only_on_one_processor(tmp_path):
     (table,) = paired_tables("x", experiments["sweep"])
     raced = [row for row in cells_of(table) if row["Speed-up in run time"] != "–"]
     assert [(row["Solver"], row["Rival"]) for row in raced] == [("em", "mm")]
-    assert list(behind_best(experiments["sweep"], RUN_TIME)) == ["em", "mm"]
+    assert list(Ranking(experiments["sweep"], RUN_TIME).merits) == ["em", "mm"]
     assert results.summary["seconds_mean"].isna().tolist() == [True, False, False]
 
 
@@ -178,6 +214,7 @@ def test_a_results_file_cannot_send_files_elsewhere(tmp_path):
     assert not (tmp_path / "deep" / "secret.h5").exists()
 
 
+@pytest.mark.slow
 def test_a_released_folder_merges_with_its_files_and_redraws(tmp_path):
     shutil.copytree(RELEASED, "old")
     assert not command("merge", "old", RELEASED / "results.h5", "-o", "all")

@@ -3,15 +3,20 @@
 import csv
 import re
 
+import numpy as np
 import pytest
 from browser import chromium
 from compiling import compile_latex
 from constructed import AWKWARD, fit, write_sweep
 
 from pipeline_pkg.report.build import build_report
+from pipeline_pkg.report.figures.style import BUILT_IN_COLOURS
 from pipeline_pkg.report.output import file_stems
-from pipeline_pkg.report.tables.cells import Table, printable
+from pipeline_pkg.report.tables.cells import Table
 from pipeline_pkg.report.tables.latex import as_latex, escape
+from pipeline_pkg.report.text import printable
+
+pytestmark = pytest.mark.slow
 
 EXPERIMENT = AWKWARD[0] + AWKWARD[2]
 STEM = file_stems([EXPERIMENT])[EXPERIMENT]
@@ -29,6 +34,9 @@ def folder(tmp_path_factory):
         for name, seconds in zip(AWKWARD[1:], SECONDS, strict=True):
             end = -15 if name == AWKWARD[-1] else -10
             fits.append(fit(name, seed, end, seconds, blas=name, **shared))
+        fits.append(
+            fit("em", seed, -3 - seed, 2, start=-4 - seed, experiment=EXPERIMENT, dataset="other")
+        )
     folder = write_sweep(tmp_path_factory.mktemp("names"), fits, {"experiments": AWKWARD})
     build_report(folder)
     return folder
@@ -38,12 +46,13 @@ def folder(tmp_path_factory):
 def page(folder, tmp_path_factory):
     with chromium(tmp_path_factory.mktemp("profile")) as page:
         page.open(folder / "report.html")
+        page.wait_for("document.getElementById('plot-controls').dataset.ready")
         yield page
 
 
 def test_csv_holds_no_formula(folder):
     with (folder / "tables" / f"{STEM}--times.csv").open(encoding="utf-8", newline="") as file:
-        rows = list(csv.DictReader(file))
+        rows = [row for row in csv.DictReader(file) if row["Dataset"] != "other"]
     assert [row["Solver"] for row in rows] == [name.replace("=1+1", "'=1+1") for name in SHOWN]
     assert [float(row["Seconds: mean"]) for row in rows[1:]] == SECONDS
     assert rows[-1]["Seconds to 90% of gap: mean"] == "inf"
@@ -60,7 +69,7 @@ def test_markdown_renders_names_as_they_are(folder):
 
 def test_every_latex_table_compiles(folder, tmp_path):
     sources = sorted((folder / "tables").glob("*.tex"))
-    assert len(sources) == 7
+    assert len(sources) == 8
     for source in sources:
         assert "Missing character" not in compile_latex(source, tmp_path)
 
@@ -70,7 +79,7 @@ def test_latex_takes_any_character_at_the_start_of_a_row(tmp_path):
     table = Table("all", "All", "", [{"Name": f"{each}x{each}"} for each in characters])
     (tmp_path / "all.tex").write_text(as_latex(table), encoding="ascii")
     assert "Missing character" not in compile_latex(tmp_path / "all.tex", tmp_path)
-    assert escape("é--50%") == r"\'{e}-{}-50\%"
+    assert escape("é--50%") == r"{\'e}-{}-50{\%}"
 
 
 def test_file_names_are_safe_and_differ_on_any_disk():
@@ -83,11 +92,11 @@ def test_file_names_are_safe_and_differ_on_any_disk():
 
 def test_the_page_shows_names_as_text_and_asks_for_nothing(page, folder):
     assert page.evaluate("window.injected") is None
-    assert page.evaluate("document.scripts.length") == 1
+    assert page.evaluate("document.scripts.length") == 4
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == 4
     assert all(widths)
-    text = page.evaluate("document.body.textContent")
+    text = page.evaluate("document.querySelector('main').textContent")
     assert all(name in text for name in SHOWN)
     assert AWKWARD[1] in page.evaluate("document.querySelector('#failures').textContent")
     asked = [each["request"]["url"] for each in page.heard("Network.requestWillBeSent")]
@@ -106,18 +115,109 @@ def test_clicking_a_heading_sorts_by_value(page):
             rows.map(row => row.cells[th.cellIndex].textContent.split(" ")[0]);
         }}""")
 
-    ascending = ["0.5", "3", "9", "20", "100", "1,000"]
+    ascending = ["0.5", "2", "3", "9", "20", "100", "1,000"]
     assert click("Seconds") == [*ascending, "–"]
     assert click("Seconds") == [*reversed(ascending), "–"]
-    assert click("Seconds to 90% of gap") == ["0.45", "8.1", "18", "90", "900", "did", "did"]
+    assert click("Seconds to 90% of gap") == ["0.45", "1.8", "8.1", "18", "90", "900", "did", "did"]
     by_name = click("Solver")
     assert click("Solver") == by_name[::-1]
 
 
-def test_a_phone_shows_the_answer_first_and_never_scrolls_sideways(page):
-    phone = {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
-    page.call("Emulation.setDeviceMetricsOverride", **phone)
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert page.evaluate("document.querySelector('.sentence').getBoundingClientRect().top") < 370
-    assert page.evaluate("document.querySelector('.bars').getBoundingClientRect().right") <= 360
-    assert "∞×" not in page.evaluate("document.body.textContent")
+def plotted(page, name, scale="linear"):
+    """Return a column of the lines that Bokeh draws."""
+    return page.evaluate(f"model('lines-{scale}').data.{name}")
+
+
+def choose(page, **choices):
+    for name, value in choices.items():
+        page.evaluate(f"""{{
+            const select = document.querySelector("select[name={name}]");
+            select.value = "{value}";
+            select.dispatchEvent(new Event("change", {{ bubbles: true }}));
+        }}""")
+
+
+def position(page, x, y):
+    """Return where a point of the linear plot is in the window."""
+    return page.evaluate(f"""{{
+        const view = Bokeh.index.find_one(model("plot-linear"));
+        view.el.scrollIntoView();
+        const {{ left, top }} = view.canvas_view.el.getBoundingClientRect();
+        [left + view.frame.x_scale.compute({x}), top + view.frame.y_scale.compute({y})];
+    }}""")
+
+
+def test_the_reader_can_choose_the_dataset_the_cost_and_the_score(page):
+    assert plotted(page, "y")[0][-1] == -11
+    assert [x[-1] for x in plotted(page, "x")] == SECONDS
+    choose(page, setting=1)
+    assert (plotted(page, "x")[0][-1], plotted(page, "y")[0][-1]) == (2, -4.5)
+    assert plotted(page, "colour") == [BUILT_IN_COLOURS["em"]]
+    for cost in ("passes", "iterations"):
+        choose(page, cost=cost, score="train")
+        assert plotted(page, "x") == [list(range(1, 11))]
+        assert page.evaluate("model('plot-linear').below[0].axis_label") == cost
+    assert plotted(page, "y")[0][-1] == -3.5
+    choose(page, view="gap")
+    assert plotted(page, "y", "log")[0] == pytest.approx([*np.arange(9, 0, -1) / 10, 1e-6])
+    is_hidden = "['linear', 'log'].map(each => document.getElementById(`plot-${each}`).hidden)"
+    assert page.evaluate(is_hidden) == [True, False]
+    choose(page, setting=0, cost="seconds", score="test", view="score")
+
+
+def test_the_reader_can_hide_and_highlight_a_solver(page):
+    names = page.evaluate(
+        "[...document.querySelectorAll('#plot-legend span')].map(e => e.textContent)"
+    )
+    assert names == [f"{SHOWN[0]} (2 without a result)", *SHOWN[1:]]
+    page.click("#plot-legend li:nth-child(2) input")
+    assert [x[-1] for x in plotted(page, "x")] == SECONDS[1:]
+    page.click("#plot-legend li:nth-child(2) input")
+    page.click("#plot-legend li:nth-child(3) button")
+    page.point_at(0, 0)
+    assert plotted(page, "alpha") == [0.15, 1, 0.15, 0.15, 0.15, 0.15]
+    page.click("#plot-legend li:nth-child(3) button")
+    assert plotted(page, "alpha") == [1] * 6
+
+
+def test_pointing_at_a_mark_shows_its_values_as_text(page):
+    page.point_at(*position(page, SECONDS[0], -11))
+    page.evaluate("""
+        function textIn(node) {
+            if (node.nodeName === "STYLE") return "";
+            const children = [...node.childNodes, ...(node.shadowRoot?.childNodes ?? [])];
+            return node.nodeValue ?? children.map(textIn).join("");
+        }
+        function tooltips(node) {
+            if (node.classList?.contains("bk-Tooltip")) return textIn(node);
+            return [...node.children, ...(node.shadowRoot?.children ?? [])].map(tooltips).join("");
+        }
+    """)
+    text = page.wait_for("tooltips(document.body)")
+    assert all(part in text for part in (SHOWN[1], "9 seconds", "-11"))
+    assert page.evaluate("window.injected") is None
+
+
+def test_the_reader_can_zoom(page):
+    page.evaluate("""
+        model("plot-linear").toolbar.tools.find(tool => tool.type === "BoxZoomTool").active = true;
+    """)
+    page.drag(position(page, 1, -12), position(page, 10, -14))
+    page.wait_for("model('plot-linear').x_range.end < 11")
+    assert page.evaluate("model('plot-linear').x_range.start") == pytest.approx(1, rel=0.05)
+    assert page.heard("Log.entryAdded") == page.heard("Runtime.exceptionThrown") == []
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_the_answer_comes_first_and_the_page_never_scrolls_sideways(page, width):
+    window = {"width": width, "height": 740, "deviceScaleFactor": 1, "mobile": width < 500}
+    page.call("Emulation.setDeviceMetricsOverride", **window)
+    page.evaluate(
+        "scrollTo(0, 0); document.querySelectorAll('details').forEach(d => d.open = true)"
+    )
+    page.wait_for(f"document.documentElement.scrollWidth <= {width}")
+    assert page.evaluate("document.querySelector('.findings').getBoundingClientRect().top") < 600
+    assert "∞×" not in page.evaluate("document.querySelector('main').textContent")
+    if width == 1280:
+        boxes = "[...document.querySelectorAll('.scroll')]"
+        assert page.evaluate(f"{boxes}.every(box => box.scrollWidth <= box.clientWidth)")

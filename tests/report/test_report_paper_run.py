@@ -8,11 +8,13 @@ from sweeps import ROOT, read_runs, run_sweep
 
 from pipeline_pkg.sweep.config.config import Config
 
+pytestmark = pytest.mark.slow
+
 SHRUNKEN = {"n_items": [8, 12], "n_subsets": [200, 400], "registry": ["furniture", "carseats"]}
 
 
 def shrink(data):
-    """Two small values where there was a list, and one otherwise."""
+    """Return the data with two small values where it had a list, and one otherwise."""
     small = {
         key: values if isinstance(data[key], list) else values[0]
         for key, values in SHRUNKEN.items()

@@ -1,4 +1,8 @@
-"""Paired confidence intervals over seeds, and performance profiles."""
+"""Confidence intervals, paired tests and power laws, on plain arrays.
+
+Throughout, NaN is an observation that has not been made, and an infinity is an outright loss for
+one side, such as a failed fit or a target that was never reached.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,61 +18,177 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Interval:
-    """A mean over `seeds` seeds. The ends are NaN where there are too few to tell."""
+    """An estimate from paired differences, with its confidence interval.
+
+    Attributes
+    ----------
+    mean, median : float
+        The mean and the median of the differences.
+    low, high : float
+        The ends of the interval. They are NaN where the differences are too few to give one.
+    count : int
+        The number of differences.
+    losses : tuple of int
+        How many of the pairs the first side lost outright, and how many the second side did.
+    is_of_median : bool
+        Whether the estimate is the median rather than the mean.
+    """
 
     mean: float
     low: float
     high: float
-    seeds: int
+    count: int
     median: float = math.nan
-    misses: tuple[int, int] = (0, 0)  # seeds that the first side lost outright, and the second
+    losses: tuple[int, int] = (0, 0)
+    is_of_median: bool = False
+
+    @property
+    def estimate(self) -> float:
+        """The median where that was asked for or the mean is not finite, and else the mean."""
+        return self.median if self.is_of_median or not math.isfinite(self.mean) else self.mean
 
     def exp(self) -> "Interval":
-        """From an interval of log ratios to one of their geometric mean."""
+        """Return the interval of ratios that corresponds to this interval of log ratios."""
         with np.errstate(over="ignore"):
             mean, low, high, median = np.exp([self.mean, self.low, self.high, self.median]).tolist()
-        return Interval(mean, low, high, self.seeds, median, self.misses)
+        # An outright loss makes the mean ratio 0, which must not pass for an estimate.
+        is_of_median = self.is_of_median or not math.isfinite(self.mean)
+        return Interval(mean, low, high, self.count, median, self.losses, is_of_median)
 
     def widened(self, by: float) -> "Interval":
+        """Return the interval with each end moved outwards."""
         return replace(self, low=self.low - by, high=self.high + by)
 
 
+@dataclass(frozen=True)
+class PowerLaw:
+    """The least-squares fit of y = coefficient · x^exponent, with an interval for the exponent."""
+
+    coefficient: float
+    exponent: float
+    low: float
+    high: float
+
+
 def difference(first: Floats, second: Floats) -> Floats:
-    """Seed by seed. Two equal infinities are a tie."""
+    """Return the elementwise difference, in which two equal infinities are a tie."""
     with np.errstate(invalid="ignore"):
         return np.where(first == second, 0.0, first - second)
 
 
 def log(values: Floats) -> Floats:
+    """Return the natural logarithm, without a warning for zero."""
     with np.errstate(divide="ignore"):
         return np.log(values)
 
 
-def interval(differences: Floats) -> Interval:
-    """Student's t interval of the mean. NaN is a seed with no result yet.
+def mean_interval(differences: Floats) -> Interval:
+    """Return Student's t interval for the mean of paired differences.
 
-    An infinite difference makes the mean infinite, and the interval is then the sign test's, of the
-    median. Where the seeds are too few for that, it is open on the infinite side. The other end
-    comes from the finite seeds, so one outright win does not excuse doubt about the rest.
+    An infinite difference makes the mean infinite, so the sign test's interval for the median is
+    used instead. With too few differences for the sign test, the interval is open on the infinite
+    side. Its other end then comes from the finite differences, so that one outright win does not
+    remove the doubt about the rest.
     """
     known = sorted(differences[~np.isnan(differences)].tolist())
     count = len(known)
     if not count:
         return Interval(math.nan, math.nan, math.nan, 0)
-    misses = known.count(-math.inf), known.count(math.inf)
-    mean = sum(known) / count  # NaN if there are infinities of both signs
-    low, high = _t_interval(known[misses[0] : count - misses[1]])
-    if any(misses) and count > 1:
-        if outer := _sign_test_rank(count):
-            low, high = known[outer - 1], known[-outer]
-        elif count in misses:
+    losses = known.count(-math.inf), known.count(math.inf)
+    mean = sum(known) / count  # This is NaN if there are infinities of both signs.
+    low, high = _t_interval(known[losses[0] : count - losses[1]])
+    if any(losses) and count > 1:
+        if rank := _sign_test_rank(count):
+            low, high = known[rank - 1], known[-rank]
+        elif count in losses:
             low = high = mean
         elif math.isnan(mean) or math.isnan(low):
             low, high = -math.inf, math.inf
+        elif mean > 0:
+            high = math.inf
         else:
-            low, high = (low, math.inf) if mean > 0 else (-math.inf, high)
+            low = -math.inf
     median = (known[(count - 1) // 2] + known[count // 2]) / 2
-    return Interval(mean, low, high, count, median, misses)
+    return Interval(mean, low, high, count, median, losses)
+
+
+def median_interval(differences: Floats) -> Interval:
+    """Return the sign test's interval for the median of paired differences.
+
+    It assumes nothing about their distribution, so it suits datasets of very different scales.
+    It needs six differences; with fewer, the interval for the mean is returned.
+    """
+    interval = mean_interval(differences)
+    rank = _sign_test_rank(interval.count)
+    if not rank:
+        return interval
+    known = np.sort(differences[~np.isnan(differences)])
+    return replace(
+        interval, low=float(known[rank - 1]), high=float(known[-rank]), is_of_median=True
+    )
+
+
+def with_standard_error(interval: Interval, error: float) -> Interval:
+    """Return an interval for a mean that also covers an independent error of that size."""
+    added = t_quantile(math.inf) * error
+    own = 0.0 if math.isnan(interval.low) else interval.mean - interval.low
+    half_width = math.hypot(own, added)
+    return replace(interval, low=interval.mean - half_width, high=interval.mean + half_width)
+
+
+def wilcoxon_p_value(differences: Floats) -> float:
+    """Return the two-sided p-value of Wilcoxon's signed-rank test, or NaN for under two pairs."""
+    # SciPy's statistics take half a second to import, which the closing summary does without.
+    from scipy.stats import wilcoxon
+
+    known = differences[~np.isnan(differences)]
+    if len(known) < 2:
+        return math.nan
+    known = known[known != 0]
+    if not len(known):
+        return 1.0
+    # The test uses only ranks, so an outright loss may stand as the largest finite difference.
+    largest = 1 + 2 * np.abs(known[np.isfinite(known)]).max(initial=0)
+    return float(wilcoxon(np.clip(known, -largest, largest)).pvalue)
+
+
+def holm_adjusted(p_values: Floats) -> Floats:
+    """Return p-values adjusted for multiple comparisons by Holm's step-down method."""
+    tested = np.flatnonzero(~np.isnan(p_values))
+    ascending = tested[np.argsort(p_values[tested])]
+    scaled = p_values[ascending] * np.arange(len(tested), 0, -1)
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[ascending] = np.minimum(np.maximum.accumulate(scaled), 1)
+    return adjusted
+
+
+def fit_power_law(x: Floats, y: Floats) -> PowerLaw | None:
+    """Return the regression of log y on log x, or None if x takes fewer than two values."""
+    if len(np.unique(x)) < 2:
+        return None
+    log_x, log_y = np.log(x), np.log(y)
+    exponent, intercept = np.polyfit(log_x, log_y, 1).tolist()
+    half_width, freedom = math.nan, len(x) - 2
+    if freedom:
+        residuals = log_y - intercept - exponent * log_x
+        variance = (residuals**2).sum() / freedom / ((log_x - log_x.mean()) ** 2).sum()
+        half_width = t_quantile(freedom) * math.sqrt(variance)
+    return PowerLaw(math.exp(intercept), exponent, exponent - half_width, exponent + half_width)
+
+
+def shortfalls(merits: Floats) -> Floats:
+    """Return how far each solver (a column) is behind the best on each problem (a row).
+
+    A merit of −∞ is infinitely far behind, even on a problem where every solver has it.
+    """
+    best = np.fmax.reduce(merits, axis=1, keepdims=True)
+    return np.where(merits == -np.inf, np.inf, difference(best, merits))
+
+
+@cache
+def t_quantile(freedom: float) -> float:
+    """Return the number of standard errors from the centre of an interval to either end."""
+    return float(stdtrit(min(freedom, 1e9), (1 + CONFIDENCE) / 2))
 
 
 def _t_interval(values: list[float]) -> tuple[float, float]:
@@ -77,26 +197,11 @@ def _t_interval(values: list[float]) -> tuple[float, float]:
         return math.nan, math.nan
     mean = sum(values) / count
     error = math.hypot(*(value - mean for value in values)) / math.sqrt(count * (count - 1))
-    half = _t_quantile(count - 1) * error
-    return mean - half, mean + half
-
-
-@cache
-def _t_quantile(freedom: int) -> float:
-    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
+    half_width = t_quantile(count - 1) * error
+    return mean - half_width, mean + half_width
 
 
 @cache
 def _sign_test_rank(count: int) -> int:
-    """The k-th smallest and k-th largest of so many values bracket the median; 0 if none do."""
+    """Return the k for which the k-th smallest and largest values bracket the median, or 0."""
     return int((bdtr(np.arange(count), count, 0.5) <= (1 - CONFIDENCE) / 2).sum())
-
-
-def shortfalls(merits: Floats) -> Floats:
-    """How far each entrant (column) is behind the best on each problem (row).
-
-    An entrant of merit −∞ is infinitely behind, even where all are. A performance profile is the
-    distribution of a column.
-    """
-    best = np.fmax.reduce(merits, axis=1, keepdims=True)
-    return np.where(merits == -np.inf, np.inf, difference(best, merits))

@@ -1,10 +1,11 @@
-"""A grid of panels under a legend. Margins are fixed, since automatic layout draws twice."""
+"""What to draw, and the grid of panels under a legend that every figure is drawn on."""
 
 import math
 import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from io import BytesIO
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib as mpl
 import numpy as np
@@ -17,32 +18,87 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 from PIL import Image
 
+from pipeline_pkg.report.compare.settings import Setting
+from pipeline_pkg.report.compare.sizes import SizeAxis
+from pipeline_pkg.report.figures.style import Line, SolverStyle
 from pipeline_pkg.report.tables import latex
-from pipeline_pkg.report.tables.cells import printable, shortened
+from pipeline_pkg.report.text import printable, shortened
 
-Size = tuple[float, float]  # wide and high, in inches
+# A width and a height, in inches.
+Size = tuple[float, float]
+Panel = TypeVar("Panel")
 
+PANELS_PER_FIGURE = 16
 _DPI = 170
-_LEFT, _RIGHT, _ABOVE, _BELOW = 0.78, 0.14, 0.36, 0.44  # inches around each panel
+# The margins around each panel and the height of a line of the legend, in inches.
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.78, 0.14, 0.36, 0.44
 _LEGEND_LINE = 0.18
-_CHARACTER = 0.0088  # inches wide for each point of a font's size, roughly
+# The rough width of a character in inches, for each point of the font's size.
+_CHARACTER_WIDTH = 0.0088
+# Without a date in it, the same figure gives the same file.
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 @dataclass(frozen=True)
-class Picture:
+class FigureSpec:
+    """What to draw of one experiment.
+
+    Attributes
+    ----------
+    stem : str
+        The beginning of the names of its files.
+    settings : list of Setting
+        The settings to draw.
+    styles : dict of SolverStyle
+        The labels to draw, and how.
+    size : tuple of float, optional
+        The size of each figure. By default it grows with the number of panels.
+    measure : str
+        The column of runs.csv that final results and learning curves show.
+    x_axis : SizeAxis, optional
+        The size to put on the x axis of the figures that have one there.
+    log_axes : str, optional
+        Which axes of those figures are logarithmic: "x", "y", "xy" or "".
+    """
+
+    stem: str
+    settings: list[Setting]
+    styles: dict[str, SolverStyle]
+    size: Size | None = None
+    measure: str = "test_ll"
+    x_axis: SizeAxis | None = None
+    log_axes: str | None = None
+
+    @property
+    def lines(self) -> dict[str, Line]:
+        """The line of each label."""
+        return {label: style.line for label, style in self.styles.items()}
+
+    def lines_in(self, setting: Setting) -> dict[int, Line]:
+        """Return the lines of the labels that the setting has, by their column in it."""
+        return {
+            column: self.styles[label].line
+            for column, label in enumerate(setting.labels)
+            if label in self.styles
+        }
+
+
+@dataclass(frozen=True)
+class NamedFigure:
+    """A figure with its caption and file name. It must be rendered in the style it was drawn in."""
+
     name: str
     caption: str
     figure: Figure
 
     def render(self, suffix: str, dpi: float = _DPI) -> bytes:
-        """Within the style that it was drawn in."""
+        """Return the figure in the format of that suffix."""
         content = BytesIO()
         self.figure.savefig(content, format=suffix, dpi=dpi, metadata=_UNDATED.get(suffix))
         return content.getvalue()
 
     def small_png(self) -> bytes:
-        """In 256 colours, which makes the page a third of the size."""
+        """Return the figure as a PNG of 256 colours, which is a third of the usual size."""
         self.figure.set_dpi(_DPI)
         canvas, content = FigureCanvasAgg(self.figure), BytesIO()
         canvas.draw()  # type: ignore[no-untyped-call]
@@ -56,75 +112,116 @@ class Picture:
         return content.getvalue()
 
 
-class Canvas:
+class PanelGrid:
+    """A figure with a grid of panels under one legend.
+
+    Its margins are fixed, because matplotlib's automatic layout would draw everything twice.
+
+    Parameters
+    ----------
+    count : int
+        The number of panels.
+    legend : dict
+        The line of each entry of the legend.
+    size : tuple of float, optional
+        The size of the whole figure. By default it follows from `panel_size`.
+    panel_size : tuple of float
+        The size of one panel, without its margins.
+    """
+
     def __init__(
         self,
-        panels: int,
-        legend: dict[str, dict[str, Any]],
-        whole: Size | None = None,
-        panel: Size = (2.2, 1.7),
+        count: int,
+        legend: dict[str, Line],
+        size: Size | None = None,
+        panel_size: Size = (2.2, 1.7),
     ) -> None:
-        """`legend` maps text to a line's properties. `whole` overrides the size of a `panel`."""
-        across = panels if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
-        if whole:  # as near to the usual shape of a panel as fits
-            across = min(panels, max(1, round(math.sqrt(0.8 * panels * whole[0] / whole[1]))))
-        down = math.ceil(panels / across)
-        wide, high = (panel[0] * 1.7, panel[1] * 1.4) if panels == 1 else panel
-        width = whole[0] if whole else across * (wide + _LEFT + _RIGHT)
-        self._title_length = max(12, int((width / across - 0.6) / _character("axes.titlesize")))
+        across = _panels_across(count, size)
+        down = math.ceil(count / across)
+        wide, high = (panel_size[0] * 1.7, panel_size[1] * 1.4) if count == 1 else panel_size
+        natural_width = across * (wide + _LEFT + _RIGHT)
+        width = size[0] if size else natural_width
+        self._title_length = max(
+            12, int((width / across - 0.6) / _character_width("axes.titlesize"))
+        )
+
         texts = [shortened(text, 60) for text in legend]
-        entry = _character("legend.fontsize") * (8 + max(map(len, texts)))
-        lines = math.ceil(len(texts) / max(1, int(width / entry)))
-        heading = lines * _LEGEND_LINE + 0.05
-        height = down * (high + _ABOVE + _BELOW) + heading
-        self.figure = Figure(whole or (width, height))
+        entry_width = _character_width("legend.fontsize") * (8 + max(map(len, texts)))
+        legend_lines = math.ceil(len(texts) / max(1, int(width / entry_width)))
+        legend_height = legend_lines * _LEGEND_LINE + 0.05
+        height = down * (high + _ABOVE + _BELOW) + legend_height
+
+        self.figure = Figure(size or (width, height))
         grid = self.figure.add_gridspec(
             down,
             across,
-            left=_LEFT / (across * (wide + _LEFT + _RIGHT)),
-            right=1 - _RIGHT / (across * (wide + _LEFT + _RIGHT)),
+            left=_LEFT / natural_width,
+            right=1 - _RIGHT / natural_width,
             bottom=_BELOW / height,
-            top=1 - (_ABOVE + heading) / height,
+            top=1 - (_ABOVE + legend_height) / height,
         )
         self.figure.subplots_adjust(wspace=(_LEFT + _RIGHT) / wide, hspace=(_ABOVE + _BELOW) / high)
-        self.panels = [self.figure.add_subplot(grid[place]) for place in range(panels)]
+        self.panels = [self.figure.add_subplot(grid[place]) for place in range(count)]
         for axes in self.panels:
             axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
         key = self.figure.legend(
             [Line2D([], [], **line) for line in legend.values()],
             ["text"] * len(texts),
             loc="outside upper center",
-            ncols=math.ceil(len(texts) / lines),
+            ncols=math.ceil(len(texts) / legend_lines),
             handlelength=3.2,
         )
-        # Set afterwards, since matplotlib drops entries that begin with an underscore.
+        # The texts are set afterwards, since matplotlib drops those that begin with an underscore.
         for shown, text in zip(key.get_texts(), texts, strict=True):
             shown.set_text(literal(text))
 
-    def describe(self, axes: Axes, title: str, x: str, y: str) -> None:
+    def label(self, axes: Axes, title: str, x: str, y: str) -> None:
+        """Give a panel its title, on at most two lines, and the labels of its axes."""
         lines = textwrap.wrap(shortened(title, 2 * self._title_length - 8), self._title_length)
         title = "\n".join(map(literal, [*lines[:1], " ".join(lines[1:])])).strip()
         axes.set(title=title, xlabel=literal(x), ylabel=literal(y))
 
-    def picture(self, name: str, caption: str) -> Picture:
-        return Picture(name, printable(caption), self.figure)
+    def named(self, name: str, caption: str) -> NamedFigure:
+        """Return the finished figure."""
+        return NamedFigure(name, printable(caption), self.figure)
 
 
-def _character(font: Any) -> float:
-    return _CHARACTER * FontProperties(size=mpl.rcParams[font]).get_size_in_points()
+def paged_figures(
+    spec: FigureSpec,
+    kind: str,
+    panels: Sequence[Panel],
+    draw: Callable[[Axes, Panel], tuple[str, str, str]],
+    legend: dict[str, Line],
+    caption: str,
+) -> Iterator[NamedFigure]:
+    """Yield as many figures as the panels need, with the panels shared evenly among them.
+
+    `draw` draws one panel, and returns its title and the labels of its x and y axes.
+    """
+    pages = math.ceil(len(panels) / PANELS_PER_FIGURE)
+    for page in range(pages):
+        per_page = math.ceil(len(panels) / pages)
+        shown = panels[page * per_page : (page + 1) * per_page]
+        grid = PanelGrid(len(shown), legend, spec.size)
+        for axes, panel in zip(grid.panels, shown, strict=True):
+            grid.label(axes, *draw(axes, panel))
+        number = f"-{page + 1}" if page else ""
+        part = f" ({page + 1} of {pages})" if pages > 1 else ""
+        experiment = spec.settings[0].experiment
+        yield grid.named(f"{spec.stem}--{kind}{number}", f"{experiment}{part}: {caption}")
 
 
 def literal(text: str) -> str:
-    """Names stay text under a style that sets them with LaTeX."""
+    """Return text that is drawn as it is, even under a style that sets text with LaTeX."""
     return latex.escape(text) if mpl.rcParams["text.usetex"] else text
 
 
-def tick_logarithmically(axis: Axis) -> None:
-    """A few round ticks in plain digits, for a log axis whose limits are set."""
+def set_log_ticks(axis: Axis) -> None:
+    """Give a log axis, whose limits are already set, a few round ticks in plain digits."""
     low, high = axis.get_view_interval()
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for multiples in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7)):
-        ticks = [m * 10.0**power for power in powers for m in multiples]
+        ticks = [multiple * 10.0**power for power in powers for multiple in multiples]
         ticks = [tick for tick in ticks if low <= tick <= high]
         if len(ticks) >= 3:
             axis.set_major_locator(FixedLocator(ticks, nbins=5))
@@ -132,9 +229,23 @@ def tick_logarithmically(axis: Axis) -> None:
     else:
         axis.set_major_locator(MaxNLocator(4))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
 
 
-def say_empty(axes: Axes) -> None:
+def mark_empty(axes: Axes) -> None:
+    """Say in a panel that it has no data."""
     axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes, color="0.4")
     axes.set(xticks=[], yticks=[])
+
+
+def _panels_across(count: int, size: Size | None) -> int:
+    if size:
+        # This keeps the panels as near to their usual shape as the size allows.
+        return min(count, max(1, round(math.sqrt(0.8 * count * size[0] / size[1]))))
+    if count == 4:
+        return 2
+    return min(count, 3) if count <= 9 else 4
+
+
+def _character_width(size_setting: Any) -> float:
+    return _CHARACTER_WIDTH * FontProperties(size=mpl.rcParams[size_setting]).get_size_in_points()

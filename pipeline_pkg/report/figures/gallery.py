@@ -1,78 +1,85 @@
-"""Which figures a sweep gets. A huge one is drawn in part, and the page says so."""
+"""The kinds of figure, and how much of a large sweep the report draws."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-from pipeline_pkg.report.compare.settings import Setting
-from pipeline_pkg.report.compare.winners import HELD_OUT, RUN_TIME, deciding_race
-from pipeline_pkg.report.figures import grids
-from pipeline_pkg.report.figures.canvas import Picture
-from pipeline_pkg.report.figures.learning_curves import learning_curves
-from pipeline_pkg.report.figures.profiles import profile_figures
-from pipeline_pkg.report.figures.sheet import Sheet
-from pipeline_pkg.report.figures.style import Look
+from pipeline_pkg.report.compare.settings import Experiments, Setting, labels_of
+from pipeline_pkg.report.figures import convergence, profiles, sizes
+from pipeline_pkg.report.figures.canvas import FigureSpec, NamedFigure
+from pipeline_pkg.report.figures.style import SolverStyle
 
 MOST_EXPERIMENTS = 16
-MOST_SETTINGS = 32  # of one experiment
+MOST_SETTINGS = 32
 MOST_LABELS = 18
-_SETTINGS_IN_ALL = 128
+_MOST_SETTINGS_IN_ALL = 128
 
+Kind = Callable[[FigureSpec], Iterator[NamedFigure]]
 
-def _profiles(sheet: Sheet) -> Iterator[Picture]:
-    measures = HELD_OUT, deciding_race(sheet.settings), RUN_TIME
-    return profile_figures(f"{sheet.stem}--profiles", sheet.settings[0].experiment, sheet, measures)
-
-
-KINDS: dict[str, Callable[[Sheet], Iterator[Picture]]] = {
-    "held-out": grids.held_out_figures,
-    "learning-curve": learning_curves,
-    "final": grids.final_figures,
-    "progress": grids.progress_figures,
-    "steps": grids.step_figures,
-    "profiles": _profiles,
+# These kinds have N or n on the x axis.
+SIZE_KINDS: dict[str, Kind] = {
+    "learning-curve": sizes.learning_curves,
+    "scaling": sizes.scaling_figures,
+    "iteration-cost": sizes.iteration_cost_figures,
+    "recovery": sizes.recovery_figures,
 }
+# These kinds have a panel for each setting.
+_SETTING_KINDS: dict[str, Kind] = {
+    "held-out": convergence.held_out_figures,
+    "final": convergence.final_figures,
+    "progress": convergence.progress_figures,
+    "steps": convergence.step_figures,
+}
+KINDS: dict[str, Kind] = {**_SETTING_KINDS, **SIZE_KINDS, "profiles": profiles.experiment_profiles}
 
 
 class Gallery:
-    def __init__(self, experiments: dict[str, list[Setting]], looks: dict[str, Look]) -> None:
-        self._experiments, self._looks = experiments, looks
+    """The figures of a sweep. Each method also returns notes on what its figures leave out."""
+
+    def __init__(self, experiments: Experiments, styles: dict[str, SolverStyle]) -> None:
+        self._experiments, self._styles = experiments, styles
         self._drawn = list(experiments)[:MOST_EXPERIMENTS]
-        sizes = [len(experiments[name]) for name in self._drawn]
+        counts = [len(experiments[name]) for name in self._drawn]
         self._most_settings = max(
-            cap
-            for cap in range(1, MOST_SETTINGS + 1)
-            if sum(min(size, cap) for size in sizes) <= _SETTINGS_IN_ALL
+            limit
+            for limit in range(1, MOST_SETTINGS + 1)
+            if sum(min(count, limit) for count in counts) <= _MOST_SETTINGS_IN_ALL
         )
 
-    def of_experiment(self, name: str, stem: str) -> tuple[Iterable[Picture], list[str]]:
-        """The figures, and notes on what they leave out."""
+    def of_experiment(
+        self, name: str, stem: str
+    ) -> tuple[dict[str, Iterator[NamedFigure]], list[str]]:
+        """Return the figures of one experiment by kind. They are drawn only as they are taken."""
         if name not in self._drawn:
-            return [], [f"Only the first {MOST_EXPERIMENTS} experiments have figures."]
+            return {}, [f"Only the first {MOST_EXPERIMENTS} experiments have static figures."]
         settings = self._experiments[name]
-        looks, notes = self._shown(settings)
-        shown = settings[: self._most_settings]
-        if len(shown) < len(settings):
+        styles, notes = self._styles_of(settings)
+        whole = FigureSpec(stem, settings, styles)
+        # A figure of sizes gives several settings one panel, so it can show more of them.
+        of_sizes = replace(whole, settings=settings[:_MOST_SETTINGS_IN_ALL])
+        of_settings = replace(whole, settings=settings[: self._most_settings])
+        if len(settings) > self._most_settings:
             notes.append(
-                f"Panels show the first {len(shown)} of {len(settings):,} settings; the profiles "
-                "and tables cover all."
+                f"The figures with a panel for each setting show the first {self._most_settings} "
+                f"of {len(settings):,} settings. `dppbench redraw` draws the others."
             )
-        whole, part = Sheet(stem, settings, looks), Sheet(stem, shown, looks)
-        drawn = (draw(whole if draw is _profiles else part) for draw in KINDS.values())
-        return chain.from_iterable(drawn), notes
+        specs = dict.fromkeys(SIZE_KINDS, of_sizes) | dict.fromkeys(_SETTING_KINDS, of_settings)
+        return {kind: draw(specs.get(kind, whole)) for kind, draw in KINDS.items()}, notes
 
-    def of_sweep(self) -> tuple[Iterable[Picture], list[str]]:
-        """Targets depend on an experiment's entrants, so time to a target is not pooled."""
+    def of_sweep(self) -> tuple[Iterator[NamedFigure], list[str]]:
+        """Return the figures that pool several experiments."""
         if len(self._experiments) == 1:
-            return [], []
+            return iter(()), []
         settings = [setting for group in self._experiments.values() for setting in group]
-        looks, notes = self._shown(settings)
-        sheet = Sheet("", settings, looks)
-        return profile_figures("profiles", "All experiments", sheet, (HELD_OUT, RUN_TIME)), notes
+        styles, notes = self._styles_of(settings)
+        return profiles.sweep_profiles(FigureSpec("", settings, styles)), notes
 
-    def _shown(self, settings: list[Setting]) -> tuple[dict[str, Look], list[str]]:
-        labels = list(dict.fromkeys(label for setting in settings for label in setting.labels))
+    def _styles_of(self, settings: list[Setting]) -> tuple[dict[str, SolverStyle], list[str]]:
+        labels = labels_of(settings)
         # Every solver is drawn once before any is drawn with further options.
-        kept = sorted(labels, key=lambda label: self._looks[label].variant)[:MOST_LABELS]
-        note = f"Figures show {len(kept)} of {len(labels):,} solver variants; the tables have all."
-        looks = {label: self._looks[label] for label in labels if label in kept}
-        return looks, [note] if len(kept) < len(labels) else []
+        kept = sorted(labels, key=lambda label: self._styles[label].variant)[:MOST_LABELS]
+        styles = {label: self._styles[label] for label in labels if label in kept}
+        if len(kept) == len(labels):
+            return styles, []
+        return styles, [
+            f"Figures show {len(kept)} of {len(labels):,} solver variants; the tables have all."
+        ]

@@ -1,80 +1,77 @@
-"""Performance profiles (Dolan and Moré 2002): how often each solver is near the best."""
+"""Performance profiles (Dolan and Moré 2002), which show how often each solver is near the best."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pipeline_pkg.report.compare.settings import Setting
-from pipeline_pkg.report.compare.statistics import shortfalls
-from pipeline_pkg.report.compare.winners import Measure
-from pipeline_pkg.report.figures.canvas import Canvas, Picture, say_empty, tick_logarithmically
-from pipeline_pkg.report.figures.sheet import Sheet
-from pipeline_pkg.report.figures.style import Look
-from pipeline_pkg.report.tables.cells import count_of
+from pipeline_pkg.core.wording import counted
+from pipeline_pkg.report.compare.measures import HELD_OUT, RUN_TIME, Measure, speed_measure
+from pipeline_pkg.report.compare.ranking import Ranking
+from pipeline_pkg.report.figures.canvas import (
+    FigureSpec,
+    NamedFigure,
+    PanelGrid,
+    mark_empty,
+    set_log_ticks,
+)
+from pipeline_pkg.report.figures.style import Line
 
-_LEAST_SHORTFALL = 1e-4  # nats
+# The left end of the axis of held-out scores, in nats.
+_SMALLEST_SHORTFALL = 1e-4
 
 
-def behind_best(settings: list[Setting], measure: Measure) -> pd.DataFrame:
-    """A row for each problem (data, start and seed) that solvers contested, a column a label.
+def experiment_profiles(spec: FigureSpec) -> Iterator[NamedFigure]:
+    """Yield the profiles of one experiment, unless it has only one solver."""
+    measures = speed_measure(spec.settings), HELD_OUT, RUN_TIME
+    return _profiles(f"{spec.stem}--profiles", spec.settings[0].experiment, spec, measures)
 
-    Experiments that share a problem share its row, so no fit counts twice.
+
+def sweep_profiles(spec: FigureSpec) -> Iterator[NamedFigure]:
+    """Yield the profiles of all experiments together.
+
+    A target depends on an experiment's solvers, so the time to reach it cannot be pooled.
     """
-    problems: dict[tuple[str, str, str], dict[str, float]] = {}
-    for setting in measure.contests(settings):
-        has_run = setting.failed | setting.finished
-        files = setting.raw("dataset_file")[np.arange(len(has_run)), has_run.argmax(axis=1)]
-        # Experiments that share a problem may have timed it on different processors.
-        processor = next(iter(setting.processors), "") if measure.is_time else ""
-        for file, merits in zip(files, measure.merits(setting).tolist(), strict=True):
-            known = zip(setting.labels, merits, strict=True)
-            entrants = problems.setdefault((file, setting.init, processor), {})
-            entrants |= {label: merit for label, merit in known if not math.isnan(merit)}
-    table = pd.DataFrame([entrants for entrants in problems.values() if len(entrants) > 1])
-    if table.empty:
-        return table
-    behind = shortfalls(table.to_numpy())
-    return pd.DataFrame(np.exp(behind) if measure.is_time else behind, columns=table.columns)
+    return _profiles("profiles", "All experiments", spec, (HELD_OUT, RUN_TIME))
 
 
-def profile_figures(
-    name: str, title: str, sheet: Sheet, measures: Sequence[Measure]
-) -> Iterator[Picture]:
-    """One figure, or none if no problem was contested."""
-    looks, tables = sheet.looks, [behind_best(sheet.settings, measure) for measure in measures]
-    legend = {label: look.line for label, look in looks.items() if label in tables[0]}
-    if not legend:
+def _profiles(
+    name: str, title: str, spec: FigureSpec, measures: Sequence[Measure]
+) -> Iterator[NamedFigure]:
+    tables = {
+        measure: Ranking(spec.settings, measure).distances_from_best() for measure in measures
+    }
+    lines = {label: line for label, line in spec.lines.items() if label in tables[HELD_OUT]}
+    if not lines:
         return
-    canvas = Canvas(len(measures), legend, sheet.size)
-    for axes, measure, table in zip(canvas.panels, measures, tables, strict=True):
-        _draw(axes, table, looks, 1.0 if measure.is_time else _LEAST_SHORTFALL)
+    grid = PanelGrid(len(measures), lines, spec.size)
+    for axes, (measure, table) in zip(grid.panels, tables.items(), strict=True):
+        _draw(axes, table, lines, left=1.0 if measure.is_time else _SMALLEST_SHORTFALL)
         unit = "multiple of the fastest time" if measure.is_time else "nats/subset below the best"
-        canvas.describe(axes, measure.name, unit, "share of problems")
-    yield canvas.picture(
+        grid.label(axes, measure.name, unit, "share of problems")
+    yield grid.named(
         name,
-        f"{title}: performance profiles over {count_of(len(tables[0]), 'problem')} (dataset, start "
-        "and seed). A curve gives the share of the problems that its solver entered on which it "
-        "came within that distance of the best; higher is better. Failures and targets never "
-        "reached keep a curve below 1.",
+        f"{title}: performance profiles over {counted(len(tables[HELD_OUT]), 'problem')}, each one "
+        "dataset, seed and start. A curve gives the share of the problems on which its solver came "
+        "within that distance of the best, so higher is better. Failed and unfinished fits, and "
+        "targets that were never reached, keep a curve below 1.",
     )
 
 
-def _draw(axes: Axes, table: pd.DataFrame, looks: dict[str, Look], left: float) -> None:
+def _draw(axes: Axes, table: pd.DataFrame, lines: dict[str, Line], left: float) -> None:
     if table.empty:
-        say_empty(axes)
+        mark_empty(axes)
         return
     values = table.to_numpy()
     right = 1.5 * values[np.isfinite(values)].max(initial=1.5 * left)
-    for place, label in enumerate(label for label in looks if label in table):
+    for place, label in enumerate(label for label in lines if label in table):
         distances = np.sort(table[label].dropna().to_numpy())
-        # Markers are staggered, so that curves which coincide can still be seen.
-        mark = left * (right / left) ** (0.97 - 0.06 * (place % 15))
-        x = np.unique(np.clip([left, mark, right, *distances], left, right))
+        # The markers are staggered, so that curves which coincide can still be told apart.
+        marker_x = left * (right / left) ** (0.97 - 0.06 * (place % 15))
+        x = np.unique(np.clip([left, marker_x, right, *distances], left, right))
         shares = np.searchsorted(distances, x, side="right") / len(distances)
-        marked = [int(np.searchsorted(x, mark))]
-        axes.plot(x, shares, **looks[label].line, drawstyle="steps-post", markevery=marked)
+        marked = [int(np.searchsorted(x, marker_x))]
+        axes.plot(x, shares, **lines[label], drawstyle="steps-post", markevery=marked)
     axes.set(xscale="log", xlim=(left, right), ylim=(-0.04, 1.04))
-    tick_logarithmically(axes.xaxis)
+    set_log_ticks(axes.xaxis)

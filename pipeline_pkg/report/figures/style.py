@@ -1,8 +1,8 @@
-"""One look for every figure, and one colour for each solver."""
+"""One style for every figure, and one colour for each solver, which the interactive plot shares."""
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import cycle
@@ -10,10 +10,15 @@ from typing import Any
 
 import matplotlib as mpl
 import matplotlib.style
-import pandas as pd
-from matplotlib.font_manager import fontManager
 
-# From Okabe and Ito's palette and Paul Tol's. Markers differ too: no nine hues suit every eye.
+from pipeline_pkg.report.compare.settings import Experiments, fits_of
+from pipeline_pkg.report.figures.fonts import fallback_fonts
+
+# The keyword arguments with which matplotlib draws a line.
+Line = dict[str, Any]
+
+# These are from the palettes of Okabe and Ito and of Paul Tol, which are made for colour-blind
+# readers. No dozen hues suit every eye, so each solver also has its own marker.
 BUILT_IN_COLOURS = {
     "picard": "#D55E00",
     "em": "#0072B2",
@@ -24,68 +29,109 @@ BUILT_IN_COLOURS = {
     "auto": "#332288",
     "independent": "#777777",
     "picard_features": "#882255",
-    "ndpp": "#117733",
+    "ndpp": "#44AA99",
     "mixture": "#CC3311",
+    "balanced": "#000000",
+    "chow_liu": "#999933",
 }
-_OTHER_COLOURS = ["#000000", "#999933", "#44AA99", "#AA4499", "#663333", "#225522"]
-_MARKERS = "os^DvPdXp<>"
-_DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1))]
-_WIDER_FONTS = {"Noto Sans CJK JP", "Arial Unicode MS", "WenQuanYi Zen Hei"}
-TRUTH: dict[str, Any] = {"color": "black", "linestyle": (0, (6, 3)), "linewidth": 0.7}
+_OTHER_COLOURS = ["#AA4499", "#117733", "#6699CC", "#663333", "#997700", "#225555"]
+_BASELINE_COLOURS = {"sized": "#8C6D31", "co-occurrence": "#7B4173", "EASE": "#31756E"}
+# Each of matplotlib's markers and dash patterns has its counterpart in Bokeh.
+_MARKERS = {
+    "o": "circle",
+    "s": "square",
+    "^": "triangle",
+    "D": "diamond",
+    "v": "inverted_triangle",
+    "P": "plus",
+    "h": "hex",
+    "*": "star",
+}
+_DASHES = {
+    "solid": "-",
+    "dashed": (0, (4, 1.5)),
+    "dotted": (0, (1, 1)),
+    "dashdot": (0, (5, 1, 1, 1)),
+    "dotdash": (0, (1, 2, 4, 2)),
+}
+TRUTH_LINE: Line = {"color": "#000000", "linestyle": (0, (6, 3)), "linewidth": 0.7}
 
 
 @dataclass(frozen=True)
-class Look:
+class SolverStyle:
+    """How one label is drawn. `variant` numbers the labels of one solver, which share a colour."""
+
     colour: Any
     marker: str
-    variant: int  # which of its solver's sets of options this is
+    variant: int
 
     @property
-    def line(self) -> dict[str, Any]:
-        dashes = _DASHES[self.variant % len(_DASHES)]
-        return {"color": self.colour, "linestyle": dashes, "marker": self.marker}
+    def line(self) -> Line:
+        """The style for matplotlib."""
+        return {"color": self.colour, "linestyle": _DASHES[self._dash], "marker": self.marker}
+
+    @property
+    def for_bokeh(self) -> dict[str, str]:
+        """The style for the interactive plot."""
+        return {"colour": self.colour, "dash": self._dash, "marker": _MARKERS[self.marker]}
+
+    @property
+    def _dash(self) -> str:
+        return list(_DASHES)[self.variant % len(_DASHES)]
 
 
-def looks_of(runs: pd.DataFrame) -> dict[str, Look]:
-    """By label."""
+def solver_styles(experiments: Experiments) -> dict[str, SolverStyle]:
+    """Return the style of each label of the sweep."""
+    runs = fits_of(experiments).compared
     others = sorted(set(runs["solver"]) - set(BUILT_IN_COLOURS))
     colours = BUILT_IN_COLOURS | dict(zip(others, cycle(_OTHER_COLOURS), strict=False))
     places = {solver: place for place, solver in enumerate(colours)}
-    seen: Counter[str] = Counter()
-    looks = {}
-    for solver, label in runs[["solver", "label"]].drop_duplicates().to_numpy():
-        marker = _MARKERS[(places[solver] - seen[solver]) % len(_MARKERS)]
-        looks[label] = Look(colours[solver], marker, seen[solver])
-        seen[solver] += 1
-    return looks
+    variants: Counter[str] = Counter()
+    styles = {}
+    for solver, entry in runs[["solver", "entry"]].drop_duplicates().to_numpy():
+        marker = list(_MARKERS)[(places[solver] - variants[solver]) % len(_MARKERS)]
+        styles[entry] = SolverStyle(colours[solver], marker, variants[solver])
+        variants[solver] += 1
+    return styles
 
 
-def baseline_line(name: str) -> dict[str, Any]:
-    shades = {"sized": "#8C6D31", "co-": "#7B4173", "EASE": "#31756E"}
-    colour = next((shade for start, shade in shades.items() if start in name), "0.45")
+def baseline_line(name: str) -> Line:
+    """Return the style of the baseline with that name."""
+    colour = next((each for part, each in _BASELINE_COLOURS.items() if part in name), "#737373")
     return {"color": colour, "linestyle": (0, (1, 1.5)), "linewidth": 1.1}
 
 
-def recoloured(looks: dict[str, Look]) -> dict[str, Look]:
-    """In the colours of the style in force, if it has its own."""
-    colours, usual = (
-        rc["axes.prop_cycle"].by_key().get("color") for rc in (mpl.rcParams, mpl.rcParamsDefault)
-    )
-    if not colours or colours == usual:
-        return looks
+def recoloured(styles: dict[str, SolverStyle]) -> dict[str, SolverStyle]:
+    """Return the styles in the colours of the current matplotlib style, if it has its own."""
+    colours = mpl.rcParams["axes.prop_cycle"].by_key().get("color")
+    if not colours or colours == mpl.rcParamsDefault["axes.prop_cycle"].by_key()["color"]:
+        return styles
     return {
-        label: replace(look, colour=colour)
-        for (label, look), colour in zip(looks.items(), cycle(colours), strict=False)
+        label: replace(style, colour=colour)
+        for (label, style), colour in zip(styles.items(), cycle(colours), strict=False)
     }
 
 
 @contextmanager
-def house_style(styles: Sequence[Any] = ()) -> Iterator[None]:
-    """With `styles` on top. It ignores the user's matplotlibrc, and leaves that as it was."""
-    installed = {font.name for font in fontManager.ttflist}
+def report_style(names: Iterable[str], styles: Sequence[Any] = ()) -> Iterator[list[str]]:
+    """Apply the report's matplotlib settings, in place of the user's matplotlibrc.
+
+    Parameters
+    ----------
+    names : iterable of str
+        The users' text that will be drawn, for which fonts must be found.
+    styles : sequence
+        Matplotlib styles to apply on top.
+
+    Yields
+    ------
+    list of str
+        A sentence that says which font to install, if some characters have none.
+    """
     settings = {
-        "font.family": ["DejaVu Sans", *sorted(_WIDER_FONTS & installed)],
-        "font.size": 7.5,  # the other sizes are relative, so that a style can change this alone
+        "font.family": ["DejaVu Sans"],
+        # The other sizes are relative to this one, so a style can change it alone.
+        "font.size": 7.5,
         "axes.titlesize": "medium",
         "axes.grid": True,
         "axes.axisbelow": True,
@@ -101,12 +147,20 @@ def house_style(styles: Sequence[Any] = ()) -> Iterator[None]:
         "lines.markeredgewidth": 0.4,
         "lines.markersize": 5.5,
     }
-    firm = {
-        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    not_overridable = {
+        # Journals refuse Type 3 fonts.
+        "pdf.fonttype": 42,
         "ps.fonttype": 42,
-        "savefig.bbox": None,  # a figure has the size that was asked for
-        "text.parse_math": False,  # users' names may hold dollar signs
+        # A figure must have the size that was asked for.
+        "savefig.bbox": None,
+        # Users' names may hold dollar signs.
+        "text.parse_math": False,
     }
-    with mpl.style.context(["default", settings, *styles, firm]), warnings.catch_warnings():
+    families, advice = fallback_fonts(names)
+    with (
+        mpl.style.context(["default", settings, *styles, not_overridable]),
+        warnings.catch_warnings(),
+    ):
+        mpl.rcParams["font.family"] = [*mpl.rcParams["font.family"], *families]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
+        yield advice

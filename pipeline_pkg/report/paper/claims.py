@@ -1,8 +1,8 @@
-"""The paper's claims as tables: the verdicts alone, and each with its figure and its rule."""
+"""The paper's claims as tables: the verdicts alone, and each with its evidence and its rule."""
 
 from pipeline_pkg.report.compare.settings import Experiments
 from pipeline_pkg.report.paper import kernel_claims, speed_claims, theory_claims
-from pipeline_pkg.report.paper.verdicts import RULES, Claim, SpeedClaim
+from pipeline_pkg.report.paper.verdicts import RULES, Claim, Judgement, SpeedClaim
 from pipeline_pkg.report.tables.cells import Row, Table
 
 CLAIMS: list[Claim | SpeedClaim] = [
@@ -19,28 +19,31 @@ _FORMS = (
 
 
 def claims_tables(experiments: Experiments) -> tuple[list[Table], Table]:
-    """The verdicts, for the top of the page, and their grounds."""
+    """Return the tables of verdicts, for the top of the page, and the table of their evidence."""
     speed: list[Row] = []
     others: list[Row] = []
-    grounds: list[Row] = []
+    evidence: list[Row] = []
+
+    def judged(statement: str, rule: str, judgement: Judgement) -> str:
+        verdict, measured = judgement.verdict, judgement.measured
+        evidence.append(
+            {"Claim": statement, "Verdict": verdict, "Measured": measured, "Rule": rule}
+        )
+        return verdict
+
     for claim in CLAIMS:
+        row: Row = {"Claim": claim.statement}
         if isinstance(claim, SpeedClaim):
-            findings = {rival: claim.judge(experiments, form) for form, rival in RIVALS.items()}
-            verdicts = {f"Against {rival}": found.verdict for rival, found in findings.items()}
-            speed.append({"Claim": claim.words, **verdicts})
+            for form, rival in RIVALS.items():
+                statement = f"{claim.statement}, against {rival}"
+                row[f"Against {rival}"] = judged(
+                    statement, claim.rule, claim.judge(experiments, form)
+                )
+            speed.append(row)
         else:
-            findings = {"": claim.judge(experiments)}
-            others.append({"Claim": claim.words, "Verdict": findings[""].verdict})
-        grounds += [
-            {
-                "Claim": claim.words + f", against {rival}" * bool(rival),
-                "Verdict": found.verdict,
-                "Measured": found.measured,
-                "Rule": claim.rule,
-            }
-            for rival, found in findings.items()
-        ]
+            row["Verdict"] = judged(claim.statement, claim.rule, claim.judge(experiments))
+            others.append(row)
     return [
         Table("verdicts-speed", "Is Picard faster than EM, as the paper says?", _FORMS, speed),
-        Table("verdicts-other", "Its other claims", "", others),
-    ], Table("claims", "The claims of Mariet and Sra (2015)", RULES, grounds)
+        Table("verdicts-other", "The paper's other claims", "", others),
+    ], Table("claims", "The claims of Mariet and Sra (2015)", RULES, evidence)

@@ -7,52 +7,55 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pipeline_pkg.report.compare.settings import Experiments
-from pipeline_pkg.report.figures.canvas import Canvas, Picture, say_empty
+from pipeline_pkg.report.figures.canvas import NamedFigure, PanelGrid, mark_empty
 from pipeline_pkg.report.figures.style import BUILT_IN_COLOURS
-from pipeline_pkg.report.paper.duels import Duel, timed_duels
-from pipeline_pkg.report.tables.cells import shortened
+from pipeline_pkg.report.paper.pairs import SolverPair, timed_pairs_in
+from pipeline_pkg.report.text import shortened
 
 _COLOURS = {solver: BUILT_IN_COLOURS[solver] for solver in ("picard", "em")}
+# Each panel has a column of runs.csv, a sign to multiply it by, a title and an axis label.
 _PANELS = [
     ("test_ll", -1, "final test score", "negative log-likelihood (nats/subset)"),
     ("seconds", 1, "run time", "time (s)"),
 ]
 
 
-def paper_figures(experiments: Experiments) -> Iterator[Picture]:
+def paper_figures(experiments: Experiments) -> Iterator[NamedFigure]:
+    """Yield Figures 4 and 5, if the sweep has the registries from those starts."""
     swatch = {"linewidth": 6, "solid_capstyle": "butt"}
     legend = {solver: {"color": colour, **swatch} for solver, colour in _COLOURS.items()}
-    registries = timed_duels(experiments, "shared", "table3")
-    for place, init in ((4, "wishart"), (5, "moments")):
-        found = [duel for duel in registries if duel.setting.init == init]
-        if not found:
+    registries = timed_pairs_in(experiments, "shared", "table3")
+    for number, init in ((4, "wishart"), (5, "moments")):
+        pairs = [pair for pair in registries if pair.setting.init == init]
+        if not pairs:
             continue
-        canvas = Canvas(2, legend, panel=(2.8, 0.6 + 0.2 * len(found)))
-        for axes, (column, sign, title, unit) in zip(canvas.panels, _PANELS, strict=True):
-            _draw_bars(axes, found, column, sign)
-            canvas.describe(axes, f"{title}, {init} start", unit, "")
-        yield canvas.picture(
-            f"paper-figure{place}",
-            f"Figure {place}: the baby registries from the {init} start, on the shared pass. Mean "
+        grid = PanelGrid(2, legend, panel_size=(2.8, 0.6 + 0.2 * len(pairs)))
+        for axes, (column, sign, title, unit) in zip(grid.panels, _PANELS, strict=True):
+            _draw_bars(axes, pairs, column, sign)
+            grid.label(axes, f"{title}, {init} start", unit, "")
+        yield grid.named(
+            f"paper-figure{number}",
+            f"Figure {number}: the baby registries from the {init} start, on the shared pass. Mean "
             "and standard deviation over seeds; shorter is better. A bar needs a "
             "finite value on every seed.",
         )
 
 
-def _draw_bars(axes: Axes, found: list[Duel], column: str, sign: int) -> None:
-    import seaborn as sns  # a second of importing, which only this report needs
+def _draw_bars(axes: Axes, pairs: list[SolverPair], column: str, sign: int) -> None:
+    # Importing seaborn takes a second, which the reports of other sweeps do without.
+    import seaborn as sns
 
     bars = [
-        {"category": duel.setting.dataset, "solver": solver, "value": value}
-        for duel in found
-        for solver, values in zip(_COLOURS, sign * duel.values(column).T, strict=True)
+        {"category": pair.setting.dataset, "solver": solver, "value": value}
+        for pair in pairs
+        for solver, values in zip(_COLOURS, sign * pair.values(column).T, strict=True)
         if np.isfinite(values).all()
         for value in values
     ]
     if not bars:
-        say_empty(axes)
+        mark_empty(axes)
         return
-    categories = [duel.setting.dataset for duel in found]
+    categories = [pair.setting.dataset for pair in pairs]
     sns.barplot(
         pd.DataFrame(bars),
         x="value",

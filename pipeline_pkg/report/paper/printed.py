@@ -4,7 +4,7 @@ processes", ICML 2015."""
 CREDIT = "Printed values are from Mariet and Sra (2015)."
 N_SUBSETS = 5_000
 
-# Tables 1 and 2, by distribution and N: final log-likelihood, and seconds to 99%.
+# Tables 1 and 2 give the final log-likelihood and the seconds to 99%, by distribution and N.
 SYNTHETIC = {
     ("basic", 50): {"picard": (-15.5, 17.3), "em": (-15.5, 30.7)},
     ("basic", 100): {"picard": (-24.4, 143), "em": (-24.2, 75.5)},
@@ -18,7 +18,7 @@ SYNTHETIC = {
     ("wishart", 250): {"picard": (-165.1, 2.5), "em": (-165.7, 11)},
 }
 
-# Table 3: δ by category and start.
+# Table 3 gives δ by category and start.
 DELTAS = {
     "furniture": {"wishart": 4.4e-2, "moments": 1.2e-3},
     "carseats": {"wishart": 3.7e-2, "moments": 7.6e-4},

@@ -10,22 +10,98 @@ import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.report.compare.settings import Experiments
-from pipeline_pkg.report.compare.statistics import difference, interval
-from pipeline_pkg.report.paper.duels import (
-    Duel,
+from pipeline_pkg.report.compare.statistics import difference, mean_interval
+from pipeline_pkg.report.paper.pairs import (
+    SolverPair,
     by_start,
     log_speed_up,
     on_shared_seeds,
-    timed_duels,
+    timed_pairs_in,
 )
-from pipeline_pkg.report.paper.verdicts import Claim, Finding, SpeedClaim, by_intervals
+from pipeline_pkg.report.paper.verdicts import Claim, Judgement, SpeedClaim, by_intervals
 
 _SYNTHETIC = ("table1", "table2")
+# These are the shares of the climb at which two solvers are timed.
 _EARLY, _LATE = 0.5, 0.9
 _ORDER_OF_MAGNITUDE = 10
 
+Cost = Callable[[SolverPair], Floats]
 
-def larger_step_is_faster(experiments: Experiments) -> Finding:
+
+def ten_times_faster(cost: Cost, experiments: Experiments, form: str) -> Judgement:
+    """Judge whether Picard is ten times as fast as EM on the largest synthetic problems."""
+    return _speed_ups(_largest(experiments, form, *_SYNTHETIC), cost, _ORDER_OF_MAGNITUDE)
+
+
+def cheaper_iterations(experiments: Experiments, form: str) -> Judgement:
+    """Judge whether an iteration of Picard costs less than one of EM on the largest problems."""
+    largest = _largest(experiments, form, *_SYNTHETIC, "iterations")
+    return _speed_ups(largest, SolverPair.seconds_per_iteration)
+
+
+def sooner_at_99(experiments: Experiments, form: str) -> Judgement:
+    """Judge whether Picard comes within 1% of the best training score sooner than EM."""
+    cases, seeds, met_at_start = {}, 0, 0
+    for pair in timed_pairs_in(experiments, form, *_SYNTHETIC):
+        times = pair.values("seconds_to_99")
+        is_met_at_start = (times == 0).any(axis=1)
+        cases[pair.setting.dataset] = pair.speed_up(times[~is_met_at_start])
+        seeds += len(times)
+        met_at_start += int(is_met_at_start.sum())
+    judgement = by_intervals(cases, "Speed-up", 1)
+    if not met_at_start:
+        return judgement
+    remark = f"The start itself met 99% on {met_at_start} of {seeds} seeds."
+    return replace(judgement, measured=f"{judgement.measured} {remark}")
+
+
+def lead_grows(size: str, names: tuple[str, ...], experiments: Experiments, form: str) -> Judgement:
+    """Judge whether Picard's lead in seconds grows from the smallest size to the largest."""
+    cases = {}
+    for name in names:
+        pairs = timed_pairs_in(experiments, form, name)
+        pairs.sort(key=lambda pair: pair.setting.size(size))
+        if not pairs or pairs[0].setting.size(size) == pairs[-1].setting.size(size):
+            continue
+        smallest, largest = pairs[0], pairs[-1]
+        small_times, large_times = on_shared_seeds((smallest, largest), _time_to_90)
+        small_lead = difference(small_times[:, 1], small_times[:, 0])
+        large_lead = difference(large_times[:, 1], large_times[:, 0])
+        # A deficit that shrinks is not a lead that grows.
+        growth = mean_interval(difference(large_lead, np.maximum(small_lead, 0)))
+        noise = smallest.noise_in_seconds(small_times) + largest.noise_in_seconds(large_times)
+        cases[f"{largest.setting.dataset} over {smallest.setting.dataset}"] = growth.widened(noise)
+    return by_intervals(cases, "Growth of the lead, in seconds")
+
+
+def rises_faster_at_first(experiments: Experiments, form: str) -> Judgement:
+    """Judge whether Picard finishes the first half of the climb sooner than EM."""
+    pairs = timed_pairs_in(experiments, form, *_SYNTHETIC)
+    return _speed_ups(pairs, lambda pair: pair.cost_to_climb(_EARLY))
+
+
+def faster_on_registries(experiments: Experiments, form: str) -> Judgement:
+    """Judge whether Picard's run time on the registries is shorter than EM's."""
+    return _speed_ups(timed_pairs_in(experiments, form, "table3"), SolverPair.run_time)
+
+
+def moments_help_em_more(experiments: Experiments, form: str) -> Judgement:
+    """Judge whether the moments start cuts EM's time by a larger factor than Picard's."""
+    cases = {}
+    for dataset, (wishart, moments) in by_start(
+        timed_pairs_in(experiments, form, "table3")
+    ).items():
+        by_start_times = on_shared_seeds((moments, wishart), SolverPair.run_time_with_start)
+        times = np.stack(by_start_times, axis=1)
+        picard, em = log_speed_up(times[:, :, 0]), log_speed_up(times[:, :, 1])
+        # To be slowed less than Picard is not to be helped.
+        gain = mean_interval(difference(em, np.maximum(picard, 0)))
+        cases[dataset] = gain.widened(max(wishart.noise, moments.noise))
+    return by_intervals(cases, "EM's gain over Picard's", 1, ("one fit", "another"))
+
+
+def larger_step_is_faster(experiments: Experiments) -> Judgement:
+    """Judge whether each of Picard's steps needs fewer passes than the next smaller one."""
     cases = {}
     for setting in experiments.get("figure3", []):
         steps = sorted(
@@ -33,84 +109,33 @@ def larger_step_is_faster(experiments: Experiments) -> Finding:
             for column, solver in enumerate(setting.per_label("solver"))
             if solver == "picard"
         )
-        for (small, slow), (large, fast) in pairwise(steps):
-            saved = interval(log_speed_up(Duel(setting, [fast, slow]).race(_LATE, "passes")))
-            cases[f"a = {large:g} against {small:g} on {setting.dataset}"] = saved
+        for (small, small_column), (large, large_column) in pairwise(steps):
+            passes = SolverPair(setting, [large_column, small_column]).cost_to_climb(
+                _LATE, "passes"
+            )
+            name = f"a = {large:g} against {small:g} on {setting.dataset}"
+            cases[name] = mean_interval(log_speed_up(passes))
     return by_intervals(cases, "Times fewer passes", 1, ("the larger", "the smaller"))
 
 
-def _speed_ups(found: list[Duel], cost: Callable[[Duel], Floats], above: float) -> Finding:
-    has_starts = any(duel.setting.init == "moments" for duel in found)
-    cases = {
-        duel.setting.dataset + f" from {duel.setting.init}" * has_starts: duel.speed_up(cost(duel))
-        for duel in found
-    }
+def _time_to_90(pair: SolverPair) -> Floats:
+    return pair.cost_to_climb(_LATE)
+
+
+def _speed_ups(pairs: list[SolverPair], cost: Cost, above: float = 1) -> Judgement:
+    names_starts = any(pair.setting.init == "moments" for pair in pairs)
+    cases = {}
+    for pair in pairs:
+        dataset, start = pair.setting.dataset, pair.setting.init
+        cases[f"{dataset} from {start}" if names_starts else dataset] = pair.speed_up(cost(pair))
     return by_intervals(cases, "Speed-up", above)
 
 
-def _largest(experiments: Experiments, form: str, *names: str) -> list[Duel]:
-    """The duel with the most items, for each distribution."""
-    found = sorted(timed_duels(experiments, form, *names), key=lambda duel: duel.size("n_items"))
-    return list({duel.setting.per_label("distribution")[0]: duel for duel in found}.values())
-
-
-def ten_times_faster(
-    cost: Callable[[Duel], Floats], experiments: Experiments, form: str
-) -> Finding:
-    return _speed_ups(_largest(experiments, form, *_SYNTHETIC), cost, _ORDER_OF_MAGNITUDE)
-
-
-def cheaper_iterations(experiments: Experiments, form: str) -> Finding:
-    largest = _largest(experiments, form, *_SYNTHETIC, "iterations")
-    return _speed_ups(largest, Duel.seconds_an_iteration, 1)
-
-
-def sooner_at_99(experiments: Experiments, form: str) -> Finding:
-    cases, seeds, trivial = {}, 0, 0
-    for duel in timed_duels(experiments, form, *_SYNTHETIC):
-        times = duel.values("seconds_to_99")
-        is_trivial = (times == 0).any(axis=1)
-        cases[duel.setting.dataset] = duel.speed_up(times[~is_trivial])
-        seeds, trivial = seeds + len(times), trivial + int(is_trivial.sum())
-    finding = by_intervals(cases, "Speed-up", 1)
-    aside = f" The start itself met 99% on {trivial} of {seeds} seeds." * (trivial > 0)
-    return replace(finding, measured=finding.measured + aside)
-
-
-def lead_grows(size: str, names: tuple[str, ...], experiments: Experiments, form: str) -> Finding:
-    cases = {}
-    for name in names:
-        found = sorted(timed_duels(experiments, form, name), key=lambda duel: duel.size(size))
-        if found and found[0].size(size) < found[-1].size(size):
-            ends = found[0], found[-1]
-            races = on_shared_seeds(ends, lambda duel: duel.race(_LATE))
-            small, large = (difference(race[:, 1], race[:, 0]) for race in races)
-            # A deficit that shrinks is not a lead that grows.
-            growth = interval(difference(large, np.maximum(small, 0)))
-            noise = sum(map(Duel.noise_in_seconds, ends, races))
-            cases[" over ".join(duel.setting.dataset for duel in ends[::-1])] = growth.widened(
-                noise
-            )
-    return by_intervals(cases, "Growth of the lead, in seconds")
-
-
-def rises_faster_at_first(experiments: Experiments, form: str) -> Finding:
-    return _speed_ups(timed_duels(experiments, form, *_SYNTHETIC), lambda d: d.race(_EARLY), 1)
-
-
-def faster_on_registries(experiments: Experiments, form: str) -> Finding:
-    return _speed_ups(timed_duels(experiments, form, "table3"), lambda d: d.cost("seconds"), 1)
-
-
-def moments_help_em_more(experiments: Experiments, form: str) -> Finding:
-    cases = {}
-    for dataset, (wishart, moments) in by_start(timed_duels(experiments, form, "table3")).items():
-        times = np.stack(on_shared_seeds((moments, wishart), lambda d: d.cost("seconds")), axis=1)
-        picard, em = log_speed_up(times[:, :, 0]), log_speed_up(times[:, :, 1])
-        # Being slowed less than Picard is not being helped.
-        gain = interval(difference(em, np.maximum(picard, 0)))
-        cases[dataset] = gain.widened(max(wishart.noise, moments.noise))
-    return by_intervals(cases, "EM's gain over Picard's", 1, ("one fit", "another"))
+def _largest(experiments: Experiments, form: str, *names: str) -> list[SolverPair]:
+    """Return, for each distribution, the pair with the most items."""
+    pairs = timed_pairs_in(experiments, form, *names)
+    pairs.sort(key=lambda pair: pair.setting.size("n_items"))
+    return list({pair.setting.per_label("distribution")[0]: pair for pair in pairs}.values())
 
 
 _GROWTH = (
@@ -122,16 +147,16 @@ CLAIMS: list[Claim | SpeedClaim] = [
     SpeedClaim(
         "Picard runs an order of magnitude faster on large problems (abstract): to convergence",
         f"{_LARGEST} in run time is above 10.",
-        partial(ten_times_faster, lambda duel: duel.cost("seconds")),
+        partial(ten_times_faster, SolverPair.run_time),
     ),
     SpeedClaim(
         "Picard runs an order of magnitude faster on large problems (abstract): to the same score",
         f"{_LARGEST} in the race to 90% is above 10.",
-        partial(ten_times_faster, lambda duel: duel.race(_LATE)),
+        partial(ten_times_faster, _time_to_90),
     ),
     SpeedClaim(
         "An iteration of Picard costs less than one of EM (Section 2.2)",
-        f"{_LARGEST} in time an iteration, after the first, is above 1.",
+        f"{_LARGEST} in time per iteration, after the first, is above 1.",
         cheaper_iterations,
     ),
     SpeedClaim(
@@ -163,7 +188,7 @@ CLAIMS: list[Claim | SpeedClaim] = [
     SpeedClaim(
         "The moments start shortens EM's run time more than Picard's (Section 3.3)",
         "For each category, the factor by which that start cuts EM's run time, over any by which "
-        "it cuts Picard's, is above 1.",
+        "it cuts Picard's, is above 1. The time of computing the start is included.",
         moments_help_em_more,
     ),
     Claim(

@@ -1,4 +1,4 @@
-"""From evidence to a verdict, by rules that are the same for every claim of a kind."""
+"""The rules that lead from evidence to a verdict. They are the same for every claim of a kind."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,104 +6,126 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline_pkg.core.wording import counted
+from pipeline_pkg.report import definitions
 from pipeline_pkg.report.compare.settings import Experiments
-from pipeline_pkg.report.compare.statistics import CONFIDENCE, Interval
-from pipeline_pkg.report.compare.winners import NOISE
-from pipeline_pkg.report.tables.cells import Sides, count_of, estimate, figures
+from pipeline_pkg.report.compare.statistics import Interval
+from pipeline_pkg.report.tables.cells import interval_cell
+from pipeline_pkg.report.text import three_figures
 
 HOLDS, PARTLY, FAILS = "holds", "partly", "does not hold"
 TOO_CLOSE, UNMEASURED = "too close to call", "not measured"
 RULES = (
-    "A theorem or conjecture falls to one counterexample. Any other claim holds if at least three "
+    "One counterexample refutes a theorem or a conjecture. Any other claim holds if at least three "
     "quarters of its cases support it, does not hold if at least three quarters refute it, and "
     "holds partly if over a quarter do each. Otherwise the open cases could decide it, and it is "
-    f"too close to call. A case is open unless its {CONFIDENCE:.0%} paired interval over seeds "
-    f"clears the threshold. {NOISE} A race to x% is the cost of climbing x% of the way from the "
-    "shared start to the lower of the two final training scores. A speed-up is EM's time over "
-    "Picard's, as a geometric mean."
+    f"too close to call. A case is open if its {definitions.LEVEL} paired confidence interval over "
+    f"seeds includes the threshold. {definitions.TIMING_NOISE} A race to x% is the cost of "
+    "climbing x% of the way from the shared start to the lower of the two final training scores. A "
+    "speed-up is EM's time divided by Picard's, as a geometric mean."
 )
-_MOST_LISTED = 4
+_MOST_CASES_LISTED = 4
 
 
 @dataclass(frozen=True)
-class Finding:
+class Judgement:
+    """A verdict, and the measurements on which it rests, in words."""
+
     verdict: str
     measured: str
 
 
 @dataclass(frozen=True)
 class Claim:
-    words: str
+    """A statement of the paper, the rule by which it is tested, and the function that tests it."""
+
+    statement: str
     rule: str
-    judge: Callable[[Experiments], Finding]
+    judge: Callable[[Experiments], Judgement]
 
 
 @dataclass(frozen=True)
 class SpeedClaim:
-    """Judged once for each form of EM, which Picard meets in the same form."""
+    """A claim that is judged once for each form of EM, against Picard in the same form."""
 
-    words: str
+    statement: str
     rule: str
-    judge: Callable[[Experiments, str], Finding]
+    judge: Callable[[Experiments, str], Judgement]
 
 
-NO_DATA = Finding(UNMEASURED, "No finished fit bears on it.")
+NO_DATA = Judgement(UNMEASURED, "No finished fit bears on this claim.")
 
 
-def by_counterexample(trials: int, counterexamples: int, measured: str) -> Finding:
-    return Finding(FAILS if counterexamples else HOLDS, measured) if trials else NO_DATA
+def by_counterexample(trials: int, counterexamples: int, measured: str) -> Judgement:
+    """Judge a claim that one counterexample refutes."""
+    if not trials:
+        return NO_DATA
+    return Judgement(FAILS if counterexamples else HOLDS, measured)
 
 
-def by_share(cases: int, supporting: int, refuting: int, measured: str) -> Finding:
-    """A verdict stands only if it would, however the open cases fell."""
+def by_share(cases: int, supporting: int, refuting: int, measured: str) -> Judgement:
+    """Judge a claim by its cases. A verdict is given only if the open cases could not change it."""
     if not cases:
         return NO_DATA
     if 4 * supporting >= 3 * cases:
-        return Finding(HOLDS, measured)
+        return Judgement(HOLDS, measured)
     if 4 * refuting >= 3 * cases:
-        return Finding(FAILS, measured)
-    return Finding(PARTLY if 4 * min(supporting, refuting) > cases else TOO_CLOSE, measured)
+        return Judgement(FAILS, measured)
+    return Judgement(PARTLY if 4 * min(supporting, refuting) > cases else TOO_CLOSE, measured)
 
 
 def by_intervals(
     cases: dict[str, Interval],
-    what: str,
+    quantity: str,
     ratio_above: float | None = None,
-    sides: Sides = ("Picard", "EM"),
-) -> Finding:
-    """Each case is a log ratio that should exceed `ratio_above`, if that is given, and otherwise a
-    difference that should exceed 0."""
-    found = {name: each for name, each in cases.items() if each.seeds}
-    if not found:
+    sides: tuple[str, str] = ("Picard", "EM"),
+) -> Judgement:
+    """Judge a claim that a quantity exceeds a threshold in each of its cases.
+
+    Parameters
+    ----------
+    cases : dict of Interval
+        The quantity in each case, by the case's name.
+    quantity : str
+        The name of the quantity.
+    ratio_above : float, optional
+        If given, each case is the log of a ratio that should exceed this. Otherwise each is a
+        difference that should exceed 0.
+    sides : tuple of str
+        The names of the two things that are compared.
+    """
+    measured = {name: interval for name, interval in cases.items() if interval.count}
+    if not measured:
         return NO_DATA
-    bar, unit = 0.0, ""
+    threshold, unit = 0.0, ""
     if ratio_above is not None:
-        found, bar, unit = {name: each.exp() for name, each in found.items()}, ratio_above, "×"
-    supporting = sum(each.low > bar for each in found.values())
-    refuting = sum(each.high < bar for each in found.values())
-    measured = (
-        f"{what}: {_summary(found, unit, sides)}. Of {count_of(len(found), 'case')}, {supporting} "
-        f"for, {refuting} against, {len(found) - supporting - refuting} open."
+        measured = {name: interval.exp() for name, interval in measured.items()}
+        threshold, unit = ratio_above, "×"
+    supporting = sum(interval.low > threshold for interval in measured.values())
+    refuting = sum(interval.high < threshold for interval in measured.values())
+    text = (
+        f"{quantity}: {_describe(measured, unit, sides)}. Of {counted(len(measured), 'case')}, "
+        f"{supporting} for, {refuting} against, {len(measured) - supporting - refuting} open."
     )
-    return by_share(len(found), supporting, refuting, measured)
+    return by_share(len(measured), supporting, refuting, text)
 
 
-def _summary(found: dict[str, Interval], unit: str, sides: Sides) -> str:
-    if len(found) <= _MOST_LISTED:
-        return "; ".join(
-            f"{estimate(each, unit, 'did not reach it', sides).text} at {name}"
-            for name, each in found.items()
-        )
-    means = [each.mean for each in found.values() if not any(each.misses)]
-    misses = [
-        f"{side} did not always reach it in {count_of(count, 'case')}"
-        for place, side in enumerate(sides)
-        if (count := sum(each.misses[place] > 0 for each in found.values()))
-    ]
-    return "; ".join([span(means, unit)] * bool(means) + misses)
-
-
-def span(values: Sequence[float], unit: str = "") -> str:
+def median_and_range(values: Sequence[float], unit: str = "") -> str:
+    """Return a phrase that gives the median, the least and the greatest of the values."""
     known = [value for value in values if not math.isnan(value)] or [math.nan]
-    low, middle, high = (figures(pick(known)) + unit for pick in (np.min, np.median, np.max))
-    return f"median {middle}, from {low} to {high}"
+    low, median, high = (three_figures(pick(known)) + unit for pick in (np.min, np.median, np.max))
+    return f"median {median}, from {low} to {high}"
+
+
+def _describe(cases: dict[str, Interval], unit: str, sides: tuple[str, str]) -> str:
+    if len(cases) <= _MOST_CASES_LISTED:
+        return "; ".join(
+            f"{interval_cell(interval, unit, 'did not reach it', sides).text} at {name}"
+            for name, interval in cases.items()
+        )
+    means = [interval.mean for interval in cases.values() if not any(interval.losses)]
+    parts = [median_and_range(means, unit)] if means else []
+    for place, side in enumerate(sides):
+        if count := sum(interval.losses[place] > 0 for interval in cases.values()):
+            parts.append(f"{side} did not always reach it in {counted(count, 'case')}")
+    return "; ".join(parts)

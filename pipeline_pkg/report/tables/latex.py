@@ -4,48 +4,54 @@ import re
 import unicodedata
 from functools import cache
 
+from pylatexenc.latexencode import UnicodeToLatexEncoder
+
 from pipeline_pkg.report.tables.cells import Table
 
-_LONGEST_LINE = 48  # characters; a column of longer text wraps
+# A column whose text has more characters than this wraps.
+_WIDEST_COLUMN = 48
 _EM_PER_CHARACTER = 0.55
-_MATH = {
-    "±": r"\pm", "−": "-", "×": r"\times", "∞": r"\infty", "≤": r"\le", "≥": r"\ge", "<": "<",
-    ">": ">", "|": "|", "→": r"\to", "·": r"\cdot", "∈": r"\in", "δ": r"\delta", "φ": r"\phi",
-    "γ": r"\gamma", "α": r"\alpha", "β": r"\beta", "λ": r"\lambda", "μ": r"\mu", "σ": r"\sigma",
-    "Δ": r"\Delta",
-}  # fmt: skip
-_ESCAPES = {
-    **{sign: f"${{{command}}}$" for sign, command in _MATH.items()},
-    **{sign: f"\\{sign}" for sign in "&%#_"},
+
+_ENCODER = UnicodeToLatexEncoder(
+    replacement_latex_protection="braces-all", unknown_char_warning=False
+)
+# pylatexenc also knows commands that need further packages or fonts, so only these are used.
+_BASIC_COMMAND = re.compile(
+    r"""\{\\(
+        [&%\#_] | [`'^~=."uvrHc] (\{?[A-Za-z]\}?|\{?\\i\}?) | ss | o | O | ae | AE | oe | OE | l | L
+        | ensuremath\{(-|<|>|\\(pm|infty|leq|geq|in|approx))\}
+        | text(endash|emdash|quote(left|right|dblleft|dblright)|ellipsis)
+    )\}""",
+    re.VERBOSE,
+)
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+_OVERRIDES = {
     # The default text fonts lack these, and the typewriter font has them.
-    **{sign: f"\\texttt{{\\symbol{{{ord(sign)}}}}}" for sign in '\\{}$^~"`'},
+    **{sign: f"\\texttt{{\\symbol{{{ord(sign)}}}}}" for sign in '\\{}$^~"`|'},
     # Braces keep these from being read as arguments of the line break before them.
     **{sign: f"{{{sign}}}" for sign in "[]*"},
-    "–": r"{\textendash}", "—": r"{\textemdash}", "’": "'", "“": "{``}", "”": "{''}",
-    "ß": r"{\ss}", "ø": r"{\o}", "Ø": r"{\O}", "æ": r"{\ae}",
-    "Æ": r"{\AE}", "ł": r"{\l}", "Ł": r"{\L}",
-}  # fmt: skip
-_ACCENTS = {
-    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
-    "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0327": "c",
-}  # fmt: skip
+    # The text forms of these need fonts that a minimal installation lacks.
+    "×": r"\ensuremath{\times}",
+    "→": r"\ensuremath{\to}",
+    "·": r"\ensuremath{\cdot}",
+}
 
 
 def as_latex(table: Table) -> str:
-    """The page is as wide as the table needs, and a long table runs over several."""
+    """Return a document whose page is as wide as the table. A long table runs over several."""
     widths = [
         _EM_PER_CHARACTER * _width(heading, [cell.text for cell in cells]) + 0.5
-        for heading, cells in zip(table.headings, zip(*table.rows, strict=True), strict=True)
+        for heading, cells in table.columns.items()
     ]
     columns = "".join(
         rf">{{\ragged{'left' if is_numeric else 'right'}\arraybackslash}}p{{{width:.1f}em}}"
-        for width, is_numeric in zip(widths, table.numeric, strict=True)
+        for width, is_numeric in zip(widths, table.is_numeric, strict=True)
     )
-    page = max(sum(widths) + 1.2 * len(widths), 40) + 7
+    page_width = max(sum(widths) + 1.2 * len(widths), 40) + 7
     lines = [
         r"\documentclass{article}",
         r"\usepackage{array,booktabs,longtable}",
-        rf"\usepackage[paperwidth={page:.0f}em,paperheight=297mm,margin=3em]{{geometry}}",
+        rf"\usepackage[paperwidth={page_width:.0f}em,paperheight=297mm,margin=3em]{{geometry}}",
         r"\pagestyle{empty}\setlength{\parindent}{0pt}\renewcommand{\arraystretch}{1.15}",
         r"\begin{document}",
         rf"\textbf{{{escape(table.title)}.}} {escape(table.note)}",
@@ -59,17 +65,19 @@ def as_latex(table: Table) -> str:
 
 
 def escape(text: str) -> str:
-    escaped = "".join(map(_character, unicodedata.normalize("NFC", text)))
-    return re.sub("-(?=-)", "-{}", escaped)  # two hyphens would join into a dash
+    """Return LaTeX that prints the text. A character outside the basic fonts becomes [U+XXXX]."""
+    escaped = "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
+    # Two hyphens would join into a dash.
+    return re.sub("-(?=-)", "-{}", escaped)
 
 
 @cache
-def _character(character: str) -> str:
-    if character in _ESCAPES or character.isascii():
-        return _ESCAPES.get(character, character)
-    letter, *marks = list(unicodedata.normalize("NFD", character))
-    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+def _escape_character(character: str) -> str:
+    if character in _OVERRIDES:
+        return _OVERRIDES[character]
+    encoded: str = _ENCODER.unicode_to_latex(character)
+    if character.isascii() or character in _GREEK or _BASIC_COMMAND.fullmatch(encoded):
+        return encoded
     return f"{{[}}U+{ord(character):04X}{{]}}\\allowbreak{{}}"
 
 
@@ -78,6 +86,6 @@ def _line(texts: list[str]) -> str:
 
 
 def _width(heading: str, texts: list[str]) -> int:
-    """In characters, with headings free to wrap between words."""
+    """Return a column's width in characters. Its heading may wrap between words."""
     longest = max(len(text) for text in (*texts, *heading.split()))
-    return min(max(longest, len(heading) // 3 + 2), _LONGEST_LINE)
+    return min(max(longest, len(heading) // 3 + 2), _WIDEST_COLUMN)

@@ -1,175 +1,242 @@
-"""The tables of one experiment's measures."""
+"""The tables of one experiment's results, with a row for each setting and solver."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pipeline_pkg.report.compare.probes import probes_of
-from pipeline_pkg.report.compare.settings import Setting, by_processor
-from pipeline_pkg.report.tables.cells import Row, Table, decimals, number, printable, spread, target
-from pipeline_pkg.results.columns import PREDICTION
-
-_SPREAD = "Mean ± standard deviation over seeds."
-TARGETS = {
-    "seconds_to_99": "Seconds to 99%",
-    "seconds_to_gap_90": "Seconds to 90% of gap",
-    "seconds_to_gap_99": "Seconds to 99% of gap",
-    "passes_to_gap_90": "Passes to 90% of gap",
-    "passes_to_gap_99": "Passes to 99% of gap",
-}
-_HELD_OUT_TARGETS = {
-    "seconds_to_test_gap_90": "Seconds to held-out target",
-    "passes_to_test_gap_90": "Passes to held-out target",
-}
-PREDICTION_TITLES = {name: name.replace("_", " ").capitalize() for name in PREDICTION} | {
-    "mpr": "Mean percentile rank"
-}
-HELD_OUT_TARGET = (
-    "The held-out target lies 90% of the way from the start's held-out score to the best final one "
-    "on that seed, and at least halfway from the baseline's to it. A fit that passes it and ends "
-    "below it has not reached it."
+from pipeline_pkg.report import definitions
+from pipeline_pkg.report.compare.settings import Setting, by_hardware
+from pipeline_pkg.report.compare.step_probes import step_probes
+from pipeline_pkg.report.tables.cells import (
+    Row,
+    Table,
+    mean_cell,
+    number_cell,
+    setting_cells,
+    target_cell,
 )
-TRAINING_GAP = "The gap runs from the shared start to the best final training score on that seed."
-TARGETS_NOTE = (
-    f"{TRAINING_GAP} 99% means within 1% of that best; 0 s says that the start was already there."
+from pipeline_pkg.report.text import BLANK, printable
+from pipeline_pkg.results.columns import (
+    COLUMNS,
+    HELD_OUT_TARGETS,
+    PREDICTION,
+    RECOVERY,
+    TRAINING_TARGETS,
+    Column,
 )
 
-
-def place(setting: Setting) -> Row:
-    processor = {"Processor": setting.processor} if setting.processor else {}
-    return {"Dataset": setting.dataset, "Start": setting.init, **processor}
+_MEANS = "Each cell is the mean ± standard deviation over seeds."
+_SCORE_FORMAT = COLUMNS["test_ll"].format
 
 
 def measure_tables(stem: str, settings: list[Setting]) -> list[Table]:
-    """Those that have rows: marginals need a known truth, and prediction needs real data."""
-    kinds: list[tuple[str, str, str, Callable[[Setting], list[Row]]]] = [
-        ("scores", "log-likelihood", f"In nats per subset; higher is better. {_SPREAD}", _scores),
-        (
+    """Return the tables that have rows. `stem` begins the names of their files."""
+    timed = by_hardware(settings)
+    # Two headings of the marginals' table are released names of CSV columns.
+    marginals = {"Items": COLUMNS["item_marginal_error"], "Pairs": COLUMNS["pair_marginal_error"]}
+    own = {printable(column.name): column for column in settings[0].fits.user_measures}
+    has_starts = len({setting.init for setting in settings}) > 1
+
+    def table(kind: str, title: str, note: str, rows: Iterable[list[Row]]) -> Table:
+        if any(setting.is_oracle for setting in settings):
+            note = f"{note} {definitions.ORACLE}"
+        flattened = [row for of_setting in rows for row in of_setting]
+        return Table(f"{stem}--{kind}", f"{settings[0].experiment}: {title}", note, flattened)
+
+    tables = [
+        table(
+            "scores",
+            "log-likelihood",
+            f"Scores are in nats per subset, and higher is better. {_MEANS} {definitions.STUCK}",
+            map(_score_rows, settings),
+        ),
+        table(
             "times",
             "time and passes over the data",
-            f"{_SPREAD} {HELD_OUT_TARGET} {TARGETS_NOTE}",
-            _times,
+            f"{_MEANS} {definitions.HELD_OUT_TARGET} {definitions.TRAINING_TARGETS}",
+            map(_time_rows, timed),
         ),
-        (
+        table(
+            "starts",
+            "the starts compared",
+            "A start that is computed from the data takes time, so compare starts by their total "
+            f"seconds. {_MEANS}",
+            map(_start_rows, timed if has_starts else []),
+        ),
+        table(
+            "searches",
+            "options chosen on the validation part",
+            f"{definitions.TUNED} {_MEANS}",
+            map(_search_rows, timed),
+        ),
+        table(
+            "recovery",
+            "errors in the kernel",
+            f"{definitions.INTERACTION_ERROR} The kernel error includes the diagonal, and the "
+            f"triple error is the mean absolute error of P(i, j, k ∈ Y). {_MEANS}",
+            (_mean_rows(setting, _by_title(RECOVERY)) for setting in settings),
+        ),
+        table(
             "marginals",
             "errors in marginals",
-            f"Mean absolute error of P(i ∈ Y) and P(i, j ∈ Y) against the true kernel. {_SPREAD}",
-            _marginals,
+            "These are the mean absolute errors of P(i ∈ Y) and P(i, j ∈ Y) against the true "
+            f"kernel. {_MEANS}",
+            (_mean_rows(setting, marginals) for setting in settings),
         ),
-        (
+        table(
             "prediction",
             "next-item prediction",
             "One item of each held-out basket is hidden and ranked. A percentile rank of 100 is "
-            "perfect and 50 is chance; precision at k is the share ranked in the top k. "
-            f"{_SPREAD}",
-            _prediction,
+            f"perfect and 50 is chance. Precision at k is the share ranked in the top k. {_MEANS}",
+            map(_prediction_rows, settings),
         ),
-        ("measures", "own measures", _SPREAD, _own_measures),
-        (
+        table(
+            "measures", "your own measures", _MEANS, (_mean_rows(each, own) for each in settings)
+        ),
+        table(
             "steps",
             "the step bound beside the exact limit",
-            "Over every iterate of every seed. Steps are tried at the bound, halfway from 1 to the "
-            "limit, and 99% of the way.",
-            _steps,
+            "The figures cover every iterate of every seed. Steps are tried at the bound, halfway "
+            "from 1 to the limit, and 99% of the way.",
+            map(_step_rows, settings),
         ),
     ]
-    tables = []
-    for kind, title, note, rows_of in kinds:
-        parts = by_processor(settings) if rows_of is _times else settings
-        if rows := [place(setting) | row for setting in parts for row in rows_of(setting)]:
-            tables.append(
-                Table(f"{stem}--{kind}", f"{settings[0].experiment}: {title}", note, rows)
-            )
-    return tables
+    return [each for each in tables if each.rows]
 
 
-def _scores(setting: Setting) -> list[Row]:
-    rows: list[Row] = []
-    train, test, gap = map(setting.values, ("train_ll", "test_ll", "test_gap"))
-    true_train, true_test = map(setting.per_seed, ("true_train_ll", "true_test_ll"))
-    has_truth = not np.isnan(true_test).all()
-    for column, label in enumerate(setting.labels):
-        endings = Counter(
-            setting.raw("status")[setting.rows[:, column] != setting.fits.absent, column]
-        )
-        row: Row = {
-            "Solver": label,
-            "Fits": ", ".join(f"{count} {status}" for status, count in endings.items()),
-            "Train": spread(train[:, column], decimals),
-            "Held-out": spread(test[:, column], decimals),
-        }
-        if has_truth:
-            row["Held-out gap to truth"] = spread(gap[:, column], decimals)
-        rows.append(row)
-    for name, scores in setting.baselines("test_ll").items():
-        rows.append({"Solver": f"({name} baseline)", "Held-out": spread(scores, decimals)})
-        if has_truth:
-            rows[-1]["Held-out gap to truth"] = spread(true_test - scores, decimals)
-    if has_truth:
-        truth = {"Train": spread(true_train, decimals), "Held-out": spread(true_test, decimals)}
-        rows.append({"Solver": "(true kernel)", **truth})
+def _by_title(names: Sequence[str]) -> dict[str, Column]:
+    return {COLUMNS[name].title: COLUMNS[name] for name in names}
+
+
+def _solver_rows(setting: Setting) -> list[Row]:
+    """Return the beginning of each label's row."""
+    return [setting_cells(setting) | {"Solver": label} for label in setting.labels]
+
+
+def _add_means(rows: list[Row], setting: Setting, columns: dict[str, Column]) -> None:
+    """Add to each label's row the mean of each column, under the given heading."""
+    for heading, column in columns.items():
+        for row, values in zip(rows, setting.values(column.name).T, strict=True):
+            row[heading] = mean_cell(values, column.format)
+
+
+def _mean_rows(setting: Setting, columns: dict[str, Column]) -> list[Row]:
+    """Return a row for each label, or no rows if no fit has any of the columns."""
+    if all(np.isnan(setting.values(column.name)).all() for column in columns.values()):
+        return []
+    rows = _solver_rows(setting)
+    _add_means(rows, setting, columns)
     return rows
 
 
-def _times(setting: Setting) -> list[Row]:
-    titles = _HELD_OUT_TARGETS | TARGETS
-    seconds, passes, *costs = map(setting.values, ("seconds", "passes", *titles))
-    return [
-        {
-            "Solver": label,
-            "Seconds": spread(seconds[:, column]),
-            "Passes": spread(passes[:, column]),
-            **{
-                title: target(cost[:, column])
-                for title, cost in zip(titles.values(), costs, strict=True)
-            },
-        }
-        for column, label in enumerate(setting.labels)
-    ]
+def _add_stuck_counts(rows: list[Row], setting: Setting) -> None:
+    for row, stuck in zip(rows, setting.values("stuck").T, strict=True):
+        if not np.isnan(stuck).all():
+            row["Stuck fits"] = number_cell(int(np.nansum(stuck)))
 
 
-def _means(setting: Setting, titles: dict[str, str]) -> list[Row]:
-    """A row a solver, or none if no fit has any of these measures."""
-    columns = {title: setting.values(name) for name, title in titles.items()}
-    if all(np.isnan(values).all() for values in columns.values()):
-        return []
-    return [
-        {"Solver": label, **{title: spread(each[:, column]) for title, each in columns.items()}}
-        for column, label in enumerate(setting.labels)
-    ]
+def _score_rows(setting: Setting) -> list[Row]:
+    true_train, true_test = setting.per_seed("true_train_ll"), setting.per_seed("true_test_ll")
+    has_truth = not np.isnan(true_test).all()
+    # These headings are released names of CSV columns.
+    columns = {"Train": COLUMNS["train_ll"], "Held-out": COLUMNS["test_ll"]}
+    if has_truth:
+        columns["Held-out gap to truth"] = COLUMNS["test_gap"]
+
+    rows = _solver_rows(setting)
+    for row, statuses, planned in zip(
+        rows, setting.column("status").T, setting.planned.T, strict=True
+    ):
+        counts = Counter(statuses[planned])
+        row["Fits"] = ", ".join(f"{count} {status}" for status, count in counts.items())
+    _add_means(rows, setting, columns)
+    _add_stuck_counts(rows, setting)
+
+    for name, scores in setting.baselines("test_ll").items():
+        row = setting_cells(setting) | {"Solver": f"({name} baseline)"}
+        row["Held-out"] = mean_cell(scores, _SCORE_FORMAT)
+        if has_truth:
+            row["Held-out gap to truth"] = mean_cell(true_test - scores, _SCORE_FORMAT)
+        rows.append(row)
+    if has_truth:
+        row = setting_cells(setting) | {"Solver": "(true kernel)"}
+        row["Train"] = mean_cell(true_train, _SCORE_FORMAT)
+        row["Held-out"] = mean_cell(true_test, _SCORE_FORMAT)
+        rows.append(row)
+    return rows
 
 
-def _marginals(setting: Setting) -> list[Row]:
-    return _means(setting, {"item_marginal_error": "Items", "pair_marginal_error": "Pairs"})
+def _time_rows(setting: Setting) -> list[Row]:
+    rows = _solver_rows(setting)
+    _add_means(rows, setting, _by_title(["seconds", "passes"]))
+    for title, column in _by_title([*HELD_OUT_TARGETS, *TRAINING_TARGETS]).items():
+        for row, costs in zip(rows, setting.values(column.name).T, strict=True):
+            row[title] = target_cell(costs)
+    for row, names, planned in zip(
+        rows, setting.column("interpreter").T, setting.planned.T, strict=True
+    ):
+        if interpreters := sorted(set(names[planned]) - {""}):
+            row[COLUMNS["interpreter"].title] = "; ".join(interpreters)
+    return rows
 
 
-def _own_measures(setting: Setting) -> list[Row]:
-    return _means(setting, {name: printable(name) for name in setting.fits.own_measures})
+def _start_rows(setting: Setting) -> list[Row]:
+    rows = _solver_rows(setting)
+    _add_means(rows, setting, _by_title(["start_seconds", "seconds"]))
+    for row, totals in zip(rows, setting.seconds_with_start().T, strict=True):
+        row["Total seconds"] = mean_cell(totals)
+    _add_means(rows, setting, _by_title(["test_ll"]))
+    if not np.isnan(setting.values("interaction_error")).all():
+        _add_means(rows, setting, _by_title(["interaction_error"]))
+    _add_stuck_counts(rows, setting)
+    return rows
 
 
-def _prediction(setting: Setting) -> list[Row]:
+def _search_rows(setting: Setting) -> list[Row]:
+    rows: list[Row] = []
+    for column, search in enumerate(setting.per_label("search")):
+        if not search:
+            continue
+        choices = Counter(setting.column("label")[setting.finished[:, column], column])
+        chosen = [
+            f"{label} on {count} of {len(setting.seeds)}" for label, count in choices.most_common()
+        ]
+        row = setting_cells(setting) | {"Solver": setting.labels[column]}
+        row["Chosen, by seed"] = "; ".join(chosen) or BLANK
+        row["Options tried"] = number_cell(setting.per_label("search_size")[column])
+        for title, score in _by_title(["validation_ll", "test_ll"]).items():
+            row[title] = mean_cell(setting.values(score.name)[:, column], score.format)
+        row["Seconds of the chosen fit"] = mean_cell(setting.values("selected_seconds")[:, column])
+        row[COLUMNS["search_seconds"].title] = mean_cell(
+            setting.values("search_seconds")[:, column]
+        )
+        rows.append(row)
+    return rows
+
+
+def _prediction_rows(setting: Setting) -> list[Row]:
     baselines: dict[str, Row] = {}
-    for score, title in PREDICTION_TITLES.items():
-        for name, values in setting.baselines(score).items():
-            baselines.setdefault(name, {"Solver": f"({name} baseline)"})[title] = spread(values)
-    return [*_means(setting, PREDICTION_TITLES), *baselines.values()]
+    for title, column in _by_title(PREDICTION).items():
+        for name, values in setting.baselines(column.name).items():
+            beginning = setting_cells(setting) | {"Solver": f"({name} baseline)"}
+            baselines.setdefault(name, beginning)[title] = mean_cell(values, column.format)
+    return [*_mean_rows(setting, _by_title(PREDICTION)), *baselines.values()]
 
 
-def _steps(setting: Setting) -> list[Row]:
+def _step_rows(setting: Setting) -> list[Row]:
     if not setting.fits.has_trace("step_bound"):
         return []
-    return [
-        {
-            "Solver": label,
-            "Iterates": number(len(probes.bounds)),
-            "Median bound 1/(1−γ)": number(float(np.median(probes.bounds))),
-            "Median exact limit": number(float(np.median(probes.limits))),
-            "Smallest exact limit": number(float(probes.limits.min())),
-            "Bounds above the limit": number(probes.violations),
-            "Steps tried": number(probes.tried),
-            "Steps that descend": number(probes.descents),
-        }
-        for column, label in enumerate(setting.labels)
-        if len((probes := probes_of(setting.fits, setting.rows[:, column].tolist())).bounds)
-    ]
+    rows = []
+    for row, fits in zip(_solver_rows(setting), setting.rows.T, strict=True):
+        probes = step_probes(setting.fits, fits.tolist())
+        if len(probes.bounds):
+            row["Iterates"] = number_cell(len(probes.bounds))
+            row["Median bound 1/(1−γ)"] = number_cell(float(np.median(probes.bounds)))
+            row["Median exact limit"] = number_cell(float(np.median(probes.limits)))
+            row["Smallest exact limit"] = number_cell(float(probes.limits.min()))
+            row["Bounds above the limit"] = number_cell(probes.violations)
+            row["Steps tried"] = number_cell(probes.tried)
+            row["Steps that descend"] = number_cell(probes.descents)
+            rows.append(row)
+    return rows

@@ -1,8 +1,10 @@
 "use strict";
+// This script sorts a table when one of its headings is clicked.
+
 const collator = new Intl.Collator("en", { numeric: true });
 
-// Cells with no number go last, whichever way the column is sorted.
-function compare(first, second, direction) {
+// Cells without a number go last, whichever way the column is sorted.
+function compareCells(first, second, direction) {
   if (first.dataset.key === undefined) {
     return direction * collator.compare(first.textContent, second.textContent);
   }
@@ -18,6 +20,8 @@ for (const heading of document.querySelectorAll(".sortable th")) {
     heading.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
     const body = heading.closest("table").tBodies[0];
     const column = heading.cellIndex;
-    body.append(...[...body.rows].sort((a, b) => compare(a.cells[column], b.cells[column], direction)));
+    const rows = [...body.rows];
+    rows.sort((a, b) => compareCells(a.cells[column], b.cells[column], direction));
+    body.append(...rows);
   });
 }

@@ -1,0 +1,130 @@
+"""Which solver is fastest at which size, and how each one's time grows."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from pipeline_pkg.report.compare.measures import Measure, speed_measure
+from pipeline_pkg.report.compare.settings import Setting, labels_of
+from pipeline_pkg.report.compare.sizes import AXES, SizeSeries, scaling_series
+from pipeline_pkg.report.compare.winners import Standing, standing
+from pipeline_pkg.report.findings.overall import Finding
+from pipeline_pkg.report.text import duration, joined, ratio
+
+# More findings on scaling than this would crowd the first screen and the terminal.
+MOST_IN_HEADLINE = 2
+
+
+def scaling_findings(settings: list[Setting]) -> list[Finding]:
+    """Return a finding for each series of sizes that is wide enough to fit an exponent."""
+    findings = []
+    for axis in AXES:
+        every = scaling_series(settings, axis)
+        for series in every:
+            measure = speed_measure(series.settings)
+            answer, evidence = _fastest_by_size(series, measure)
+            if len(every) > 1:
+                answer = f"On {series.title}: {answer}"
+            detail = [
+                *_exponents(series, measure),
+                *_missed_targets(series, measure),
+                *_iteration_costs(series),
+            ]
+            findings.append(Finding(f"As {axis.symbol} grows", answer, evidence, " ".join(detail)))
+    return findings
+
+
+def _fastest_by_size(series: SizeSeries, measure: Measure) -> tuple[str, str]:
+    """Return a sentence on who is fastest where, and the sentences on how sure that is."""
+    settings = dict(zip(series.sizes.tolist(), series.settings, strict=True))
+    outcomes = {size: standing(setting, measure) for size, setting in settings.items()}
+    raced = {size: outcome for size, outcome in outcomes.items() if outcome.lead}
+    if not raced:
+        return "No two solvers can be compared at any size.", ""
+    clauses: list[str] = []
+    for leader, run in groupby(raced, key=lambda size: raced[size].leader):
+        verb = "" if clauses else " is fastest"
+        clauses.append(f"{leader}{verb} {_at(series, list(run))}")
+
+    evidence = list(_speed_ups(list(raced.values())))
+    significant = [size for size, outcome in raced.items() if outcome.winner]
+    unanimous = [
+        size for size in raced if _is_ahead_on_every_seed(settings[size], measure, raced[size])
+    ]
+    if all(len(setting.seeds) == 1 for setting in series.settings):
+        evidence.append("One seed gives no confidence interval.")
+    elif significant == unanimous:
+        evidence.append(f"Its lead is significant {_at(series, significant)}.")
+    else:
+        evidence.append(
+            f"It is ahead on every seed {_at(series, unanimous)}, and its lead is significant "
+            f"{_at(series, significant)}."
+        )
+    return f"{'; '.join(clauses)}.", " ".join(evidence)
+
+
+def _is_ahead_on_every_seed(setting: Setting, measure: Measure, outcome: Standing) -> bool:
+    merits, leader = measure.merits(setting), setting.labels.index(str(outcome.leader))
+    return bool((merits[:, [leader]] > np.delete(merits, leader, axis=1)).all())
+
+
+def _speed_ups(outcomes: list[Standing]) -> Iterator[str]:
+    estimates = [outcome.lead.estimate for outcome in outcomes if outcome.lead]
+    ratios = sorted(math.exp(estimate) for estimate in estimates if math.isfinite(estimate))
+    if not ratios:
+        yield "The leader is alone in reaching the target."
+        return
+    span = " to ".join(dict.fromkeys([ratio(ratios[0]), ratio(ratios[-1])]))
+    condition = "" if len(ratios) == len(estimates) else ", where that also reaches the target"
+    yield f"The leader is {span} times as fast as the runner-up{condition}."
+
+
+def _exponents(series: SizeSeries, measure: Measure) -> Iterator[str]:
+    fitted = []
+    for label in labels_of(series.settings):
+        law, sizes = series.power_law(label, measure.column)
+        if law:
+            extent = "" if len(sizes) == len(series.sizes) else f" (on {len(sizes)} of the sizes)"
+            fitted.append((law.exponent, f"{law.exponent:.2f} for {label}{extent}"))
+    if fitted:
+        parts = joined([text for _, text in sorted(fitted)], most=len(fitted))
+        yield f"The time to the target grows as {series.axis.symbol} to the power {parts}."
+
+
+def _missed_targets(series: SizeSeries, measure: Measure) -> Iterator[str]:
+    labels_by_sizes: dict[tuple[float, ...], list[str]] = {}
+    for label in labels_of(series.settings):
+        by_size = zip(series.sizes.tolist(), series.values(label, measure.column), strict=True)
+        if missed := tuple(size for size, times in by_size if np.isinf(times).any()):
+            labels_by_sizes.setdefault(missed, []).append(label)
+    parts = [
+        f"by {joined(labels)} {_at(series, sizes)}" for sizes, labels in labels_by_sizes.items()
+    ]
+    if parts:
+        yield f"The target is missed on at least one seed {'; '.join(parts)}."
+
+
+def _iteration_costs(series: SizeSeries) -> Iterator[str]:
+    """Yield the cheapest and the dearest iteration at the largest size."""
+    largest = series.settings[-1]
+    algebra = largest.values("algebra_seconds_per_iteration")
+    totals = algebra + largest.values("pass_seconds_per_iteration")
+    costs = []
+    for label, in_algebra, total in zip(largest.labels, algebra.T, totals.T, strict=True):
+        if np.nansum(total):
+            seconds, share = float(np.nanmean(total)), np.nansum(in_algebra) / np.nansum(total)
+            costs.append((seconds, f"{duration(seconds)} for {label} ({share:.0%} of it algebra)"))
+    if costs:
+        span = min(costs)[1] if len(costs) == 1 else f"from {min(costs)[1]} to {max(costs)[1]}"
+        yield f"At {series.axis.symbol} = {series.sizes[-1]:,.0f} an iteration takes {span}."
+
+
+def _at(series: SizeSeries, sizes: Sequence[float]) -> str:
+    """Return a phrase that names some of the series' sizes."""
+    if not sizes:
+        return "at no size"
+    if len(sizes) == len(series.sizes):
+        return "at every size"
+    return f"at {series.axis.symbol} = {joined(f'{size:,.0f}' for size in sizes)}"

@@ -1,0 +1,191 @@
+"use strict";
+// This script controls the interactive plot. convergence.py describes the data that it reads.
+
+const plotData = JSON.parse(document.getElementById("plot-data").textContent);
+const form = document.getElementById("plot-controls");
+const legend = document.getElementById("plot-legend");
+const styles = new Map(Object.entries(plotData.styles));
+const hiddenLabels = new Set();
+let pinnedLabel = null;
+let hoveredLabel = null;
+
+const SCORE_NAMES = { train: "training", test: "held-out" };
+const SVG_DASHES = { solid: "", dashed: "6 3", dotted: "2 3", dashdot: "6 3 2 3", dotdash: "2 3 6 3" };
+
+function choice() {
+  const { setting, cost, score, view } = form.elements;
+  return {
+    setting: plotData.settings[setting.value],
+    cost: cost.value,
+    score: score.value,
+    isGap: view.value === "gap",
+    scale: view.value === "gap" ? "log" : "linear",
+  };
+}
+
+function model(name) {
+  return Bokeh.documents.map((each) => each.get_model_by_name(name)).find(Boolean);
+}
+
+// Return the curves that are not hidden, without the points that a log axis cannot show.
+function visibleCurves({ setting, cost, score, isGap }) {
+  const curves = [];
+  for (const { label, points } of setting.curves) {
+    const values = points[isGap ? `${score}_gap` : score] ?? [];
+    const kept = [...values.keys()].filter((i) => values[i] !== null && points[cost][i] > 0);
+    if (kept.length && !hiddenLabels.has(label)) {
+      curves.push({ label, x: kept.map((i) => points[cost][i]), y: kept.map((i) => values[i]) });
+    }
+  }
+  return curves;
+}
+
+// Return the heights of the true kernel and the baselines, which have no gap to show.
+function levels({ setting, score, isGap }) {
+  return isGap ? [] : Object.entries(setting.levels[score]);
+}
+
+function extent(values) {
+  return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
+}
+
+function logLimits(values) {
+  const [low, high] = values.length ? extent(values) : [1, 10];
+  return [low / 1.3, high * 1.3];
+}
+
+// Return limits that show every final score, and as much of the climb as leaves those room.
+function scoreLimits(curves, heights) {
+  if (!curves.length) return [0, 1];
+  const [lowest, highest] = extent(curves.flatMap(({ y }) => y));
+  const [lowestFinal] = extent(curves.map(({ y }) => y.at(-1)));
+  const [, top] = extent([highest, ...heights]);
+  const middles = curves.map(({ y }) => y[Math.floor(y.length / 2)]).sort((a, b) => a - b);
+  const settled = Math.min(lowestFinal, middles[Math.floor(middles.length / 2)]);
+  const bottom = settled < top ? Math.max(lowest, top - 3 * (top - settled)) : lowest;
+  const margin = Math.max(0.06 * (top - bottom), 1e-4 * Math.max(Math.abs(top), 1));
+  return [bottom - margin, top + margin];
+}
+
+function addRow(table, row) {
+  for (const name of Object.keys(table)) table[name].push(row[name]);
+}
+
+function emptied(source) {
+  return Object.fromEntries(Object.keys(source.data).map((name) => [name, []]));
+}
+
+// Draw the curves, and keep the reader's zoom.
+function drawCurves() {
+  const chosen = choice();
+  const curves = visibleCurves(chosen);
+  const [lineSource, pointSource] = [model(`lines-${chosen.scale}`), model(`points-${chosen.scale}`)];
+  const [lines, points] = [emptied(lineSource), emptied(pointSource)];
+  const costs = logLimits(curves.flatMap(({ x }) => x));
+  const references = levels(chosen)
+    .filter(([label]) => !hiddenLabels.has(label))
+    .map(([label, height]) => ({ label, x: costs, y: [height, height] }));
+  const wanted = hoveredLabel ?? pinnedLabel;
+  const highlighted = [...references, ...curves].some(({ label }) => label === wanted) ? wanted : null;
+
+  for (const { label, x, y } of [...references, ...curves]) {
+    const style = styles.get(label);
+    const alpha = highlighted === null || label === highlighted ? 1 : 0.15;
+    addRow(lines, { ...style, x, y, alpha, width: label === highlighted ? 3.5 : 1.8 });
+    if (!style.marker) continue;
+    for (const i of x.keys()) {
+      const size = i === x.length - 1 ? 11 : 6;
+      const text = { label, cost: `${x[i]} ${chosen.cost}`, value: String(y[i]) };
+      addRow(points, { ...style, ...text, x: x[i], y: y[i], alpha, size });
+    }
+  }
+  lineSource.data = lines;
+  pointSource.data = points;
+}
+
+function setLimits(range, [start, end]) {
+  range.setv({ start, end, reset_start: start, reset_end: end });
+}
+
+// Draw the curves, and fit the axes to them.
+function drawPlot() {
+  const chosen = choice();
+  const curves = visibleCurves(chosen);
+  const plot = model(`plot-${chosen.scale}`);
+  for (const scale of Object.keys(plotData.figures)) {
+    document.getElementById(`plot-${scale}`).hidden = scale !== chosen.scale;
+  }
+  document.getElementById("plot-empty").hidden = curves.length > 0;
+  const heights = levels(chosen).filter(([label]) => !hiddenLabels.has(label)).map(([, height]) => height);
+  setLimits(plot.x_range, logLimits(curves.flatMap(({ x }) => x)));
+  setLimits(plot.y_range, chosen.isGap ? logLimits(curves.flatMap(({ y }) => y)) : scoreLimits(curves, heights));
+  const score = `${SCORE_NAMES[chosen.score]} log-likelihood`;
+  plot.below[0].axis_label = chosen.cost;
+  plot.left[0].axis_label = `${chosen.isGap ? `gap to the best ${score}` : score} (nats/subset)`;
+  drawCurves();
+}
+
+// Return a checkbox that hides a label and a button that highlights it. The label stays text.
+function legendEntry(label, absent) {
+  const entry = document.getElementById("legend-entry").content.firstElementChild.cloneNode(true);
+  const [checkbox, button] = [entry.querySelector("input"), entry.querySelector("button")];
+  const { colour, dash } = styles.get(label);
+  entry.querySelector("line").setAttribute("stroke", colour);
+  entry.querySelector("line").setAttribute("stroke-dasharray", SVG_DASHES[dash]);
+  entry.querySelector("span").textContent = absent ? `${label} (${absent} without a result)` : label;
+
+  checkbox.checked = !hiddenLabels.has(label);
+  checkbox.setAttribute("aria-label", `Show ${label}`);
+  checkbox.addEventListener("change", () => {
+    if (checkbox.checked) hiddenLabels.delete(label);
+    else hiddenLabels.add(label);
+    drawPlot();
+  });
+
+  button.setAttribute("aria-pressed", label === pinnedLabel);
+  button.addEventListener("click", () => {
+    pinnedLabel = pinnedLabel === label ? null : label;
+    hoveredLabel = null;
+    for (const other of legend.querySelectorAll("button")) {
+      other.setAttribute("aria-pressed", other === button && pinnedLabel !== null);
+    }
+    drawCurves();
+  });
+  for (const [event, hovered] of [["pointerenter", label], ["pointerleave", null]]) {
+    button.addEventListener(event, () => {
+      hoveredLabel = hovered;
+      drawCurves();
+    });
+  }
+  return entry;
+}
+
+function drawAll() {
+  const chosen = choice();
+  legend.replaceChildren(
+    ...chosen.setting.curves.map(({ label, absent }) => legendEntry(label, absent)),
+    ...levels(chosen).map(([label]) => legendEntry(label, 0)),
+  );
+  drawPlot();
+}
+
+async function start() {
+  const groups = new Map();
+  for (const [place, { experiment, title }] of plotData.settings.entries()) {
+    if (!groups.has(experiment)) {
+      groups.set(experiment, Object.assign(document.createElement("optgroup"), { label: experiment }));
+    }
+    groups.get(experiment).append(new Option(title, place));
+  }
+  form.elements.setting.append(...groups.values());
+  // Results of the first release have no held-out curves.
+  if (!visibleCurves(choice()).length) form.elements.score.value = "train";
+  for (const [scale, item] of Object.entries(plotData.figures)) {
+    await Bokeh.embed.embed_item(item, `plot-${scale}`);
+  }
+  form.addEventListener("change", drawAll);
+  drawAll();
+  form.dataset.ready = "true";
+}
+
+start();
