@@ -33,7 +33,7 @@ _PRODUCTS_PER_DECOMPOSITION = 10
 _EASE_PRODUCTS, _EASE_ARRAYS = 5, 3
 
 _MB_PER_NUMBER = 8e-6
-_PROCESS_MB = 110
+_PROCESS_MB = 130
 _DASK_MB = 100
 _PREDICTION_MB = 100
 # The subsets are held in several arrangements at once.

@@ -141,7 +141,7 @@ def test_the_plan_table_gives_each_fits_status_target_and_log(finished):
 
 def test_a_new_user_sees_the_jobs_then_plans_and_builds_one_fit(finished, tmp_path):
     shutil.copy(finished / "mortal.py", tmp_path)
-    shown = run_sweep(tmp_path, CONFIG, "--dry-run").stdout
+    shown = run_sweep(tmp_path, CONFIG, "--dry-run", "--resources", "cpu_slots=1").stdout
     for holds in ("4fits--em+picard", "2fits--mortal", "2datasets"):
         assert re.search(rf"batch=\d--{re.escape(holds)}--wishart--N6--seeds0-1\n", shown)
     assert re.search(r"jobs +3, which make 6 fits and 2 datasets\n +core-hours", shown)
