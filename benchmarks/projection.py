@@ -12,7 +12,8 @@ from benchmarks.sharding import N_ITEMS, best_iterations, worker_processes
 from pipeline_pkg import Subsets
 from pipeline_pkg.core.machine import usable_cores
 from pipeline_pkg.parallel.cost_model import (
-    WIRE_SECONDS_AN_ENTRY,
+    WIRE_SECONDS_PER_ENTRY,
+    delay_seconds,
     remote_seconds,
     worthwhile_workers,
 )
@@ -28,44 +29,53 @@ from pipeline_pkg.passes.shards import (
 
 _MEASURED_SUBSETS = 15_000
 _ENTRIES = N_ITEMS * (N_ITEMS + 1) // 2
-_WORKERS_A_CORE = 16  # beyond that, workers that only idle take most of the machine
+_MAX_WORKERS_PER_CORE = 16  # With more, idle workers would take most of the machine.
 _PROJECTED_SUBSETS = (5_000, 50_000, 500_000, 2_000_000)
 _PROJECTED_WORKERS = (4, 16, 64, 256)
 
 
 def run() -> Iterator[Row]:
+    """Yield the constants, the projected speed-ups, and the checks on local worker processes."""
     truth, data = synthetic("wishart", N_ITEMS, _MEASURED_SUBSETS)
     request = PassRequest(truth.matrix, False, True)
-    a_pass = race({"pass": partial(run_serially, shards_of(data).direct, request)})["pass"]
+    pass_seconds = race({"pass": partial(run_serially, shards_of(data).direct, request)})["pass"]
     serial = best_iterations(data.take(np.arange(8)), {"one": {}})["one"]
     what = f"P, a pass of WISHART N={N_ITEMS}, n={len(data):,}"
-    yield _constant(f"{what}: {_cost(data, len(data)):.2g} operations on one core", a_pass)
+    yield _constant(f"{what}: {_cost(data, len(data)):.2g} operations on one core", pass_seconds)
     yield _constant("S, a Picard iteration with next to no subsets", serial)
     with worker_processes(1, security=True) as client:
-        exchange, least = _exchanges(client, request, PassRequest(np.eye(1), False, True))
+        exchange, least = _exchange_seconds(client, request, PassRequest(np.eye(1), False, True))
         yield _constant(f"h, an exchange of {_ENTRIES:,} numbers with a worker, by TLS", exchange)
         yield _constant("the same, of one number", least)
-        yield from _table(data, a_pass, serial, exchange + _ENTRIES * WIRE_SECONDS_AN_ENTRY)
-        for workers in _counts(len(shards_of(data).direct)):
+        yield from _projected_speedups(
+            data, pass_seconds, serial, exchange + _ENTRIES * WIRE_SECONDS_PER_ENTRY
+        )
+        for workers in _worker_counts(len(shards_of(data).direct)):
             client.cluster.scale(workers)
             client.wait_for_workers(workers)
-            yield _check(client, data, workers, serial, a_pass + workers * exchange)
+            yield _check_iteration(client, data, workers, serial, pass_seconds + workers * exchange)
             if workers == 2:
-                yield _at_the_threshold(client, data)
+                yield _check_smallest_sharded_fit(client, data)
 
 
-def _exchanges(client: Any, *requests: PassRequest) -> list[float]:
+def _exchange_seconds(client: Any, *requests: PassRequest) -> list[float]:
     empty = [PackedSubsets.of([])] * 2
     with open_workers(len(empty), 1, client=client) as workers:
         rivals = {str(at): partial(workers.run, empty, each) for at, each in enumerate(requests)}
         return list(race(rivals, budget=1).values())
 
 
-def _table(data: Subsets, a_pass: float, serial: float, exchange: float) -> Iterator[Row]:
+def _projected_speedups(
+    data: Subsets, pass_seconds: float, serial: float, exchange: float
+) -> Iterator[Row]:
+    delay = delay_seconds(_ENTRIES)
     for n_subsets in _PROJECTED_SUBSETS:
-        whole, count = a_pass * n_subsets / len(data), shard_count(_cost(data, n_subsets), N_ITEMS)
+        whole, count = (
+            pass_seconds * n_subsets / len(data),
+            shard_count(_cost(data, n_subsets), N_ITEMS),
+        )
         gains = [
-            (serial + whole) / (serial + remote_seconds(whole, count, workers, exchange))
+            (serial + whole) / (serial + remote_seconds(whole, count, workers, exchange, delay))
             for workers in _PROJECTED_WORKERS
         ]
         yield Row(
@@ -76,17 +86,17 @@ def _table(data: Subsets, a_pass: float, serial: float, exchange: float) -> Iter
 
 
 def _cost(data: Subsets, n_subsets: int) -> float:
-    """Of a pass over so many subsets like these."""
+    """Return the operations in a pass over so many subsets like these."""
     return n_subsets * float(np.mean(subset_cost(data.sizes.astype(float))))
 
 
-def _counts(n_shards: int) -> list[int]:
-    most = min(n_shards, _WORKERS_A_CORE * usable_cores())
+def _worker_counts(n_shards: int) -> list[int]:
+    most = min(n_shards, _MAX_WORKERS_PER_CORE * usable_cores())
     return [1 << power for power in range(most.bit_length())]
 
 
-def _check(client: Any, data: Subsets, workers: int, serial: float, shared: float) -> Row:
-    """Workers that share cores pay for their exchanges, and their idling, one after another."""
+def _check_iteration(client: Any, data: Subsets, workers: int, serial: float, shared: float) -> Row:
+    """Compare an iteration with the model for workers that share cores, and so take turns."""
     cores = min(workers, usable_cores() - _idle_cores(client))
     measured = best_iterations(data, {"all": {"client": client}}, turns=4)["all"]
     expected = serial + shared / cores
@@ -95,7 +105,7 @@ def _check(client: Any, data: Subsets, workers: int, serial: float, shared: floa
 
 
 def _idle_cores(client: Any) -> float:
-    """What heartbeats and monitors take, in the workers and in their scheduler here."""
+    """Return the cores that heartbeats and monitors keep busy, in workers and scheduler."""
 
     def clocks() -> tuple[float, float]:
         return sum(client.run(time.process_time).values()) + time.process_time(), time.monotonic()
@@ -107,7 +117,7 @@ def _idle_cores(client: Any) -> float:
     return float(used / passed)
 
 
-def _at_the_threshold(client: Any, data: Subsets) -> Row:
+def _check_smallest_sharded_fit(client: Any, data: Subsets) -> Row:
     fewest = next(
         n_subsets
         for n_subsets in range(100, len(data), 100)

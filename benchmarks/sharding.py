@@ -1,4 +1,4 @@
-"""Two workers beside one, and dask.distributed beside threads."""
+"""The speed of two workers against one, and of dask.distributed against threads."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +18,7 @@ _TURNS = 16
 
 
 def run() -> Iterator[Row]:
+    """Yield the rows of the table."""
     truth, data = synthetic("wishart", N_ITEMS)
     with worker_processes(2) as client:
         address = client.scheduler.address
@@ -42,21 +43,27 @@ def run() -> Iterator[Row]:
 
 
 def worker_processes(count: int, **options: Any) -> Any:
-    """A client of single-threaded workers on loopback, with Dask's usual settings."""
+    """Return a client of single-threaded workers on loopback, with Dask's usual settings."""
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, **options}
     return Client(n_workers=count, threads_per_worker=1, **local)  # type: ignore[no-untyped-call]
 
 
 def best_iterations(
-    data: Subsets, places: dict[str, dict[str, Any]], turns: int = _TURNS
+    data: Subsets, setups: dict[str, dict[str, Any]], turns: int = _TURNS
 ) -> dict[str, float]:
-    """The places take turns, so that a slow spell of the machine hits all."""
-    times = [{name: _iteration(data, how) for name, how in places.items()} for _ in range(turns)]
-    return {name: min(turn[name] for turn in times) for name in places}
+    """Return the best time of a Picard iteration with each set of arguments to `fit`.
+
+    The sets take turns, so that a slow spell of the machine affects them all.
+    """
+    times = [
+        {name: _iteration_seconds(data, arguments) for name, arguments in setups.items()}
+        for _ in range(turns)
+    ]
+    return {name: min(turn[name] for turn in times) for name in setups}
 
 
 def _ceiling(kernel: Floats, data: Subsets) -> float:
-    """Two cores that share a cache, or are one core's two threads, give less than 2×."""
+    """Return the most that two cores can gain, which is under 2× if they share a cache."""
     passes = [kernel] * 2
     work = partial(subset_statistics, data=data)
     with ThreadPoolExecutor(2) as pool:
@@ -66,6 +73,6 @@ def _ceiling(kernel: Floats, data: Subsets) -> float:
     return best["apart"] / best["together"]
 
 
-def _iteration(data: Subsets, how: dict[str, Any]) -> float:
-    clock = fit(data, "picard", max_iter=4, tol=0, **how).trace["seconds"]
+def _iteration_seconds(data: Subsets, arguments: dict[str, Any]) -> float:
+    clock = fit(data, "picard", max_iter=4, tol=0, **arguments).trace["seconds"]
     return float(np.median(np.diff(clock)[1:]))

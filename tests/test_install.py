@@ -1,57 +1,97 @@
-"""Installs into clean environments outside the checkout, from what git has committed."""
+"""Installing what git has committed, into new environments outside the checkout.
+
+One environment gets the oldest versions that pyproject.toml allows. The others borrow the packages
+of the one that runs the tests, which has the newest that are known to work.
+"""
 
 import os
+import platform
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+import sysconfig
+import tomllib
 import zipfile
+from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 from sweeps import ROOT, TABLES, read_runs, stamps
 
+from pipeline_pkg import __version__
+
 pytestmark = pytest.mark.install
-CLEAN = {
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+REQUIREMENTS = [
+    Requirement(text)
+    for text in PROJECT["dependencies"] + PROJECT["optional-dependencies"]["sklearn"]
+]
+CLEAN_ENVIRONMENT = {
     name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "DPP"))
 }
+IMPORT_BOTH_NAMES = """
+import dppbench, pipeline_pkg
+assert dppbench.fit is pipeline_pkg.fit
+print(dppbench.__version__, dppbench.__file__, pipeline_pkg.__file__, sep="\\n")
+"""
 
 
-def call(*command, cwd, **variables):
-    done = subprocess.run(command, cwd=cwd, env=CLEAN | variables, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+def call(*command, cwd, exit_code=0, **variables):
+    environment = CLEAN_ENVIRONMENT | variables
+    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+    assert done.returncode == exit_code, done.stdout + done.stderr
     return done.stdout + done.stderr
 
 
-@pytest.fixture(scope="module")
-def clone(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("clone")
-    call("git", "clone", "--quiet", ROOT, ".", cwd=folder)
-    return folder
+def clone_into(folder):
+    call("git", "clone", "--quiet", ROOT, "dppbench", cwd=folder)
+    return folder / "dppbench"
 
 
-def install_and_run(folder, source, **variables):
-    """Gives what the commands said, and the backends that the fits recorded."""
-    call(sys.executable, "-m", "venv", "env", cwd=folder)
+def install(folder, *arguments, borrows=True, **variables):
+    """Run pip in a new environment, and return the folder of its programs."""
+    call(sys.executable, "-m", "venv", "--without-pip", "env", cwd=folder)
     tools = folder / "env" / "bin"
-    pins = ["--constraint", ROOT / "constraints.txt"]
-    call(tools / "pip", "install", "--no-compile", *pins, source, cwd=folder, **variables)
-    said = call(tools / "dppbench", "--version", cwd=folder)
+    pip = [sys.executable, "-m", "pip", "--python", tools / "python", "install", "--no-compile"]
+    call(*pip, *(["--no-deps"] if borrows else []), *arguments, cwd=folder, **variables)
+    if borrows:
+        # Python does not read the .pth files of a borrowed folder, so the checkout stays hidden.
+        (site_packages,) = folder.glob("env/lib/*/site-packages")
+        (site_packages / "zz-borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    return tools
+
+
+def assert_imports_from(home, tools, cwd):
+    version, *files = call(tools / "python", "-c", IMPORT_BOTH_NAMES, cwd=cwd).splitlines()
+    assert version == __version__
+    assert [Path(file).is_relative_to(home) for file in files] == [True, True]
+
+
+def run_the_starter(tools, folder):
+    """Return what the commands printed, and the backends that the fits recorded."""
+    printed = call(tools / "dppbench", "--version", cwd=folder)
     call(tools / "dppbench", "init", "my étude", cwd=folder)
-    said += call(tools / "dppbench", "run", cwd=folder / "my étude")
+    printed += call(tools / "dppbench", "run", cwd=folder / "my étude")
     results = folder / "my étude" / "results"
     runs = read_runs(results)
-    assert (
-        set(runs["status"]) == {"converged"} and "<table" in (results / "report.html").read_text()
-    )
-    fit = ["fit", ROOT / "examples/baskets.csv", "--solver=mixture", "--output=shop.h5"]
+    assert set(runs["status"]) == {"converged"}
+    assert "<table" in (results / "report.html").read_text(encoding="utf-8")
+    return printed, set(runs["backend"])
+
+
+def fit_a_mixture(tools, folder):
+    baskets = ROOT / "examples/baskets.csv"
+    fit = ["fit", baskets, "--solver=mixture", "--option=components=32", "--output=shop.h5"]
     assert "converged" in call(tools / "dppbench", *fit, cwd=folder)
     assert "mixture of 32 components" in call(tools / "dppbench", "inspect", "shop.h5", cwd=folder)
-    return said, set(runs["backend"])
 
 
 def run_the_study(tools, folder):
-    """By the commands at the top of its config, and then again after each kind of edit."""
+    """Run the commands at the top of its config, and run again after each kind of edit."""
     config = folder / "config.yaml"
     commands = re.findall(r"(?m)^# +dppbench (.*)", config.read_text())
     said = "".join(call(tools / "dppbench", *shlex.split(each), cwd=folder) for each in commands)
@@ -76,22 +116,98 @@ def run_the_study(tools, folder):
     assert redone(("moments.py", "0.9, ", "0.8, ")) == {"adam-rate0.05"}
 
 
-def test_a_wheel_built_from_the_sdist(clone, tmp_path):
-    call(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", clone, cwd=tmp_path)
-    (wheel,) = tmp_path.glob("dist/*.whl")
-    assert "pipeline_pkg/py.typed" in zipfile.ZipFile(wheel).namelist()
-    _, (backend,) = install_and_run(tmp_path, wheel)
+def functions_with_recent_instructions(library):
+    """Return the functions that use AVX or BMI, which the first x86-64 processors lack."""
+    listing = call("objdump", "--disassemble", "--no-show-raw-insn", library, cwd=library.parent)
+    functions = re.findall(r"(?ms)^[0-9a-f]+ <(.*?)>:$(.*?)^$", listing + "\n")
+    recent = re.compile(r":\t(v[a-z]{3,}|s[ah][lr]x|andn |lzcnt|popcnt)")
+    return {name for name, code in functions if recent.search(code)}
+
+
+@pytest.fixture(scope="module")
+def oldest(tmp_path_factory):
+    """The programs of an environment with a wheel, and each dependency at its lower bound."""
+    folder = tmp_path_factory.mktemp("oldest")
+    call(sys.executable, "-m", "build", "--outdir", "dist", clone_into(folder), cwd=folder)
+    (wheel,) = folder.glob("dist/*.whl")
+    assert {"pipeline_pkg/py.typed", "dppbench/py.typed"} <= {*zipfile.ZipFile(wheel).namelist()}
+    pins = [
+        f"{requirement.name}=={bound.version}"
+        for requirement in REQUIREMENTS
+        for bound in requirement.specifier
+        if bound.operator == ">="
+    ]
+    assert len(pins) == len(REQUIREMENTS)
+    # As constraints, the pins add no package that the wheel has failed to declare.
+    (folder / "oldest.txt").write_text("\n".join(pins))
+    return install(folder, "--constraint=oldest.txt", f"{wheel}[sklearn]", borrows=False)
+
+
+@pytest.mark.xdist_group("oldest")
+def test_a_wheel_built_from_the_sdist_with_the_oldest_dependencies(oldest, tmp_path):
+    assert_imports_from(oldest.parent, oldest, tmp_path)
+    _, (backend,) = run_the_starter(oldest, tmp_path)
     assert backend.startswith("c-")
-    run_the_study(
-        tmp_path / "env" / "bin", shutil.copytree(clone / "examples/study", tmp_path / "study")
+
+
+def test_a_git_url_with_flags_for_this_processor(tmp_path):
+    is_x86 = platform.machine() == "x86_64"
+    flags = "-march=native -mavx2 -mbmi2" if is_x86 else "-mcpu=native"
+    tools = install(tmp_path, f"git+file://{clone_into(tmp_path)}", CFLAGS=flags)
+    _, (backend,) = run_the_starter(tools, tmp_path)
+    assert backend.startswith("c-")
+    fit_a_mixture(tools, tmp_path)
+    if is_x86:
+        (core,) = tmp_path.glob("env/lib/*/site-packages/pipeline_pkg/passes/_core*.so")
+        recent = functions_with_recent_instructions(core)
+        assert recent and all(re.search("_avx(2|512)", name) for name in recent), recent
+
+
+def test_an_editable_install_with_no_compiler_from_the_folder_above_the_clone(tmp_path):
+    clone = clone_into(tmp_path)
+    tools = install(tmp_path, "--editable", clone, CC=str(tmp_path / "no-compiler"))
+    assert_imports_from(clone, tools, tmp_path)
+    printed, backends = run_the_starter(tools, tmp_path)
+    assert backends == {"numpy"} and "the C core is not built" in printed
+
+
+def test_make_names_the_python_that_it_needs_and_recovers_from_an_old_one(tmp_path):
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    old_python = tmp_path / ".venv" / "bin" / "python"
+    old_python.parent.mkdir(parents=True)
+    old_python.write_text(
+        f"#!{sys.executable}\nimport sys\nsys.version_info = (3, 9, 18)\n"
+        "print('Python 3.9.18') if sys.argv[1] == '--version' else exec(sys.argv[2])\n"
     )
+    old_python.chmod(0o755)
+    old_python.with_name("pip").touch(0o755)
+    complaint = call("make", "venv", f"PYTHON={old_python}", cwd=tmp_path, exit_code=2)
+    assert f"needs Python {PROJECT['requires-python'].removeprefix('>=')} or newer" in complaint
+    assert "Python 3.9.18" in complaint
+    call("make", "venv", f"PYTHON={sys.executable}", cwd=tmp_path)
+    assert platform.python_version() in call(old_python, "--version", cwd=tmp_path)
 
 
-def test_a_git_url(clone, tmp_path):
-    _, (backend,) = install_and_run(tmp_path, f"git+file://{clone}")
-    assert backend.startswith("c-")
+@pytest.mark.parametrize(
+    "name", ["dask", "distributed", "dask-jobqueue", "snakemake-executor-plugin-slurm"]
+)
+def test_a_package_whose_internals_we_use_may_not_be_newer_than_the_tested_one(name):
+    constraints = (ROOT / "constraints.txt").read_text(encoding="utf-8")
+    tested = Version(re.search(rf"(?m)^{name}==(.*)", constraints)[1])
+    (allowed,) = (each.specifier for each in REQUIREMENTS if each.name == name)
+    assert tested in allowed and f"{tested.major}.{tested.minor + 1}" not in allowed
 
 
-def test_a_path_with_no_compiler(clone, tmp_path):
-    said, backends = install_and_run(tmp_path, clone, CC=str(tmp_path / "no-compiler"))
-    assert backends == {"numpy"} and "the C core is not built" in said
+@pytest.mark.slow
+@pytest.mark.xdist_group("oldest")
+def test_the_example_study_runs_from_the_wheel(oldest, tmp_path):
+    run_the_study(oldest, shutil.copytree(ROOT / "examples/study", tmp_path / "study"))
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("oldest")
+def test_the_internals_that_we_use_are_in_the_oldest_dask_and_plugin(oldest, tmp_path):
+    pip = [sys.executable, "-m", "pip", "--python", oldest / "python", "install", "--no-compile"]
+    call(*pip, "pytest", "hypothesis", cwd=tmp_path)
+    tests = [ROOT / "tests/parallel", ROOT / "tests/sweep/snakemake/test_slurm.py"]
+    call(oldest / "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=tmp_path)

@@ -9,9 +9,11 @@ from sweeps import ROOT
 
 from pipeline_pkg import load_model
 
+pytestmark = pytest.mark.slow
+
 STRIPPED = """
 import os, signal, sys
-import locket, psutil  # Dask needs them, and they have other code for other systems
+import locket, psutil  # These have other code for other systems, so they are imported first.
 
 sys.modules |= dict.fromkeys("fcntl grp pty pwd resource termios tty".split())
 for name in "SIGALRM SIGHUP SIGKILL SIGPIPE SIGQUIT SIGSTOP SIGTSTP alarm setitimer".split():
@@ -29,7 +31,7 @@ for module in pkgutil.walk_packages(pipeline_pkg.__path__, "pipeline_pkg."):
     if not module.name.endswith("__main__"):
         importlib.import_module(module.name)
 
-data = sample(np.eye(200), 1500, seed=0)  # of several shards
+data = sample(np.eye(200), 1500, seed=0)  # These make several shards.
 result = fit(data, "picard", max_iter=1, workers=2, time_limit=600)
 result.save("model.h5")
 assert log_likelihood(load_model("model.h5").learned, data) == log_likelihood(result.learned, data)

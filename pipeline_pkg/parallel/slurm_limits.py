@@ -24,6 +24,11 @@ class Limit(NamedTuple):
     value: float
     source: str
 
+    @property
+    def is_set(self) -> bool:
+        """Whether there is such a limit at all."""
+        return self.value < math.inf
+
 
 UNLIMITED = Limit(math.inf, "")
 
@@ -107,7 +112,7 @@ def _limits_in(partition: Record, account: str | None, qos_name: str | None) -> 
 
 
 def _first_set(limits: Iterable[Limit]) -> Limit:
-    return next((limit for limit in limits if limit.value < math.inf), UNLIMITED)
+    return next((limit for limit in limits if limit.is_set), UNLIMITED)
 
 
 def _accounting_limits(record: Record, source: str) -> Limits:

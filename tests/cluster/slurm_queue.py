@@ -6,9 +6,9 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-NODES = ["node1", "node2", "node3", "node4"]  # of the partition main; the others have seven
+NODES = ["node1", "node2", "node3", "node4"]  # These are the nodes of the partition main.
 INTERFACE = "cluster0"
-PATIENCE = 600  # seconds: only a fault, never a busy machine, should use it up
+TIMEOUT = 600  # Only a fault, and never a busy machine, should use up this many seconds.
 
 
 def slurm(*command):
@@ -23,7 +23,7 @@ def of_job(columns, job):
     return squeue(columns, "--states=all", f"--jobs={job}")[0].split()
 
 
-def wait_until(holds, seconds=PATIENCE):
+def wait_until(holds, seconds=TIMEOUT):
     deadline = time.monotonic() + seconds
     while not (value := holds()):
         assert time.monotonic() < deadline, f"still waiting; the queue: {squeue('%i %j %T %R')}"
@@ -39,10 +39,10 @@ def wait_for_idle_cluster():
 @contextmanager
 def switched_off(node):
     """The node loses its link and all its processes, and boots again when the block ends."""
-    switch = Path(os.environ["POWER_SWITCH"])
-    switch.write_text(f"off {node}\n", encoding="utf-8")
+    control = Path(os.environ["CLUSTER_CONTROL"])
+    control.write_text(f"off {node}\n", encoding="utf-8")
     try:
         wait_until(lambda: "UP" not in slurm("ip", "-brief", "link", "show", "dev", node))
         yield
     finally:
-        switch.write_text(f"on {node}\n", encoding="utf-8")
+        control.write_text(f"on {node}\n", encoding="utf-8")

@@ -7,7 +7,7 @@ import subprocess
 from contextlib import contextmanager
 
 import numpy as np
-from slurm_queue import PATIENCE
+from slurm_queue import TIMEOUT
 from sweeps import DPPBENCH_RUN, ROOT, read_runs, run_sweep
 
 from pipeline_pkg import load_model
@@ -15,19 +15,21 @@ from pipeline_pkg import load_model
 EXAMPLE = (ROOT / "examples" / "gradient_ascent.py").read_text(encoding="utf-8")
 
 
-def make_study(parent, partition):
+def make_study(parent, partition, account="lab", **resources):
     folder = parent / "a study; $HOME"
     folder.mkdir()
     profile = shutil.copytree(ROOT / "profiles" / "slurm", folder / "profiles" / "slurm")
     text = (profile / "config.yaml").read_text(encoding="utf-8")
-    filled = text.replace("account: FILL_IN", "account: lab").replace("FILL_IN", partition)
+    lines = "".join(f"\n  {name}: {value}" for name, value in resources.items())
+    filled = text.replace("account: FILL_IN", f"account: {account}{lines}")
+    filled = filled.replace("FILL_IN", partition)
     (profile / "config.yaml").write_text(filled, encoding="utf-8")
     return folder
 
 
 @contextmanager
 def sweep_on_slurm(folder, config, *flags, exit_code=0):
-    """`dppbench run`, which must end by itself with that code."""
+    """Yield a running `dppbench run`, which must end by itself with this exit code."""
     (folder / "config.yaml").write_text(config, encoding="utf-8")
     command = [*DPPBENCH_RUN, "results/runs.csv", "--profile=profiles/slurm"]
     command += ["--slurm-init-seconds-before-status-checks=1"]
@@ -37,7 +39,7 @@ def sweep_on_slurm(folder, config, *flags, exit_code=0):
     ):
         try:
             yield run
-            assert run.wait(PATIENCE) == exit_code
+            assert run.wait(TIMEOUT) == exit_code
         finally:
             run.send_signal(signal.SIGINT)
             for path in (folder / "run.log", *folder.glob("results/logs/**/*.log")):

@@ -143,6 +143,8 @@ def test_a_fit_that_is_a_job_starts_workers_in_its_own_account_and_partition(swe
     run = sweep.runs["lost driver"]
     assert (run.cluster, run.workers) == ("slurm", 2)
     assert [of_job("%a %P", job) for job in sweep.workers] == [["lab", "hidden"]] * 2
+    time_limit = of_job("%l", sweep.jobs["lost driver"])
+    assert [of_job("%l", job) for job in sweep.workers] == [time_limit] * 2
 
 
 def test_no_job_and_no_key_is_left(sweep):

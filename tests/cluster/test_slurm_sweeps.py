@@ -4,7 +4,7 @@ import signal
 import subprocess
 
 import pytest
-from slurm_queue import PATIENCE, of_job, squeue, wait_until
+from slurm_queue import TIMEOUT, of_job, squeue, wait_until
 from slurm_sweeps import EXAMPLE, assert_scores_of_a_local_run, make_study, sweep_on_slurm
 from sweeps import DPPBENCH_RUN, SOLVER, TINY, read_runs
 
@@ -25,6 +25,7 @@ def start(problem, initial, options):
 """
 
 
+@pytest.mark.slow
 def test_batches_land_on_several_nodes_with_the_scores_of_a_local_run(tmp_path):
     study = make_study(tmp_path, "main")
     (study / "solitary.py").write_text(SOLITARY, encoding="utf-8")
@@ -76,6 +77,6 @@ experiments: {small: {data: {distribution: wishart, n_items: 8}, solvers: [picar
 """
     (study / "config.yaml").write_text(config, encoding="utf-8")
     command = [*DPPBENCH_RUN, "--profile=profiles/slurm"]
-    done = subprocess.run(command, cwd=study, capture_output=True, text=True, timeout=PATIENCE)
+    done = subprocess.run(command, cwd=study, capture_output=True, text=True, timeout=TIMEOUT)
     assert done.returncode != 0
     assert "would misread the path a study's $HOME" in done.stderr

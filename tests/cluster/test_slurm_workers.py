@@ -15,9 +15,10 @@ import psutil
 import pytest
 from distributed import Scheduler, Security
 from distributed.core import rpc
-from slurm_queue import INTERFACE, NODES, PATIENCE, squeue, switched_off, wait_until
+from slurm_queue import INTERFACE, NODES, TIMEOUT, of_job, slurm, squeue, switched_off, wait_until
 
 from pipeline_pkg import Cluster, ClusterError, fit, sample
+from pipeline_pkg.parallel import worker_jobs
 
 pytestmark = pytest.mark.cluster
 
@@ -32,6 +33,16 @@ data = sample(np.eye(200), 1500, seed=0)
 cluster = Cluster(kind="slurm", interface=sys.argv[1], memory_mb=int(sys.argv[2]))
 report = lambda *_: print("fitting", file=open("progress", "w"))
 fit(data, "picard", tol=0, max_iter=10**6, workers=2, cluster=cluster, callback=report)
+"""
+FIT_IN_A_JOB = f"""
+import numpy as np
+from pipeline_pkg import Cluster, fit, sample
+from pipeline_pkg.parallel import worker_jobs
+
+worker_jobs._LIMIT_WAIT_SECONDS = 0
+data = sample(np.eye(200), 1500, seed=0)
+cluster = Cluster(kind="slurm", interface="{INTERFACE}")
+assert fit(data, "picard", tol=0, max_iter=2, workers=2, cluster=cluster).status == "max_iter"
 """
 
 
@@ -95,7 +106,7 @@ def who_is_let_in(address, own):
     return [name for name, how in clients.items() if answers(*how)]
 
 
-@pytest.mark.parametrize("solver", ["picard", "mixture"])
+@pytest.mark.parametrize("solver", ["picard", pytest.param("mixture", marks=pytest.mark.slow)])
 def test_a_fit_runs_on_other_nodes_over_tls_and_refuses_strangers(data, tmp_path, solver):
     seen = {}
 
@@ -127,18 +138,20 @@ def test_a_fit_runs_on_other_nodes_over_tls_and_refuses_strangers(data, tmp_path
         "threads": [2] * 4,
         "modes": [0o700, 0o600],
         "jobs": ["2 1400M 20:00 lab researcher"] * 4,
-        "http": {"127.0.0.1"},
+        "http": set(),
         "let in": [["with the keys"]] * 2,
     }
     assert_nothing_is_left(tmp_path)
 
 
-def test_a_mixture_survives_a_cancelled_worker_and_a_lost_node(data, tmp_path):
+@pytest.mark.slow
+def test_a_mixture_survives_a_cancelled_worker_and_a_lost_node(data, tmp_path, monkeypatch):
     """Of six workers, two get their requests from others."""
-    teams = []
+    monkeypatch.setattr(worker_jobs, "_EXPIRED_STATES", ())  # A replacement would hide the loss.
+    pools = []
 
     def upset(iteration, _):
-        teams.append(nodes_with_shards())
+        pools.append(nodes_with_shards())
         if iteration == 1:
             subprocess.run(["scancel", squeue("%i", "--nodelist=node1")[0]], check=True)
             wait_until(lambda: len(the_scheduler().workers) == 5)
@@ -150,28 +163,64 @@ def test_a_mixture_survives_a_cancelled_worker_and_a_lost_node(data, tmp_path):
         result = fit(data, "mixture", workers=6, cluster=cluster, callback=upset, **SHORT)
         assert not squeue("%i", "--states=pending,running")
     assert_same_as_unsharded(result, data, "mixture")
-    assert (len(teams[1]), set(teams[1])) == (6, set(NODES))
-    assert (len(teams[3]), set(teams[3])) == (5, set(NODES))
-    assert set(teams[4]) == set(NODES) - {"node2"}
+    assert (len(pools[1]), set(pools[1])) == (6, set(NODES))
+    assert (len(pools[3]), set(pools[3])) == (5, set(NODES))
+    assert set(pools[4]) == set(NODES) - {"node2"}
+    assert_nothing_is_left(tmp_path)
+
+
+@pytest.mark.slow
+def test_a_worker_whose_job_expires_is_replaced(data, tmp_path):
+    expired, sizes = [], []
+
+    def expire_one(iteration, _):
+        sizes.append(len(nodes_with_shards()))
+        if iteration == 1:
+            before = set(the_scheduler().workers)
+            expired.append(squeue("%i")[0])
+            slurm("scontrol", "update", f"JobId={expired[0]}", "EndTime=now+1")
+            wait_until(lambda: {worker.address for worker in the_scheduler().running} - before)
+
+    cluster = Cluster(kind="slurm", interface=INTERFACE, runtime_minutes=20)
+    result = fit(data, "picard", workers=2, cluster=cluster, callback=expire_one, **SHORT)
+    assert_same_as_unsharded(result, data, "picard")
+    assert of_job("%T", expired[0]) == ["TIMEOUT"] and sizes[-1] == 2
+    assert_nothing_is_left(tmp_path)
+
+
+def test_a_fit_that_holds_the_only_running_place_finishes_without_its_workers(tmp_path):
+    (tmp_path / "fit.py").write_text(FIT_IN_A_JOB, encoding="utf-8")
+    options = ["--qos=single", "--constraint=new", "--time=25", "--mem=1000", "--output=log"]
+    command = f"--wrap={sys.executable} fit.py"
+    job = slurm("sbatch", "--parsable", f"--chdir={tmp_path}", *options, command).strip()
+    wait_until(lambda: not squeue("%i", f"--jobs={job}"))
+    log = (tmp_path / "log").read_text(encoding="utf-8")
+    assert of_job("%T", job) == ["COMPLETED"], log
+    assert "QOSMaxJobsPerUserLimit holds back 2 of 2 jobs" in log
+    for worker in (int(job) + 1, int(job) + 2):
+        assert of_job("%T %q %f %l", worker) == ["CANCELLED", "single", "new", "25:00"]
     assert_nothing_is_left(tmp_path)
 
 
 @pytest.mark.parametrize(
-    ("blow", "is_fitting"),
-    [(signal.SIGINT, True), (signal.SIGTERM, False), (signal.SIGKILL, False)],
-    ids=["Ctrl-C in mid-fit", "SIGTERM with a job queued", "SIGKILL with a job queued"],
+    ("signal_number", "is_fitting"),
+    [
+        pytest.param(signal.SIGINT, True, id="Ctrl-C in mid-fit"),
+        pytest.param(signal.SIGTERM, False, id="SIGTERM with a job queued", marks=pytest.mark.slow),
+        pytest.param(signal.SIGKILL, False, id="SIGKILL with a job queued"),
+    ],
 )
-def test_no_job_outlives_an_interrupted_fit(tmp_path, blow, is_fitting):
+def test_no_job_outlives_an_interrupted_fit(tmp_path, signal_number, is_fitting):
     command = [sys.executable, "-c", DRIVER, INTERFACE, "1000" if is_fitting else "10000"]
-    on_one_node = os.environ | {"SBATCH_PARTITION": "hidden", "SBATCH_CONSTRAINT": "first"}
+    on_one_node = os.environ | {"SBATCH_PARTITION": "single"}
     with subprocess.Popen(command, cwd=tmp_path, env=on_one_node, start_new_session=True) as driver:
         try:
             if is_fitting:
                 wait_until((tmp_path / "progress").exists)
             else:
                 wait_until(lambda: sorted(squeue("%T")) == ["PENDING", "RUNNING"])
-            os.killpg(driver.pid, blow)
-            assert driver.wait(PATIENCE) == -blow
+            os.killpg(driver.pid, signal_number)
+            assert driver.wait(TIMEOUT) == -signal_number
         finally:
             driver.kill()
     assert_nothing_is_left(tmp_path)

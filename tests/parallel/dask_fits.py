@@ -3,6 +3,7 @@
 import time
 from contextlib import contextmanager
 
+import dask.config
 import numpy as np
 from distributed import Client, LocalCluster
 
@@ -17,6 +18,8 @@ ENDLESS = {"tol": 0, "max_iter": 10**6}
 @contextmanager
 def local_client(n_workers, threads=1, processes=False, **options):
     with (
+        # On a busy machine, a worker can take longer to restart than Dask would wait.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
         LocalCluster(
             n_workers=n_workers,
             threads_per_worker=threads,

@@ -14,6 +14,7 @@ import threading
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import snakemake_executor_plugin_slurm as plugin
@@ -24,7 +25,7 @@ from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.parallel import slurm_commands
 from pipeline_pkg.parallel.slurm_commands import SlurmError
-from pipeline_pkg.parallel.slurm_limits import Limits, read_limits
+from pipeline_pkg.parallel.slurm_limits import read_limits
 from pipeline_pkg.sweep.snakemake import messages
 from pipeline_pkg.sweep.snakemake.slurm_checks import (
     Destination,
@@ -45,14 +46,11 @@ def adapt_slurm_plugin() -> None:
     ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
 
 
-watch_slurm_jobs = adapt_slurm_plugin
-
-
 class SlurmExecutor(plugin.Executor):  # type: ignore[misc]
     """The plugin's executor, made to respect the cluster's limits and to notice every job's end."""
 
     def __post_init__(self, test_mode: bool = False) -> None:
-        self._limits: dict[Destination, Limits] = {}
+        self._read_limits = cache(read_limits)
         self._refusals: dict[Any, str] = {}  # Why the last submission of a job failed.
         self._requeues_left: dict[Any, int] = {}  # For each job that outlasts the time limit.
         self._active_jobs_by_id: dict[str, Any] = {}
@@ -73,7 +71,10 @@ class SlurmExecutor(plugin.Executor):  # type: ignore[misc]
 
     def run_job(self, job: Any) -> None:
         """Submit a job, and keep trying while the queue is full. It runs in a thread."""
-        self._cap_request(job)
+        try:
+            self._cap_request(job)
+        except InputError as error:  # A checkpoint may have added the job after the first check.
+            self._stop(str(error))
         controller_deadline = math.inf
         while not self._is_stopping.is_set():
             super().run_job(job)
@@ -110,8 +111,7 @@ class SlurmExecutor(plugin.Executor):  # type: ignore[misc]
                 request = JobRequest(job.threads, _amount(job, "mem_mb"), _amount(job, "runtime"))
                 requests.setdefault(self._destination(job), []).append(request)
         for destination, its_requests in requests.items():
-            self._limits[destination] = read_limits(*destination)
-            if warning := check_requests(its_requests, self._limits[destination]):
+            if warning := check_requests(its_requests, self._read_limits(*destination)):
                 messages.note(warning)
 
     def _destination(self, job: Any) -> Destination:
@@ -119,7 +119,7 @@ class SlurmExecutor(plugin.Executor):  # type: ignore[misc]
 
     def _cap_request(self, job: Any) -> None:
         """Keep a request within the limits, and note how many requeues make up the time cut off."""
-        limits = self._limits.get(self._destination(job), Limits())
+        limits = self._read_limits(*self._destination(job))
         if _amount(job, "mem_mb") > limits.memory_mb.value:  # A retry has doubled it.
             job.resources.mem_mb = limits.memory_mb.value
         if _amount(job, "runtime") > limits.minutes.value > 0:
