@@ -18,6 +18,35 @@ def basic(n_items, seed):
     return uniform @ uniform.T
 
 
+def nonsymmetric(n_items, seed, rank=None, symmetric_rank=None):
+    """Return a positive semidefinite matrix plus a skew one of twice this rank."""
+    a, b = np.random.default_rng([seed, 1]).standard_normal((2, n_items, rank or n_items))
+    return wishart(n_items, seed, symmetric_rank) + (a @ b.T - b @ a.T) / np.sqrt(a.shape[1])
+
+
+def marginal_kernel(kernel):
+    return kernel @ np.linalg.inv(np.eye(len(kernel)) + kernel)
+
+
+def chance_of_holding(chances, items):
+    return sum(chance for subset, chance in chances.items() if set(items) <= set(subset))
+
+
+def every_subset(n_items):
+    return [y for size in range(n_items + 1) for y in combinations(range(n_items), size)]
+
+
+def tree_probabilities(parents, chances):
+    """Return every subset's probability, as the product of each item's given its parent."""
+
+    def factor(item, subset):
+        chance = chances[item, int(parents[item] in subset)]
+        return chance if item in subset else 1 - chance
+
+    items = range(len(parents))
+    return {y: np.prod([factor(item, y) for item in items]) for y in every_subset(len(parents))}
+
+
 def random_subsets(n_items, sizes, seed):
     rng = np.random.default_rng(seed)
     return Subsets.from_lists([rng.permutation(n_items)[:size] for size in sizes], n_items)
@@ -37,11 +66,9 @@ def phi(kernel, data):
 
 
 def probabilities(kernel):
-    """Every subset, as a tuple, with its probability."""
-    items = range(len(kernel))
-    subsets = [subset for size in range(len(kernel) + 1) for subset in combinations(items, size)]
+    """Return every subset, as a tuple, with its probability."""
     normaliser = np.linalg.det(np.eye(len(kernel)) + kernel)
-    return {y: np.linalg.det(kernel[np.ix_(y, y)]) / normaliser for y in subsets}
+    return {y: np.linalg.det(kernel[np.ix_(y, y)]) / normaliser for y in every_subset(len(kernel))}
 
 
 def similarity(v, a, b):
@@ -49,7 +76,7 @@ def similarity(v, a, b):
 
 
 def mixture_probabilities(log_q, v, a, b, weights=None, empty=None):
-    """Of components that each leave ∅ out; with no `empty`, of one plain DPP."""
+    """Return every subset's probability under a mixture, or with no `empty` under one DPP."""
     each = [probabilities(np.exp(column)[:, None] * similarity(v, a, b)) for column in log_q.T]
     if empty is None:
         return each[0]
@@ -60,7 +87,7 @@ def mixture_probabilities(log_q, v, a, b, weights=None, empty=None):
 
 
 def mixture_phi(data, log_q, v, a, b, weights=None, empty=None):
-    """The same model's mean log-likelihood, by determinants of each component's N×N kernel."""
+    """Return the same model's mean log-likelihood, from each component's N×N kernel."""
     kernels = [np.exp(column)[:, None] * similarity(v, a, b) for column in log_q.T]
     log_z = np.array([np.linalg.slogdet(np.eye(len(v)) + kernel)[1] for kernel in kernels])
     total = 0.0
@@ -77,8 +104,12 @@ def mixture_phi(data, log_q, v, a, b, weights=None, empty=None):
 
 
 def phi_of(result, data):
-    """Of a fit of any family."""
+    """Return the mean log-likelihood under a fit of any built-in family."""
     arrays = result.learned.arrays()
+    if "parents" in arrays:
+        present = np.array([np.isin(np.arange(data.n_items), y) for y in data.to_lists()])
+        chances = np.where(present[:, arrays["parents"]], *arrays["chances"].T[::-1])
+        return np.log(np.where(present, chances, 1 - chances)).sum(axis=1).mean()
     return mixture_phi(data, *arrays.values()) if "log_q" in arrays else phi(result.kernel, data)
 
 
@@ -88,7 +119,7 @@ def read_one_based(path, n_items=None):
 
 
 def chi_square(seen, chances):
-    """The p-value of these counts of subsets, with the rare ones pooled."""
+    """Return the p-value of these counts of subsets, with the rare ones pooled."""
     draws, total = sum(seen.values()), sum(chances.values())
     if any(chances.get(subset, 0) <= 1e-12 * total for subset in seen):
         return 0.0

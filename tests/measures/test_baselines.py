@@ -63,6 +63,15 @@ def test_strengths_are_chosen_without_the_test_part():
     assert json.loads(one[2]["params"])["ridge"] > 0
 
 
+def test_a_validation_part_decides_the_settings_and_is_not_trained_on():
+    train = Subsets.from_lists([[0, 1]] * 30 + [[0, 2]] * 3, 6)
+    alike, unlike = train[:9], Subsets.from_lists([[3, 4], [4, 5]], 6)
+    for validation, smoothing in ((alike, 0.125), (unlike, 128.0)):
+        row = baselines.baseline_rows(train, TRAIN, validation=validation)[0]
+        assert json.loads(row["params"]) == {"smoothing": smoothing}
+        assert row["test_ll"] == baselines.sized_independent(train, TRAIN, smoothing)
+
+
 def test_ease_is_left_out_where_the_catalogue_is_too_large():
     data = Subsets.from_lists(LISTS, 100_000)
     assert "ease" not in [row["baseline"] for row in baselines.baseline_rows(data, data)]

@@ -1,61 +1,19 @@
-from itertools import combinations
-
 import numpy as np
 import oracles
 import pandas as pd
 import pytest
+from model_cases import Coins
 from oracles import wishart
 
-from pipeline_pkg import Kernel, Subsets
-from pipeline_pkg.measures import scores
+from pipeline_pkg import Kernel, NonsymmetricKernel, Subsets, fit, sample
 from pipeline_pkg.measures.prediction import prediction
+from pipeline_pkg.measures.scores import held_out_log_probabilities, measure
 from pipeline_pkg.models.recommendation import greedy_map
 from pipeline_pkg.results import aggregate, columns
+from pipeline_pkg.storage.datasets import Dataset
 
 KERNEL = wishart(6, 0)
 CHANCES = oracles.probabilities(KERNEL)
-
-
-def test_marginal_errors_match_enumeration():
-    other = wishart(6, 1)
-
-    def error(size):
-        return np.mean(
-            [
-                abs(
-                    sum(
-                        p - CHANCES[y]
-                        for y, p in oracles.probabilities(other).items()
-                        if {*a} <= {*y}
-                    )
-                )
-                for a in combinations(range(6), size)
-            ]
-        )
-
-    errors = scores.marginal_errors(Kernel.from_matrix(other), Kernel.from_matrix(KERNEL))
-    assert errors == pytest.approx(
-        {"item_marginal_error": error(1), "pair_marginal_error": error(2)}
-    )
-
-
-def test_signs_of_the_kernel_are_no_error():
-    signs = np.array([1, -1, 1, -1, -1, 1])
-    flipped = Kernel.from_matrix(KERNEL * np.outer(signs, signs))
-    assert max(scores.marginal_errors(flipped, Kernel.from_matrix(KERNEL)).values()) < 1e-12
-
-
-def test_sampled_pairs_estimate_all_pairs(monkeypatch):
-    pair = Kernel.from_matrix(wishart(200, 0)), Kernel.from_matrix(wishart(200, 1))
-    whole = scores.marginal_errors(*pair)
-    monkeypatch.setattr(scores, "_MAX_PAIRS", 5000)
-    assert scores.marginal_errors(*pair) == pytest.approx(whole, rel=0.05)
-
-
-def test_next_item_odds_match_enumeration():
-    odds = Kernel(KERNEL).next_item_odds(np.array([[1, 4]]))[0]
-    expected = [CHANCES.get(tuple(sorted([1, 4, item])), 0) / CHANCES[1, 4] for item in range(6)]
-    assert odds == pytest.approx(expected)
 
 
 def test_greedy_map_takes_the_best_item_each_time_and_stops_at_the_rank():
@@ -83,6 +41,63 @@ def test_prediction_of_an_oracle_a_fool_and_a_coin():
 def test_shape_of_a_diagonal_and_of_a_rank_one_kernel():
     assert Kernel(np.eye(4)).shape() == pytest.approx({"rank": 4, "off_diagonal": 0})
     assert Kernel(np.ones((4, 4))).shape() == pytest.approx({"rank": 1, "off_diagonal": 0.75})
+
+
+def drawn_from(truth, features=None):
+    return Dataset(sample(truth, 500, seed=0), sample(truth, 50, seed=1), truth, features)
+
+
+def stuck(model, dataset, **settings):
+    return measure(model, dataset, maximises_likelihood=True, **settings).get("stuck")
+
+
+def test_a_fit_below_the_truth_is_stuck_unless_its_solver_means_to_stop_short():
+    dataset = drawn_from(Kernel(KERNEL))
+    independent = fit(dataset.train, "independent").learned
+    assert stuck(Kernel(KERNEL), dataset) == 0
+    assert stuck(independent, dataset) == 1
+    assert stuck(independent, Dataset(dataset.train, dataset.test)) == 0
+    assert "stuck" not in measure(independent, dataset)
+
+
+def test_a_fit_below_independent_items_is_stuck_when_an_item_is_in_every_subset():
+    data = sample(KERNEL, 500, seed=0, given=[0])
+    assert stuck(Kernel(KERNEL), Dataset(data, data)) == 1
+
+
+def test_the_tolerance_of_the_solver_is_allowed_for():
+    dataset = drawn_from(Kernel(KERNEL))
+    just_below = oracles.phi(KERNEL, dataset.train) * (1 + 1e-5)
+    assert stuck(Kernel(KERNEL), dataset, train_ll=just_below) == 1
+    assert stuck(Kernel(KERNEL), dataset, train_ll=just_below, tol=1e-4) == 0
+
+
+def test_a_family_is_compared_only_with_the_points_that_it_holds():
+    rng = np.random.default_rng(0)
+    thin, other = (Kernel.from_factor(rng.standard_normal((6, 4))) for _ in range(2))
+    assert stuck(other, drawn_from(thin)) == 1
+    assert stuck(other, drawn_from(Kernel(KERNEL / 5))) is None
+    assert stuck(other, drawn_from(Kernel(KERNEL / 5)), full_rank=True) == 1
+    assert stuck(other, drawn_from(thin, features=thin.factor.T)) == 1
+    assert stuck(other, drawn_from(thin, features=other.factor.T)) is None
+    attracting = drawn_from(NonsymmetricKernel(oracles.nonsymmetric(6, 0)))
+    independent = fit(attracting.train, "independent").learned
+    assert stuck(independent, attracting) == 0
+    assert stuck(NonsymmetricKernel(independent.matrix), attracting) == 1
+    assert stuck(Coins(np.full(6, 0.01)), attracting) is None
+
+
+def test_what_a_family_cannot_do_is_left_empty():
+    dataset, model = drawn_from(Kernel(KERNEL)), Coins(np.full(6, 0.5))
+    scores = pd.Series(measure(model, dataset)).dropna()
+    assert scores.to_dict() == pytest.approx(dict.fromkeys(["train_ll", "test_ll"], -6 * np.log(2)))
+    assert measure(model, Dataset(dataset.train, dataset.test))["mpr"] == 50
+
+
+def test_the_kept_log_probabilities_are_those_of_the_test_part():
+    dataset = drawn_from(Kernel(KERNEL))
+    expected = [np.log(CHANCES[tuple(subset)]) for subset in dataset.test]
+    assert held_out_log_probabilities(Kernel(KERNEL), dataset) == pytest.approx(expected)
 
 
 def test_targets_come_from_the_best_rival_and_an_unreached_one_stays_in_the_mean():

@@ -6,10 +6,21 @@ from itertools import combinations
 import numpy as np
 import oracles
 import pytest
-from model_cases import CASES
+from model_cases import CASES, CompleteCoins
+from oracles import chance_of_holding
 
-from pipeline_pkg import InputError, Subsets, log_likelihood, sample
-from pipeline_pkg.models.families import FAMILIES, model_from_arrays
+from pipeline_pkg import (
+    InputError,
+    Subsets,
+    log_likelihood,
+    log_probabilities,
+    marginal_kernel,
+    marginals,
+    sample,
+)
+from pipeline_pkg.models.families import FAMILIES
+from pipeline_pkg.solvers.chow_liu import ChowLiuTree
+from pipeline_pkg.storage.fits import StoredFit, read_fit, write_fit
 
 
 @pytest.fixture(params=CASES)
@@ -17,12 +28,8 @@ def case(request):
     return CASES[request.param]
 
 
-def chance_of_holding(chances, items):
-    return sum(chance for subset, chance in chances.items() if set(items) <= set(subset))
-
-
 def test_every_family_has_a_case():
-    assert {type(model) for model, _ in CASES.values()} == set(FAMILIES)
+    assert {type(model) for model, _ in CASES.values()} == {*FAMILIES, ChowLiuTree, CompleteCoins}
 
 
 def test_probabilities_are_the_enumerated_ones_and_sum_to_one(case):
@@ -30,6 +37,15 @@ def test_probabilities_are_the_enumerated_ones_and_sum_to_one(case):
     ours = [np.exp(log_likelihood(model, Subsets.from_lists([y], model.n_items))) for y in chances]
     assert ours == pytest.approx(list(chances.values()), rel=1e-9, abs=1e-13)
     assert sum(ours) == pytest.approx(1, abs=1e-10)
+
+
+def test_each_subset_gets_its_log_probability_in_the_order_given(case):
+    model, chances = case
+    subsets = [list(chances)[i] for i in np.random.default_rng(0).integers(len(chances), size=200)]
+    logs = log_probabilities(model, Subsets.from_lists(subsets, model.n_items))
+    expected = np.array([chances[y] for y in subsets])
+    assert np.exp(logs) == pytest.approx(expected, rel=1e-9, abs=1e-13)
+    assert np.array_equal(logs == -np.inf, expected < 1e-15)
 
 
 def test_the_likelihood_is_a_mean_over_subsets(case):
@@ -45,11 +61,38 @@ def test_marginals(case):
     model, chances = case
     items = range(model.n_items)
     assert model.item_marginals() == pytest.approx([chance_of_holding(chances, [i]) for i in items])
-    pairs = list(combinations(items, 2))
-    expected = [chance_of_holding(chances, pair) for pair in pairs]
-    assert model.pair_marginals(*np.reshape(pairs, (-1, 2)).astype(int).T) == pytest.approx(
-        expected
-    )
+    expected = np.array([[chance_of_holding(chances, [i, j]) for j in items] for i in items])
+    first, second = np.indices(expected.shape)
+    assert model.pair_marginals(first.ravel(), second.ravel()) == pytest.approx(expected.ravel())
+    assert model.pair_marginals(0, 0) == pytest.approx(expected[0, 0])
+    for size in range(3, min(model.n_items, 4) + 1):
+        itemsets = np.array(list(combinations(items, size)))[:, ::-1]
+        expected = [chance_of_holding(chances, each) for each in itemsets]
+        assert model.inclusion_probabilities(itemsets) == pytest.approx(expected)
+        assert model.inclusion_probabilities(itemsets[:1]) == pytest.approx(expected[:1])
+
+
+@pytest.mark.parametrize("given", [(), (0,), (4, 1), (0, 1, 2, 3)])
+def test_marginals_given_items(case, given):
+    model, chances = case
+    evidence = chance_of_holding(chances, given)
+    if evidence > 1e-13:
+        joint = [chance_of_holding(chances, [*given, item]) for item in range(model.n_items)]
+        assert list(marginals(model, given)) == pytest.approx(np.array(joint) / evidence)
+    else:
+        with pytest.raises(InputError):
+            marginals(model, given)
+
+
+def test_the_minors_of_the_marginal_kernel_are_the_marginals(case):
+    model, chances = case
+    if model.is_one_dpp:
+        kernel = marginal_kernel(model)
+        minors = [np.linalg.det(kernel[np.ix_(y, y)]) for y in chances]
+        assert minors == pytest.approx([chance_of_holding(chances, y) for y in chances])
+    else:
+        with pytest.raises(InputError, match="not one DPP"):
+            marginal_kernel(model)
 
 
 def test_next_item_odds(case):
@@ -101,11 +144,25 @@ def test_the_smallest_and_largest_sizes_come_or_are_refused(case):
                 sample(model, 2, 0, **request)
 
 
-def test_its_arrays_give_it_back(case):
+def test_a_file_gives_it_back(case, tmp_path):
     model, _ = case
-    again = model_from_arrays(model.arrays())
+    labels = list("abcdef"[: model.n_items])
+    write_fit(tmp_path / "model.h5", StoredFit(model, labels, None, {}, {}))
+    again = read_fit(tmp_path / "model.h5", [ChowLiuTree, CompleteCoins]).learned
     assert type(again) is type(model) and again.describe() == model.describe()
     assert np.array_equal(again.item_marginals(), model.item_marginals())
+    assert again.labels == labels
+
+
+def test_a_fresh_copy_shares_nothing(case):
+    model = case[0].with_labels(list("abcdef"[: case[0].n_items]))
+    before, copy = model.item_marginals(), model.fresh_copy()
+    assert copy.labels == model.labels and copy.labels is not model.labels
+    arrays = [value for value in vars(copy).values() if isinstance(value, np.ndarray)]
+    assert arrays
+    for array in arrays:
+        array[...] = 0
+    assert np.array_equal(model.fresh_copy().item_marginals(), before)
 
 
 def test_its_tables_have_a_row_an_item(case):

@@ -3,7 +3,9 @@
 import subprocess
 import sys
 
-# In a process of its own, which a limit on the size of files may bind and HDF5 may crash.
+import pytest
+
+# This runs in its own process, since it limits the size of files and HDF5 might crash.
 PROGRAM = """
 import os, resource
 from pathlib import Path
@@ -27,6 +29,7 @@ assert np.array_equal(load_model(path).kernel, result.kernel)
 """
 
 
+@pytest.mark.slow
 def test_it_is_one_line_and_the_old_file_stays(tmp_path):
     command = [sys.executable, "-c", PROGRAM]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

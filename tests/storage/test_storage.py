@@ -1,19 +1,37 @@
 import shutil
+import tracemalloc
 from pathlib import Path
 
 import h5py
+import numpy as np
 import oracles
 import pandas as pd
 import pytest
+from model_cases import Coins
 
-from pipeline_pkg import InputError, load_model, load_results, read_subsets
+from pipeline_pkg import (
+    InputError,
+    Subsets,
+    load_model,
+    load_results,
+    log_probabilities,
+    read_subsets,
+)
 from pipeline_pkg.storage import atomic, hdf5
-from pipeline_pkg.storage.checkpoints import read_checkpoint
+from pipeline_pkg.storage.checkpoints import read_checkpoint, write_checkpoint
 from pipeline_pkg.storage.csv_files import csv_text
-from pipeline_pkg.storage.datasets import read_dataset
+from pipeline_pkg.storage.datasets import (
+    Dataset,
+    read_data_checksum,
+    read_dataset,
+    read_part,
+    write_dataset,
+)
+from pipeline_pkg.storage.fits import read_test_log_probabilities
 
 # Each was written by the release that introduced its format version. Never regenerate them.
-VERSION_1, VERSION_2 = (Path(__file__).parents[1] / f"format_version_{n}" for n in (1, 2))
+SAMPLES = {n: Path(__file__).parents[1] / f"format_version_{n}" for n in (1, 2, 3)}
+VERSION_1, VERSION_2, VERSION_3 = SAMPLES.values()
 
 
 def test_version_1_files_open_whole():
@@ -44,6 +62,16 @@ def test_version_2_files_open_whole():
         assert list(trace["log_likelihood"]) == list(model.trace["log_likelihood"])
 
 
+@pytest.mark.parametrize("run", range(4))
+def test_version_3_files_open_whole(run):
+    row, dataset = load_results(VERSION_3).runs.iloc[run], read_dataset(VERSION_3 / "dataset.h5")
+    assert row.data_checksum == dataset.scores["data_checksum"] and len(dataset.validation) == 20
+    path = VERSION_3 / f"{row.solver}_fit.h5"
+    logs = log_probabilities(load_model(path, family=Coins), dataset.test)
+    assert logs == pytest.approx(read_test_log_probabilities(path))
+    assert logs.mean() == pytest.approx(row.test_ll)
+
+
 @pytest.mark.parametrize(
     ("array", "values", "message"),
     [
@@ -63,7 +91,7 @@ def test_an_edited_mixture_is_checked(tmp_path, array, values, message):
 
 @pytest.mark.parametrize(
     ("version", "path"),
-    [(n, path) for n, kept in ((1, VERSION_1), (2, VERSION_2)) for path in sorted(kept.iterdir())],
+    [(n, path) for n, kept in SAMPLES.items() for path in sorted(kept.iterdir())],
 )
 def test_files_hold_plain_arrays(version, path):
     with h5py.File(path) as file:
@@ -108,6 +136,88 @@ def test_a_spoilt_file_gets_a_clear_message(tmp_path, name, read, how, message):
     spoil(Path(shutil.copy(VERSION_1 / name, tmp_path)), how)
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
         read(tmp_path / name)
+
+
+def point_elsewhere(file, name, how, other):
+    """Replace a dataset by one of the same values that lies in the file `other`."""
+    values = file.pop(name)[()]
+    with h5py.File(other, "w") as elsewhere:
+        elsewhere["values"] = values
+    if how == "link":
+        file[name] = h5py.ExternalLink(str(other), "values")
+    elif how == "virtual":
+        layout = h5py.VirtualLayout(values.shape, values.dtype)
+        layout[:] = h5py.VirtualSource(str(other), "values", values.shape)
+        file.create_virtual_dataset(name, layout)
+    else:
+        values.tofile(other)
+        file.create_dataset(name, values.shape, values.dtype, external=[(other, 0, values.nbytes)])
+
+
+@pytest.mark.parametrize("how", ["link", "virtual", "storage"])
+@pytest.mark.parametrize(
+    ("name", "array", "read"),
+    [
+        ("dataset.h5", "train/items", read_subsets),
+        ("factor_fit.h5", "kernel/factor", load_model),
+        ("factor_fit.h5", "trace/seconds", load_model),
+        ("results.h5", "runs/test_ll", load_results),
+    ],
+)
+def test_a_file_that_refers_to_another_is_refused(tmp_path, name, array, read, how):
+    path = Path(shutil.copy(VERSION_1 / name, tmp_path))
+    with h5py.File(path, "r+") as file:
+        point_elsewhere(file, array, how, tmp_path / "other")
+    with pytest.raises(InputError, match=f"{name}: '{array}' refers to another file"):
+        read(path)
+
+
+def test_the_checksum_tells_any_change_of_the_subsets(tmp_path):
+    def checksum(train, test, validation=None):
+        parts = [part and Subsets.from_lists(part, 3) for part in (train, test, validation)]
+        write_dataset(tmp_path / "d.h5", Dataset(*parts[:2], validation=parts[2]))
+        recorded = read_data_checksum(tmp_path / "d.h5")
+        assert recorded == read_dataset(tmp_path / "d.h5").scores["data_checksum"]
+        return recorded
+
+    variants = [
+        ([[0, 1], [2]], [[1]]),
+        ([[0], [1, 2]], [[1]]),
+        ([[0, 1]], [[2], [1]]),
+        ([[0, 1], [2]], [[2]]),
+        ([[0, 1], [2]], [[1]], [[]]),
+    ]
+    assert len({checksum(*parts) for parts in variants * 2}) == len(variants)
+    old = VERSION_1 / "dataset.h5"
+    assert read_data_checksum(old) == read_dataset(old).scores["data_checksum"]
+
+
+def test_a_validation_part_is_stored(tmp_path):
+    train, validation, test = (Subsets.from_lists([[item], []], 3) for item in range(3))
+    write_dataset(tmp_path / "d.h5", Dataset(train, test, validation=validation))
+    assert list(read_part(tmp_path / "d.h5", "validation")) == [[1], []]
+    assert list(read_part(tmp_path / "d.h5", "all")) == [[0], [], [1], [], [2], []]
+    with pytest.raises(InputError, match="no validation part"):
+        read_part(VERSION_1 / "dataset.h5", "validation")
+
+
+def test_a_checkpoint_keeps_memory_order_and_is_written_without_a_copy(tmp_path):
+    array = np.random.default_rng(0).random((600, 500))
+    state = {"c": array, "fortran": array.T, "rate": 0.5}
+    tracemalloc.start()
+    write_checkpoint(tmp_path / "c.h5", state, {"seconds": [0.0]})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < array.nbytes / 2
+    again, _ = read_checkpoint(tmp_path / "c.h5")
+    assert all(np.array_equal(again[name], state[name]) for name in state)
+    assert again["c"].flags.c_contiguous and again["fortran"].flags.f_contiguous
+
+
+def test_a_checkpoint_of_other_data_is_not_resumed(tmp_path):
+    write_checkpoint(tmp_path / "c.h5", {"x": 1.0}, {"seconds": [0.0]}, "old")
+    assert read_checkpoint(tmp_path / "c.h5", "old") == ({"x": 1.0}, {"seconds": [0.0]})
+    assert read_checkpoint(tmp_path / "c.h5", "new") is None
 
 
 def test_reading_needs_no_lock(tmp_path):
