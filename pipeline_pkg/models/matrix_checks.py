@@ -73,6 +73,11 @@ def check_semidefinite(matrix: Floats, what: str, rounding: float, scale: float 
         raise InputError(f"{what} is not positive semidefinite: an eigenvalue is {values[0]:.3g}")
 
 
+def distance_to_semidefinite(matrix: Floats) -> float:
+    """Return what must be added to a symmetric matrix's diagonal to make it semidefinite."""
+    return 0 if _is_definite(matrix, shift=0) else max(-float(np.linalg.eigvalsh(matrix)[0]), 0)
+
+
 def without_rounding_noise(matrix: Floats, precision: float) -> Floats:
     """Return a symmetric matrix from a coarser type, less the eigenvalues that rounding made."""
     # Rounding is relative to each entry, so it is measured on a unit diagonal.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pipeline_pkg.core.arrays import EPSILON, Floats, Ints, batches
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import check_dense
+from pipeline_pkg.core.linalg import add_to_diagonal
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models import matrix_checks, minors
 from pipeline_pkg.models.base import IMPOSSIBLE_BASKET, Model, Sampler, Submatrix
@@ -59,10 +60,14 @@ class NonsymmetricKernel(Model):
         check_dense(len(array))
         precision = matrix_checks.precision_of(array)
         matrix = matrix_checks.finite_copy(array, "the kernel")
-        # A large skew part leaves its own rounding in L + Lᵀ.
+        doubled = matrix + matrix.T
+        # A large skew part leaves its own rounding in L + Lᵀ, so all of L sets the scale.
         rounding = max(matrix_checks.ROUNDING, 4 * np.sqrt(len(matrix)) * precision)
         scale = max(matrix.max(), -matrix.min())
-        matrix_checks.check_semidefinite(matrix + matrix.T, "the kernel's L + Lᵀ", rounding, scale)
+        matrix_checks.check_semidefinite(doubled, "the kernel's L + Lᵀ", rounding, scale)
+        if precision > EPSILON:
+            # The kernel is stored in double precision, and must pass that stricter check later.
+            add_to_diagonal(matrix, matrix_checks.distance_to_semidefinite(doubled) / 2)
         # A frozen dataclass refuses ordinary assignment.
         object.__setattr__(self, "labels", labels_of(self.matrix))
         object.__setattr__(self, "matrix", matrix)

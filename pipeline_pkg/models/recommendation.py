@@ -1,25 +1,16 @@
 """Choosing items to add to a basket: by the model alone, or by relevance and diversity."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.limits import check_count
-from pipeline_pkg.models import labels
 from pipeline_pkg.models.base import Model, Submatrix
+from pipeline_pkg.models.labels import item_numbers
 
 # An item with less than this left of its unit diagonal depends linearly on those already chosen.
 _NEGLIGIBLE_RESIDUAL = 1e-10
-
-
-def item_numbers(
-    basket: Iterable[object], own: Sequence[str], names: Sequence[str] | None = None
-) -> list[int]:
-    from pipeline_pkg.models.symmetric.kernel import Kernel
-
-    model = Kernel(np.empty((len(own), 0)), True).with_labels(own)
-    return sorted(set(labels.item_numbers(model, basket, names)))
 
 
 def recommend(
@@ -32,11 +23,11 @@ def recommend(
 ) -> list[tuple[str, float]]:
     """Return up to `count` labels to add to `basket`, best first, each with its score.
 
-    `basket` names items as `labels.item_numbers` reads them. The scores are those of `greedy_map`
+    `basket` names items as `item_numbers` reads them. The scores are those of `greedy_map`
     if `diverse` is true, and otherwise those of `most_likely_next`.
     """
     count = check_count("k", count, 1)
-    items = sorted(set(labels.item_numbers(model, basket, names)))
+    items = sorted(set(item_numbers(model, basket, names)))
     model.check_possible(items)
     choose = greedy_map if diverse else most_likely_next
     return [

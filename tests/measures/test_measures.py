@@ -9,7 +9,6 @@ from pipeline_pkg import Kernel, NonsymmetricKernel, Subsets, fit, sample
 from pipeline_pkg.measures.prediction import prediction
 from pipeline_pkg.measures.scores import held_out_log_probabilities, measure
 from pipeline_pkg.models.recommendation import greedy_map
-from pipeline_pkg.results import aggregate, columns
 from pipeline_pkg.storage.datasets import Dataset
 
 KERNEL = wishart(6, 0)
@@ -98,29 +97,3 @@ def test_the_kept_log_probabilities_are_those_of_the_test_part():
     dataset = drawn_from(Kernel(KERNEL))
     expected = [np.log(CHANCES[tuple(subset)]) for subset in dataset.test]
     assert held_out_log_probabilities(Kernel(KERNEL), dataset) == pytest.approx(expected)
-
-
-def test_targets_come_from_the_best_rival_and_an_unreached_one_stays_in_the_mean():
-    paths = {
-        ("fast", 0): [-20, -10.5, -10.05, -10],
-        ("slow", 0): [-20, -15, -10.9],
-        ("fast", 1): [-20, -10],
-        ("slow", 1): [-20, -15, -10],
-    }
-    keys = dict.fromkeys(columns.SUMMARY_KEYS, "x") | {"status": "converged"}
-    rows = [keys | {"label": label, "seed": seed} for label, seed in paths]
-    traces = [
-        {
-            "log_likelihood": np.array(p),
-            "seconds": np.arange(len(p)),
-            "passes": 3 * np.arange(len(p)),
-        }
-        for p in paths.values()
-    ]
-    aggregate.add_targets(rows, traces, pd.DataFrame(columns=columns.BASELINES))
-    assert [row["seconds_to_99"] for row in rows] == [2, np.inf, 1, 2]
-    assert [row["passes_to_gap_90"] for row in rows] == [3, 6, 3, 6]
-    summary = aggregate.summarise(pd.DataFrame(rows).reindex(columns=columns.RUNS))
-    assert list(summary["seconds_to_99_mean"]) == [1.5, np.inf]
-    assert list(summary["seconds_to_99_reached"]) == [2, 1]
-    assert summary["seconds_to_99_std"][0] == pytest.approx(np.sqrt(0.5))

@@ -27,11 +27,9 @@ def answers(kernel):
     data = oracles.random_subsets(N_ITEMS, [0, 1, 2, 3, 4] * 4, 0)
     dataset = Dataset(data, data, Kernel.from_matrix(wishart(N_ITEMS, 0)))
     scores = measure(kernel, dataset, maximises_likelihood=True, full_rank=True)
-    return (
-        scores | {"kernel's rank": kernel.rank},
-        marginal_kernel(kernel),
-        marginals(kernel, [1, 5]),
-    )
+    odds = kernel.next_item_odds(np.array([[1, 5]]))
+    scores["rank of L"] = kernel.rank
+    return scores, marginal_kernel(kernel), marginals(kernel, [1, 5]), odds
 
 
 @pytest.mark.parametrize("name", KERNELS)

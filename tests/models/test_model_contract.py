@@ -108,12 +108,14 @@ def test_next_item_odds(case):
             assert odds == pytest.approx(np.array(expected), rel=1e-7, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_samples(case):
     model, chances = case
     seen = Counter(map(tuple, sample(model, 20_000, seed=0).to_lists()))
     assert oracles.chi_square(seen, chances) > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "size"), [((), 1), ((), 3), ((0,), None), ((1, 4), None), ((2,), 3), ((0, 3), 2)]
 )

@@ -30,17 +30,40 @@ def noise_level(values: ArrayLike) -> float:
 
 def numerical_rank(matrix: Floats) -> int:
     """Return the rank of a positive semidefinite matrix."""
-    # On a unit diagonal, an item that is merely rare does not pass for a lost dimension.
-    scale = np.sqrt(np.maximum(matrix.diagonal(), 0))
-    scale[scale == 0] = np.inf
-    unit = matrix / scale
-    unit /= scale[:, None]
+    unit = _on_unit_diagonal(matrix)
     if len(matrix) > MAX_SPECTRAL_ITEMS:
-        # The pivoted Cholesky factorisation stops at the rank.
-        tolerance = 4 * len(matrix) * EPSILON
-        return int(lapack.dpstrf(unit.T, tol=tolerance, lower=True, overwrite_a=True)[2])
+        return len(_pivoted_cholesky(unit)[0].T)
     values = np.linalg.eigvalsh(unit)
     return int((values > noise_level(values)).sum())
+
+
+def pivoted_factor(matrix: Floats) -> Floats:
+    """Return B with BBᵀ = L and as many columns as the rank of L, but at least one."""
+    lower, order = _pivoted_cholesky(_on_unit_diagonal(matrix))
+    if not lower.size:
+        return np.zeros((len(matrix), 1))
+    factor: Floats = np.tril(lower)[np.argsort(order)]
+    factor *= np.sqrt(np.maximum(matrix.diagonal(), 0))[:, None]
+    return factor
+
+
+def _on_unit_diagonal(matrix: Floats) -> Floats:
+    """Return a scaled copy, in which an item that is merely rare is not taken for a lost rank."""
+    scale = np.sqrt(np.maximum(matrix.diagonal(), 0))
+    scale[scale == 0] = np.inf
+    unit: Floats = matrix / scale
+    unit /= scale[:, None]
+    return unit
+
+
+def _pivoted_cholesky(unit: Floats) -> tuple[Floats, Ints]:
+    """Factorise `unit` in place. Return the factor's columns up to the rank, and the pivot order.
+
+    The entries above the factor's diagonal are left as they were.
+    """
+    tolerance = 4 * len(unit) * EPSILON
+    lower, order, rank, _ = lapack.dpstrf(unit.T, tol=tolerance, lower=True, overwrite_a=True)
+    return lower[:, :rank], order
 
 
 def count_eigenvalues_above(matrix: Floats, threshold: float) -> int:

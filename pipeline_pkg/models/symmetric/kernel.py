@@ -208,10 +208,10 @@ class Kernel(Model):
         return logs - self._log_normaliser
 
     def next_item_odds(self, baskets: Ints) -> Floats:
-        return algebra.next_item_odds(self.factor, baskets)
+        return algebra.next_item_odds(self._cheapest_factor, baskets)
 
     def check_possible(self, basket: Sequence[int]) -> None:
-        algebra.check_possible(self.factor, basket)
+        algebra.check_possible(self._cheapest_factor, basket)
 
     def item_marginals(self) -> Floats:
         return self._marginal._diagonal()
@@ -300,6 +300,13 @@ class Kernel(Model):
     @property
     def _gathered_width(self) -> int:
         return self.array.shape[1] if self.passes_on_factor else 0
+
+    @cached_property
+    def _cheapest_factor(self) -> Floats:
+        """A factor of L, for uses where any will do. A large one needs no eigendecomposition."""
+        if self.is_factor or self.n_items <= algebra.MAX_SPECTRAL_ITEMS:
+            return self.factor
+        return algebra.pivoted_factor(self.array)
 
     @cached_property
     def _log_normaliser(self) -> float:
