@@ -93,7 +93,7 @@ def draw_trade_off(path: Path) -> None:
         axes.plot(variety, relevance, "o", markersize=9, label=name)
     axes.set(xlabel="variety of the list (det $S_Y$)", ylabel="mean relevance", xlim=(-0.03, 1.03))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="lower left", fontsize=9)
+    axes.legend(loc="upper right", fontsize=9)
     figure.savefig(path, dpi=110)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from itertools import chain, pairwise
-from typing import Any, SupportsIndex, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -259,10 +259,10 @@ class Subsets(Sequence[list[int]]):
     def __getitem__(self, index: Any) -> list[int] | Subsets:
         if isinstance(index, slice):
             return self.take(index)
-        if isinstance(index, SupportsIndex) and np.ndim(index) == 0:
-            if not -len(self) <= index.__index__() < len(self):
+        if isinstance(index, int | np.integer):
+            if not -len(self) <= index < len(self):
                 raise IndexError(f"there is no subset {index} among {len(self):,} subsets")
-            position = index.__index__() % len(self)
+            position = int(index) % len(self)
             return list(self._items[self._offsets[position] : self._offsets[position + 1]].tolist())
         rows = np.asarray(index)
         if (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from numbers import Integral
 from typing import Any, SupportsIndex
@@ -40,9 +41,11 @@ def item_numbers(model: Model, items: object, names: Sequence[str] | None = None
     """
     wanted = as_items(items)
     if model.labels is None:
-        return [_unlabelled_number(item, model.n_items) for item in wanted]
+        n_items = model.n_items
+        return [_unlabelled_number(item, n_items) for item in wanted]
     numbers = model.numbers_by_label
-    if all(str(item) in numbers for item in wanted):
+    # The general case below reads the whole catalogue, which usual calls can avoid.
+    with suppress(KeyError):
         return [numbers[str(item)] for item in wanted]
     numbers = {name: number for number, name in enumerate(names or ())} | numbers
     are_labels_integers = any(label.isdecimal() for label in model.labels)
@@ -59,12 +62,12 @@ def item_numbers(model: Model, items: object, names: Sequence[str] | None = None
 
 def is_item_number(item: object, n_items: int) -> bool:
     """Return whether `item` is an integer from 0 to `n_items` − 1."""
-    return (
-        isinstance(item, int | Integral) and not isinstance(item, bool) and 0 <= int(item) < n_items
-    )
+    return isinstance(item, Integral) and not isinstance(item, bool) and 0 <= int(item) < n_items
 
 
 def _unlabelled_number(item: object, n_items: int) -> int:
+    if type(item) is int and 0 <= item < n_items:
+        return item
     text = str(item)
     if text.isdecimal() and len(text) < 20 and text == str(int(text)) and int(text) < n_items:
         return int(text)

@@ -21,6 +21,12 @@ def blocks_of(matrix: Floats, itemsets: Ints) -> Floats:
     return matrix[itemsets[:, :, None], itemsets[:, None, :]]
 
 
+def row_among(matrix: Floats, items: Ints, position: int) -> Floats:
+    """Return one row of the principal submatrix of `items`."""
+    row: Floats = matrix[items[position], items]
+    return row
+
+
 def principal_minors(blocks: Blocks, itemsets: Ints, width: int = 0) -> Floats:
     """Return the determinant of the block of each row of `itemsets`.
 

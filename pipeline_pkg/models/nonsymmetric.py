@@ -118,8 +118,8 @@ class NonsymmetricKernel(Model):
     def similarity_among(self, items: Ints) -> Submatrix:
         return Submatrix(
             diagonal=self.matrix[items, items],
-            row=lambda position: self.matrix[items[position], items],
-            column=lambda position: self.matrix[items, items[position]],
+            row=partial(minors.row_among, self.matrix, items),
+            column=partial(minors.row_among, self.matrix.T, items),
             max_rank=self.n_items,
         )
 

@@ -71,7 +71,7 @@ class ChowLiuTree(Model):
         cells = owners * self.n_items + items
         has_parent = np.isin(owners * self.n_items + self.parents[items], cells)
         terms = item_terms[items] + np.where(has_parent, edge_terms[items], 0)
-        return empty + np.bincount(owners, terms, minlength=len(subsets))
+        return empty + np.bincount(owners, terms, minlength=len(subsets)).astype(np.float64)
 
     def next_item_odds(self, baskets: Ints) -> Floats:
         _, item_terms, edge_terms = self._log_terms

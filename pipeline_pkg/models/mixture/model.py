@@ -178,7 +178,8 @@ class Mixture(Model):
             return (marginal + marginal.T) / 2
         # This turns the marginal kernel of √q·S·√q into that of diag(q)·S.
         roots = np.exp(self.log_q[items, 0] / 2)
-        return roots[:, None] * marginal / roots
+        marginal *= roots[:, None] / roots
+        return marginal
 
     def similarity_among(self, items: Ints) -> Submatrix:
         rows = self.rows[items]

@@ -235,13 +235,16 @@ class Kernel(Model):
         return block
 
     def similarity_among(self, items: Ints) -> Submatrix:
-        array = self.array
         if not self.is_factor:
-            return Submatrix(
-                array[items, items], lambda i: array[items[i], items], None, len(array)
-            )
-        rows = array[items]
-        return Submatrix(algebra.squared_lengths(rows), lambda i: rows @ rows[i], None, len(rows.T))
+            row = partial(minors.row_among, self.array, items)
+            return Submatrix(self.array[items, items], row, column=None, max_rank=self.n_items)
+        rows = self.array[items]
+        return Submatrix(
+            diagonal=algebra.squared_lengths(rows),
+            row=lambda position: rows @ rows[position],
+            column=None,
+            max_rank=rows.shape[1],
+        )
 
     def kernel_statistics(self) -> dict[str, float]:
         """Return K's rank, and the share of its squared Frobenius norm that is off the diagonal."""
