@@ -17,9 +17,9 @@ from pipeline_pkg.storage.datasets import Dataset
 # A family without its own ranking scores one enlarged basket for every item. Prediction is left
 # out where that would take more subsets than this.
 _MAX_ENLARGED_BASKETS = 10_000_000
-# With a truth, the log-probabilities of the test subsets are kept only if their submatrices have
-# at most this many entries in all. They cost many times as much as the pass that gives their mean.
-_MAX_KEPT_BLOCK_ENTRIES = 4_000_000
+# The log-probabilities of drawn test subsets are kept only if their submatrices have at most this
+# many entries in all, since they cost many times as much as the pass that gives their mean.
+_MAX_KEPT_BLOCK_ENTRIES = 500_000
 # Log-likelihoods that differ by less than this share are equal up to rounding.
 _ROUNDING = 1e-9
 
@@ -73,10 +73,12 @@ def measure(
 def held_out_log_probabilities(model: Model, dataset: Dataset) -> Floats | None:
     """Return the log-probability of each test subset, for paired standard errors.
 
-    Return None for a synthetic dataset with large subsets, on which this would slow a sweep.
+    Return None for a synthetic dataset with large subsets, on which this would slow a sweep. Its
+    seeds already give independent replicates.
     """
     block_entries = (dataset.test.sizes.astype(np.float64) ** 2).sum()
-    if dataset.truth is not None and block_entries > _MAX_KEPT_BLOCK_ENTRIES:
+    is_synthetic = dataset.truth is not None and dataset.facts.get("distribution") != "file"
+    if is_synthetic and block_entries > _MAX_KEPT_BLOCK_ENTRIES:
         return None
     return checked_log_probabilities(model, dataset.test)
 

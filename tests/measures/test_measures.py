@@ -97,3 +97,13 @@ def test_the_kept_log_probabilities_are_those_of_the_test_part():
     dataset = drawn_from(Kernel(KERNEL))
     expected = [np.log(CHANCES[tuple(subset)]) for subset in dataset.test]
     assert held_out_log_probabilities(Kernel(KERNEL), dataset) == pytest.approx(expected)
+
+
+def test_those_of_large_subsets_are_kept_unless_the_data_is_synthetic():
+    model, data = Coins(np.full(100, 0.5)), Subsets.from_lists([range(100)] * 60)
+    assert held_out_log_probabilities(model, Dataset(data, data, model)) is None
+    for dataset in (
+        Dataset(data, data),
+        Dataset(data, data, model, facts={"distribution": "file"}),
+    ):
+        assert held_out_log_probabilities(model, dataset) == pytest.approx([-100 * np.log(2)] * 60)
