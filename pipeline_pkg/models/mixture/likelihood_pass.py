@@ -38,10 +38,6 @@ class MixtureGradients(NamedTuple):
     log_z: Floats
 
 
-# This name goes once nothing imports it.
-Slopes = MixtureGradients
-
-
 def mixture_gradients(
     log_q: Floats,
     log_weights: Floats,
