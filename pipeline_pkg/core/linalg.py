@@ -71,7 +71,8 @@ def mirror_lower(matrix: Floats) -> Floats:
         strip = slice(first, first + _STRIP)
         corner = matrix[strip, strip]
         np.copyto(corner, corner.T, where=_ABOVE_DIAGONAL[: len(corner), : len(corner)])
-        matrix[:first, strip] = matrix[strip, :first].T
+        if first > 0:
+            matrix[:first, strip] = matrix[strip, :first].T
     return matrix
 
 

@@ -154,6 +154,9 @@ def _add_multiple(total: Floats, weight: float, term: Floats) -> None:
     BLAS's axpy rounds differently. L-BFGS magnifies the last bits until the iterates differ
     visibly, so this keeps the rounding with which earlier releases computed their results.
     """
+    if total.size <= _CHUNK:
+        total += weight * term
+        return
     flat_total, flat_term = total.reshape(-1), term.reshape(-1)
     for first in range(0, total.size, _CHUNK):
         chunk = slice(first, first + _CHUNK)
