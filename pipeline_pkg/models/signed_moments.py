@@ -40,7 +40,7 @@ _REVISION_ROUNDS = 3
 # A revised row may fit slightly worse at first, since the other rows are adapted to the old one.
 _REVISION_TOLERANCE = 0.9
 # Among this few items the Onsager correction, which assumes many weak triples, erases the signal.
-_MOST_ITEMS_WITHOUT_CORRECTION = 8
+_MOST_ITEMS_WITHOUT_CORRECTION = 24
 # The prior treats triangles as independent, which they are not, so it gets only part of its weight.
 _TRIANGLE_PRIOR_WEIGHT = 0.2
 _MOST_RESTARTS = 8

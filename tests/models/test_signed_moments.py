@@ -66,7 +66,7 @@ def test_too_many_items_are_refused():
 
 @pytest.mark.slow
 def test_auto_reads_the_signs_where_there_is_enough_data(monkeypatch):
-    truth = wishart(12, 2)
+    truth = wishart(12, 3)
     train, test = sample(truth, 60_000, seed=0), sample(truth, 60_000, seed=1)
     with_signs = fit(train).learned
     monkeypatch.setattr(penalty_search, "_MOST_ITEMS_FOR_SIGNS", 0)

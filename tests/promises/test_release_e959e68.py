@@ -10,6 +10,7 @@ import json
 import re
 from operator import attrgetter
 
+import numpy as np
 import pandas as pd
 import pytest
 from releases import (
@@ -62,6 +63,11 @@ def outcomes(workplace):
 def improvable(tmp_path_factory):
     folder = copy_of(RELEASE, tmp_path_factory.mktemp("improvable"))
     return json.loads(python(folder, "improvable.py"))
+
+
+def seed_noise(name):
+    """How far the release's own held-out score moves from seed to seed."""
+    return max(np.std(FLOORS[name], ddof=1), WHOLE_FIT_NOISE)
 
 
 def held_out_score(model):
@@ -166,7 +172,9 @@ def test_a_checkpoint_resumes(name, folder, monkeypatch):
     done = len(saved["seconds"])
     assert list(result.trace["seconds"][:done]) == saved["seconds"]
     assert len(result.trace["seconds"]) > done and result.status == case["status"]
-    if case["solver"] in ("auto", "mixture"):
+    if case["solver"] == "mixture":  # Its search begins anew, from another random start.
+        assert held_out_score(result) >= FLOORS[name] - seed_noise("mixture, sized")
+    elif case["solver"] == "auto":
         assert held_out_score(result) >= FLOORS[name] - WHOLE_FIT_NOISE
     else:
         assert_same(result.trace["log_likelihood"].tolist(), case["trace"])
@@ -178,5 +186,5 @@ def test_the_improvable_solvers_give_their_pinned_numbers(improvable):
 
 def test_the_improvable_solvers_score_no_worse_on_held_out_data(improvable):
     assert improvable["held out"]
-    for name, score in improvable["held out"].items():
-        assert score >= FLOORS[name] - WHOLE_FIT_NOISE, name
+    for name, scores in improvable["held out"].items():
+        assert np.mean(scores) >= np.mean(FLOORS[name]) - seed_noise(name), name

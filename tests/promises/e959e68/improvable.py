@@ -15,6 +15,7 @@ FITS = {
     "ndpp": {"solver": "ndpp"},
     "ndpp, given": {"solver": "ndpp", "rank": 2, "skew_rank": 1, "strength": 1.0},
     "mixture": {"solver": "mixture"},
+    "mixture, sized": {"solver": "mixture", "components": 3, "rank": 1},
     "mixture, given": {"solver": "mixture", "components": 3, "rank": 0, "strength": 1.0},
 }
 pinned, held_out = {}, {}
@@ -22,5 +23,7 @@ for name, options in FITS.items():
     # Rounding errors grow over a whole fit, so only its first steps are pinned.
     short = fit(data, max_iter=5, seed=1, **options)
     pinned[name] = [short.status, *short.trace["log_likelihood"], *short.learned.item_marginals()]
-    held_out[name] = log_likelihood(fit(data, seed=1, **options).learned, test)
+    # The seed picks the validation part and the start, and moves the score by about 0.01.
+    models = [fit(data, seed=seed, **options).learned for seed in range(4)]
+    held_out[name] = [log_likelihood(model, test) for model in models]
 print(json.dumps({"pinned": pinned, "held out": held_out}))
