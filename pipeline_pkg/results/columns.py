@@ -315,7 +315,7 @@ def with_all_columns(runs: pd.DataFrame) -> pd.DataFrame:
             table[column.name] = values.astype(object).where(values.notna(), "")
         elif column.default is not None:
             table[column.name] = values.where(values.notna(), column.default).astype(column.kind)
-        elif column.kind is not int:
+        elif column.kind is bool or not pd.api.types.is_numeric_dtype(values):
             table[column.name] = values.where(values.notna(), math.nan).astype(float)
     return table
 
