@@ -27,11 +27,12 @@ def merge(sources: tuple[Path, ...], output: Path, force: bool) -> None:
             raise InputError(f"{output} holds the input {source}; choose another output folder")
     for name in ("results.h5", "runs.csv", "summary.csv", "baselines.csv", "report.html"):
         check_writable(output / name, force)
+    # These take a second to import, which `dppbench --help` must not wait for.
     from pipeline_pkg.report.build import build_report
-    from pipeline_pkg.report.ending import ending
-    from pipeline_pkg.results.merge import merge
+    from pipeline_pkg.report.terminal import closing_summary
+    from pipeline_pkg.results.merge import merge as merge_results
 
-    for note in merge(list(sources), output):
+    for note in merge_results(list(sources), output):
         say(note)
     build_report(output)
-    say(f"\n{ending(output)}\n\nThe report is {output / 'report.html'}")
+    say(f"\n{closing_summary(output)}\n\nThe report is {output / 'report.html'}")

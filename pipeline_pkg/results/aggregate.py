@@ -102,7 +102,8 @@ def _is_contended(runs: pd.DataFrame) -> pd.Series:
     """Return which fits waited for a core, judged by how far CPU time falls short of wall time.
 
     A short fit counts only if all the short fits on its machine, taken together, were slowed too.
-    A fit that waits for remote workers or for another interpreter cannot be judged in this way.
+    Fits are not judged if remote workers or another interpreter did their work, since this process
+    did not measure that CPU time.
     """
     can_be_judged = (runs["cluster"] == "local") & (runs["interpreter"] == "")
     seconds = runs["seconds"].where(can_be_judged)
