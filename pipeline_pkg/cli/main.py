@@ -1,4 +1,4 @@
-"""The command's entry point. Commands import the numerical code only when they run."""
+"""The entry point of the `dppbench` command, which turns errors into messages and exit codes."""
 
 import os
 import sys
@@ -6,6 +6,7 @@ import warnings
 
 import click
 
+from pipeline_pkg.cli.doctor import doctor
 from pipeline_pkg.cli.fit_flags import fit
 from pipeline_pkg.cli.inspect import inspect
 from pipeline_pkg.cli.merge import merge
@@ -17,6 +18,7 @@ from pipeline_pkg.core.console import print_in_utf8
 from pipeline_pkg.core.errors import ClusterError, InputError
 from pipeline_pkg.version import __version__
 
+# A shell reports these exit codes for a process that SIGINT or SIGPIPE has ended.
 INTERRUPTED, BROKEN_PIPE = 130, 141
 
 
@@ -27,7 +29,7 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
         try:
             backend = import_module("pipeline_pkg.passes._core").paths()[-1]
         except ImportError:
-            backend = "numpy: the C core is not built, so the slower NumPy twin runs"
+            backend = "numpy: the C core is not built, so the slower NumPy code runs"
         click.echo(f"dppbench {__version__} ({backend})")
         context.exit()
 
@@ -55,11 +57,12 @@ def dppbench() -> None:
     """
 
 
-for command in (init, run, preview, fit, score, recommend, sample, inspect, redraw, merge):
+for command in (init, run, doctor, preview, fit, score, recommend, sample, inspect, redraw, merge):
     dppbench.add_command(command)
 
 
 def main() -> None:
+    """Run the command that the arguments name, and exit with its code."""
     print_in_utf8()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
@@ -71,6 +74,7 @@ def main() -> None:
     except (click.Abort, KeyboardInterrupt):
         code = INTERRUPTED
     except BrokenPipeError:
+        # Python flushes stdout again at exit, which would print a second error.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = BROKEN_PIPE
     except (InputError, ClusterError, OSError) as error:

@@ -1,4 +1,4 @@
-"""What commands share about writing: nothing is overwritten unasked, and text stays text."""
+"""How commands write: no file is overwritten without --force, and labels are safe in CSV."""
 
 import csv
 import os
@@ -18,16 +18,17 @@ PATH = click.Path(path_type=Path)
 force_option = click.option("--force", is_flag=True, help="Overwrite existing files.")
 csv_option = click.option("-o", "--output", type=PATH, help="Write to this file, not to stdout.")
 
-# Without quotes, a reader could take these for separators, a comment or a list.
+# Without quotes, a reader could mistake these characters for separators, a comment or a list.
 _SYNTAX = re.compile(r"[;|\t]|^(# |//|[\[{])")
 
 
 def say(message: str) -> None:
+    """Print a message to stderr, which keeps stdout free for data."""
     click.echo(message, err=True)
 
 
 def check_writable(path: Path | None, force: bool, source: Path | None = None) -> None:
-    """Refuse before any work is done, so that none is lost."""
+    """Refuse an output path that cannot be used. Call this before the work, so none is lost."""
     if path is None:
         return
     if path.is_dir():
@@ -42,7 +43,7 @@ def check_writable(path: Path | None, force: bool, source: Path | None = None) -
 
 
 def write_rows(rows: Iterable[Iterable[object]], path: Path | None = None) -> None:
-    """CSV, to a file or else to stdout."""
+    """Write rows as CSV to `path`, or to stdout if it is None."""
     if path is None:
         _write(rows, sys.stdout)
         return

@@ -1,0 +1,31 @@
+# The make targets of .ci/run, less the SLURM tests, which need Debian's packages and root.
+name: checks
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  make:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        target: [lint, docs, test, test-install]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - name: Install the programs that the tests call
+        if: matrix.target == 'test'
+        run: |
+          sudo apt-get update
+          sudo apt-get install --yes --no-install-recommends \
+            libopenblas0-pthread octave texlive-latex-base texlive-latex-recommended
+      - run: make ${{ matrix.target }}
