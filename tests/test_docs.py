@@ -11,14 +11,16 @@ from pathlib import Path
 import pytest
 from sweeps import ROOT, run_sweep
 
+import pipeline_pkg
 from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.plan import make_plan
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-# These install, or need a cluster: test_install.py and tests/cluster run them.
+# test_install.py and tests/cluster run the lines that install or need a cluster. The tutorial's
+# sweep is only planned.
 ELSEWHERE = re.compile(
-    r"^(make|pip|git|conda|\.|source|python3? -m venv)\s|profiles/slurm|^cd dppbench"
+    r"^(make|pip|git|conda|\.|source|python3? -m venv)\s|profiles/slurm|^cd dppbench|race.yaml"
 )
 
 
@@ -42,6 +44,7 @@ def folder(prepared, tmp_path, monkeypatch):
     return Path.cwd()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if fences(p, "python")], ids=lambda p: p.name)
 def test_python_examples(page, folder):
     program = "\n".join(fences(page, "python"))
@@ -49,7 +52,8 @@ def test_python_examples(page, folder):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/own-data.md"])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["README.md", "docs/own-data.md", "docs/tutorial.md"])
 def test_shell_examples(name, folder):
     lines = "".join(fences(ROOT / name, "sh")).splitlines()
     script = "\n".join(line for line in lines if not ELSEWHERE.search(line))
@@ -61,6 +65,7 @@ def test_shell_examples(name, folder):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_config_examples(folder):
     configs = [text for page in PAGES for text in fences(page, "yaml") if "experiments:" in text]
     assert configs
@@ -94,3 +99,8 @@ def test_generated_tables_are_up_to_date(page):
     refreshed = runpy.run_path(str(ROOT / "docs" / "update_tables.py"))["refreshed"]
     text = page.read_text(encoding="utf-8")
     assert refreshed(text) == text, "run docs/update_tables.py"
+
+
+def test_the_api_reference_lists_every_public_name():
+    listed = re.findall(r"(?m)^::: pipeline_pkg\.(\w+)$", (ROOT / "docs" / "api.md").read_text())
+    assert sorted([*listed, "__version__"]) == sorted(pipeline_pkg.__all__)

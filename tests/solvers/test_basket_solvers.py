@@ -61,7 +61,7 @@ def test_the_gradient_matches_finite_differences(family, sizes):
         assert rise == pytest.approx(2 * state["gradient"] @ nudge, rel=1e-5, abs=1e-11)
 
 
-@pytest.mark.parametrize("path", [backend.TWIN, *backend.C_PATHS])
+@pytest.mark.parametrize("path", [backend.NUMPY, *backend.C_PATHS])
 @pytest.mark.parametrize("skew", [0.5, 30])
 def test_a_basket_of_700_items_and_a_large_skew_part_are_scored_truly(path, skew, monkeypatch):
     monkeypatch.setenv("DPPBENCH_BACKEND", path)
