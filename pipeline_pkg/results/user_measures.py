@@ -58,6 +58,7 @@ def add_user_measures(
     folder = folder.absolute()
     scorers: dict[str, _CachedMeasure] = {}
     wanted: dict[str, list[tuple[MeasureSpec, _CachedMeasure]]] = {}
+    solver_files: dict[str, str] = {}
     for experiment, specs in measures.items():
         for spec in (MeasureSpec(**each) for each in specs):
             key = fingerprint(spec.checksum, spec.params)[:16]
@@ -65,12 +66,10 @@ def add_user_measures(
                 cache_file = ResultsFolder(folder).state / "measures" / f"{key}.json"
                 scorers[key] = _CachedMeasure(spec, cache_file)
             wanted.setdefault(experiment, []).append((spec, scorers[key]))
+            solver_files |= spec.solvers
 
     directions: dict[str, Any] = {}
-    specs_in_use = (spec for pairs in wanted.values() for spec, _ in pairs)
-    files = _FitFiles(
-        folder, {name: path for spec in specs_in_use for name, path in spec.solvers.items()}
-    )
+    files = _FitFiles(folder, solver_files)
     try:
         with limit_blas_threads():
             for row in (row for row in rows if row["status"] not in ("failed", "missing")):

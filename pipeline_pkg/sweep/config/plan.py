@@ -1,9 +1,6 @@
 """From a config to the plan. Everything that can be checked before a job starts is checked here."""
 
-import json
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -24,7 +21,13 @@ from pipeline_pkg.storage.downloads import Download, where_to_put
 from pipeline_pkg.sweep.config import grid
 from pipeline_pkg.sweep.config.config import Config
 from pipeline_pkg.sweep.config.config_file import expand_home
-from pipeline_pkg.sweep.config.methods import grids_by_reference, plan_measures, plan_methods
+from pipeline_pkg.sweep.config.methods import (
+    Entrant,
+    grids_by_reference,
+    plan_entrants,
+    plan_measures,
+)
+from pipeline_pkg.sweep.config.rows import Row, planned_row, varied_cells, varied_columns
 from pipeline_pkg.sweep.config.sources import (
     VALIDATION_FRACTION,
     PlannedSource,
@@ -33,19 +36,14 @@ from pipeline_pkg.sweep.config.sources import (
     with_validation_part,
 )
 from pipeline_pkg.sweep.config.specs import (
-    ORACLE_START,
-    WORKERS_AS_THREADS,
     DatasetSpec,
     FitSpec,
-    Method,
     Source,
     StartFile,
 )
 from pipeline_pkg.sweep.config.starts import StartFiles, check_named_start, check_start_name
 
 MAX_FITS = 100_000
-
-Row = dict[str, Any]
 
 
 @dataclass
@@ -117,23 +115,12 @@ def make_plan(config: Config) -> Plan:
     return plan
 
 
-class _Entrant(NamedTuple):
-    """A method with its workers and threads: what the tables show under one label."""
-
-    method: Method
-    solver: Solver
-    workers: int
-    threads: int
-    label: str
-    search: str  # the name of the search that it is a candidate of, or ""
-
-
 class _Experiment(NamedTuple):
     """An experiment with each of its grids expanded."""
 
     name: str
     sources: list[PlannedSource]
-    entrants: list[_Entrant]
+    entrants: list[Entrant]
 
 
 class _Planner:
@@ -152,13 +139,13 @@ class _Planner:
             with self._config.at("experiments", name):
                 experiments.append(self._expand(name))
         # Which settings vary, and so become columns, is known only once all are expanded.
-        data_columns = _varied_columns(
-            "data",
-            ((each.source.distribution, each.settings) for e in experiments for each in e.sources),
+        sources = [source for experiment in experiments for source in experiment.sources]
+        entrants = [entrant for experiment in experiments for entrant in experiment.entrants]
+        data_columns = varied_columns(
+            "data", [(each.source.distribution, each.settings) for each in sources]
         )
-        solver_columns = _varied_columns(
-            "solver",
-            ((each.method.solver, _settings_of(each)) for e in experiments for each in e.entrants),
+        solver_columns = varied_columns(
+            "solver", [(each.method.solver, each.settings) for each in entrants]
         )
         for experiment in experiments:
             with self._config.at("experiments", experiment.name):
@@ -175,35 +162,27 @@ class _Planner:
             sources = [self._validated(name, planned) for planned in sources]
         return _Experiment(name, sources, entrants)
 
-    def _entrants(self, name: str) -> list[_Entrant]:
+    def _entrants(self, name: str) -> list[Entrant]:
         resources = list(grid.points(_resource_grid(self._config, name)))
-        experiment = self._config.values["experiments"][name]
-        names_workers = "workers" in experiment or "workers" in self._config.values
-        entrants: dict[tuple[object, ...], _Entrant] = {}
+        entrants: dict[Hashable, Entrant] = {}
         for reference, options in grids_by_reference(self._config.get("solvers", name)).items():
             with self._config.at("experiments", name, "solvers", reference):
-                methods = plan_methods(reference, options, self._find_solver)
-                for planned, (counts, _, varied) in product(methods, resources):
-                    method, solver, title, details, is_candidate = planned
-                    self._claim("solver", solver.name, solver.source)
-                    cores = grid.describe_changes(varied, {})
-                    tuned = "tuned" if is_candidate else ""
-                    label = grid.with_details(title, tuned, details, cores)
-                    search = grid.with_details(title, tuned, cores) if is_candidate else ""
-                    workers, threads = int(counts["workers"]), int(counts["threads"])
-                    if threads > 1 and not names_workers:
-                        workers = WORKERS_AS_THREADS
-                    identity = method.solver, method.key, workers, threads, search
-                    self._claim("solver", label, identity, within=name)
-                    entrant = _Entrant(method, solver, workers, threads, label, search)
-                    if (earlier := entrants.setdefault(identity, entrant).label) != label:
+                for entrant in plan_entrants(reference, options, resources, self._find_solver):
+                    self._claim("solver", entrant.solver.name, entrant.solver.source)
+                    self._claim("solver", entrant.label, entrant.identity, within=name)
+                    # Comparisons show a search under its name, so no other entry may have it.
+                    entry = entrant.search or entrant.label
+                    meaning = entrant.solver.name, bool(entrant.search)
+                    self._claim("table row", entry, meaning, within=name)
+                    earlier = entrants.setdefault(entrant.identity, entrant)
+                    if earlier.label != entrant.label:
                         raise InputError(
-                            f"{earlier!r} and {label!r} are the same solver with the same options; "
-                            "keep one"
+                            f"{earlier.label!r} and {entrant.label!r} are the same solver with the "
+                            "same options; keep one"
                         )
         return list(entrants.values())
 
-    def _measures(self, name: str, entrants: list[_Entrant]) -> list[dict[str, Any]]:
+    def _measures(self, name: str, entrants: list[Entrant]) -> list[dict[str, Any]]:
         has_its_own = "measures" in self._config.values["experiments"][name]
         place = ("experiments", name) if has_its_own else ()
         own_solvers = {
@@ -255,10 +234,10 @@ class _Planner:
     ) -> None:
         plan, (name, sources, entrants) = self._plan, experiment
         seeds = _seeds(self._config, name)
-        solver_cells = [_cells(solver_columns, _settings_of(entrant)) for entrant in entrants]
+        solver_cells = [varied_cells(solver_columns, entrant.settings) for entrant in entrants]
         seen = set()
         for planned in sources:
-            source, data_cells = planned.source, _cells(data_columns, planned.settings)
+            source, data_cells = planned.source, varied_cells(data_columns, planned.settings)
             with _errors_about(source):
                 requirements = self._requirements(entrants, source)
             default = source.start or shared_start(source.shape, requirements)
@@ -277,10 +256,10 @@ class _Planner:
                         plan.fits.setdefault(fit.stem, fit)
                         plan.datasets[dataset.stem] = dataset
                         plan.rows.append(
-                            _row(name, planned.title, fit, entrant, data_cells | cells)
+                            planned_row(name, planned.title, fit, entrant, data_cells | cells)
                         )
 
-    def _requirements(self, entrants: list[_Entrant], source: Source) -> list[Requirements]:
+    def _requirements(self, entrants: list[Entrant], source: Source) -> list[Requirements]:
         """Return what each entrant needs, or raise an `InputError` if one cannot take the data.
 
         A search goes ahead if any of its candidates can. The others become failed rows.
@@ -294,7 +273,8 @@ class _Planner:
                     needs[entrant.label] = entrant.solver.needs(source.shape, options)
             except InputError as refusal:
                 refusals[entrant.label] = refusal
-        by_search = {e.search: needs[e.label] for e in entrants if e.search and e.label in needs}
+        accepted = [entrant for entrant in entrants if entrant.label in needs]
+        by_search = {each.search: needs[each.label] for each in accepted if each.search}
         for entrant in entrants:
             if error := refusals.get(entrant.label):
                 if entrant.search not in by_search:
@@ -339,74 +319,17 @@ def _errors_about(source: Source) -> Iterator[None]:
         raise InputError(f"{source.name}: {error}") from None
 
 
-def _row(experiment: str, dataset: str, fit: FitSpec, entrant: _Entrant, varied: Row) -> Row:
-    source, method = fit.dataset.source, fit.method
-    return {
-        "experiment": experiment,
-        "dataset": dataset,
-        "distribution": source.distribution,
-        "suite": source.parameters["name"] if source.kind == "suite" else "",
-        "n_items": source.n_items,
-        "n_subsets": source.n_subsets,
-        "seed": fit.dataset.seed,
-        "init": fit.init,
-        "oracle": fit.init == ORACLE_START,
-        "threads": fit.threads,
-        "solver": method.solver,
-        "params": method.params_text,
-        "label": entrant.label,
-        "search": entrant.search,
-        **varied,
-        "workers": fit.workers or fit.threads,
-        "fit_file": f"fits/{fit.stem}.h5",
-        "log_file": f"logs/fits/{fit.stem}.log",
-    }
-
-
-def _settings_of(entrant: _Entrant) -> Row:
-    return {"runner": entrant.method.runner} | entrant.method.params
-
-
-def _varied_columns(prefix: str, settings: Iterable[tuple[str, Row]]) -> dict[str, str]:
-    """Return a column's name for each setting that takes several values.
-
-    `settings` pairs a solver's or a distribution's name with its settings. That two solvers have
-    different defaults does not make an option vary.
-    """
-    values = defaultdict(set)
-    for owner, mapping in settings:
-        for name, value in mapping.items():
-            values[owner, name].add(repr(value))
-    columns: dict[str, str] = {}
-    for (_, name), taken in values.items():
-        if len(taken) > 1 and name not in columns:
-            column = re.sub(r"\W", "_", f"{prefix}_{name}")
-            # Of the columns that every table has, only this one begins with either prefix.
-            while column == "data_checksum" or column in columns.values():
-                column += "_"
-            columns[name] = column
-    return columns
-
-
-def _cells(columns: Mapping[str, str], settings: Row) -> Row:
-    """Return the values of the varied settings by column, each as a number or as text."""
-    cells = {}
-    for name, column in columns.items():
-        value = settings.get(name)
-        if isinstance(value, bool | list | tuple | dict):
-            value = json.dumps(value, ensure_ascii=False)
-        if value is not None:
-            cells[column] = value
-    return cells
-
-
 def _seeds(config: Config, experiment: str) -> list[int]:
     seeds = config.get("seeds", experiment)
     return [int(seed) for seed in seeds] if isinstance(seeds, list) else list(range(int(seeds)))
 
 
-def _resource_grid(config: Config, experiment: str) -> Row:
-    return {key: config.get(key, experiment) for key in ("workers", "threads")}
+def _resource_grid(config: Config, experiment: str) -> dict[str, Any]:
+    """Return the grid of an experiment's `threads`, and of its `workers` if they are set."""
+    resources = {}
+    if "workers" in config.values or "workers" in config.values["experiments"][experiment]:
+        resources["workers"] = config.get("workers", experiment)
+    return resources | {"threads": config.get("threads", experiment)}
 
 
 def _check_grid_size(config: Config) -> None:

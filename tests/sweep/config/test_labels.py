@@ -72,3 +72,13 @@ def test_a_solver_with_an_option_called_label_keeps_it(plan):
 def test_a_label_that_cannot_name_one_solver_is_refused(plan, options, message):
     with pytest.raises(InputError, match=f"line 6 .*{message}"):
         plan(CONFIG + options)
+
+
+def test_a_label_names_a_whole_search(plan):
+    rows = plan(CONFIG + "{step: [2, 5], select: validation, label: P}").rows[1:]
+    assert [(row["label"], row["search"]) for row in rows] == [
+        ("P (step=2)", "P"),
+        ("P (step=5)", "P"),
+    ]
+    with pytest.raises(InputError, match="both called 'em'"):
+        plan(CONFIG + "{step: [2, 5], select: validation, label: em}")
