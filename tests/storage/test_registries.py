@@ -9,7 +9,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
 import pytest
-from sweeps import read_runs, run_sweep
+from sweeps import TABLES, read_runs, run_sweep
 
 from pipeline_pkg import InputError, load_model
 from pipeline_pkg.readers.registries import read_registry
@@ -94,7 +94,7 @@ def test_offline_the_error_says_which_files_to_put_where(tmp_path, setting):
 @pytest.mark.slow
 def test_the_workflow_downloads_and_fits(tmp_path, registry_dir, serve):
     url, requested = serve(registry_dir)
-    run_sweep(tmp_path, CONFIG + f"registry_url: {url}\n")
+    run_sweep(tmp_path, CONFIG + f"registry_url: {url}\n", TABLES)
     runs = read_runs(tmp_path / "results")
     assert len(requested) == 4 and list(runs["n_subsets"]) == [6224, 7051]
     assert list(runs["mpr"]) == pytest.approx(list(runs["popularity_mpr"]), abs=0.05)

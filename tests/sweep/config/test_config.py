@@ -74,6 +74,7 @@ def test_a_fault_names_the_file_the_place_and_the_cure(plan, old, new, message):
         plan(CONFIG.replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_file_of_aliases_cannot_unfold_without_end(plan):
     levels = [f"k{n}: &k{n} [{', '.join([f'*k{n - 1}'] * 10)}]" for n in range(1, 12)]
     with pytest.raises(InputError, match="shrink the grid"):
