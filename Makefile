@@ -65,7 +65,7 @@ lint: .venv/with-lint
 	$(BIN)/lint-imports --no-logo
 
 docs: .venv/with-docs
-	PATH="$(CURDIR)/$(BIN):$$PATH" mkdocs build --strict --quiet
+	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build --strict
 
 # Installation
 
