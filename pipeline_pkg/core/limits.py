@@ -119,8 +119,8 @@ def check_memory(work: str, n_items: int, arrays: float, width: int | None = Non
     available, holder, cure = min(_memory_limits(), default=(needed, "", ""))
     if needed > available:
         raise InsufficientMemoryError(
-            f"{work} needs about {needed / 1e9:,.1f} GB of memory for {n_items:,} items, but "
-            f"{holder} has {max(available, 0) / 1e9:,.1f} GB available; {cure}, use the solver "
+            f"{work} needs about {needed / 1e9:,.2f} GB of memory for {n_items:,} items, but "
+            f"{holder} has {max(available, 0) / 1e9:,.2f} GB available; {cure}, use the solver "
             "auto or mixture with its own start, or drop rare items (min_count, --min-count)"
         )
 

@@ -31,7 +31,7 @@ TOL = 1e-8
 
 _FIRST_GAMMA = 0.25
 # A start or a new sample may be far from balance, whereas a trial point is near it.
-_FIRST_ROUNDS, _TRIAL_ROUNDS = 8, 1
+_FIRST_ROUNDS, _TRIAL_ROUNDS = 8, 2
 # γ needs only a rough value of yᵀLy, so that is estimated from about this many columns of y.
 _PROBED_COLUMNS = 16
 # The history is dropped before the product of the rescalings can overflow.
@@ -67,7 +67,7 @@ class Options:
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
     """Return the time and memory that a fit needs."""
-    return Requirements(passes=500, products=5, arrays=15 + 2 * options.memory)
+    return Requirements(passes=500, products=6, arrays=20 + 2 * options.memory)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:

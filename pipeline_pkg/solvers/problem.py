@@ -369,8 +369,3 @@ class Problem:
         if n_items != self.n_items:
             raise InputError(f"the kernel has {n_items} items, not {self.n_items}")
         self._context.visited += self._pass_cost
-
-    def _counted_runner(self) -> ShardRunner:
-        """Return the runner for one pass. `mixture_gradient` and `own_pass` replace this."""
-        self._count_pass(self.n_items)
-        return self._runner

@@ -20,7 +20,7 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.linalg import log_det
 
 # A kernel is balanced when the logit of every marginal is this near to that of its frequency.
-_TOLERANCE = 1e-3
+_TOLERANCE = 3e-3
 # No entry of t exceeds this in one round.
 _LONGEST_STEP = 3.0
 _MAX_HALVINGS = 4

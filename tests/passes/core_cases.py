@@ -1,4 +1,8 @@
-"""Every C path against the twin. Run as a script, it checks the build of the core it is given."""
+"""Comparisons of a C path with the NumPy backend.
+
+Run as a script, this checks every path of the build of the C core that it is given. The imports
+are inside the functions, so that this build is loaded before the package is.
+"""
 
 import importlib.util
 import os
@@ -17,9 +21,7 @@ def check_path(path):
         answers = []
         for name in (path, backend.NUMPY):
             os.environ["DPPBENCH_BACKEND"] = name
-            vars(
-                backend._thread_local
-            ).clear()  # scratch of the exact size, so that an overrun shows
+            vars(backend._thread_local).clear()  # Scratch of the exact size shows overruns.
             answers.append(work(*arguments))
         return answers
 
@@ -28,22 +30,22 @@ def check_path(path):
     mixed = [range(largest + 1) for largest in range(21)]
     for seed, sizes in enumerate(uniform + mixed):
         data = random_subsets(41, sizes, seed)
-        for (mean, total), (twin_mean, twin_total) in (
+        for (mean, total), (numpy_mean, numpy_total) in (
             on_both(subset_statistics, kernel, data),
             on_both(Problem(data).factor_gradient, factor),
         ):
-            np.testing.assert_allclose(mean, twin_mean, rtol=1e-12, atol=1e-12)
-            np.testing.assert_allclose(total, twin_total, rtol=0, atol=1e-11)
+            np.testing.assert_allclose(mean, numpy_mean, rtol=1e-12, atol=1e-12)
+            np.testing.assert_allclose(total, numpy_total, rtol=0, atol=1e-11)
         alone, _ = on_both(Problem(data).log_likelihood, kernel)
         assert alone == on_both(Problem(data).statistics, kernel)[0][0]
-    for rank in range(33, 41):  # borders of 8 rows down to 1
+    for rank in range(33, 41):  # These give borders of 8 rows down to 1.
         data = random_subsets(41, [*range(22, 29)] * (rank + 10), rank)
-        ours, twins = on_both(subset_statistics, wishart(41, 0, rank), data)
-        np.testing.assert_allclose(ours[0], twins[0], rtol=1e-10)
-        np.testing.assert_allclose(ours[1], twins[1], rtol=0, atol=1e-7)
+        ours, expected = on_both(subset_statistics, wishart(41, 0, rank), data)
+        np.testing.assert_allclose(ours[0], expected[0], rtol=1e-10)
+        np.testing.assert_allclose(ours[1], expected[1], rtol=0, atol=1e-7)
     for n_items in (1, 2, 9, 41):
-        ours, twins = on_both(sample, wishart(n_items, 1), 60, 1)
-        assert ours.to_lists() == twins.to_lists()
+        ours, expected = on_both(sample, wishart(n_items, 1), 60, 1)
+        assert ours.to_lists() == expected.to_lists()
     check_mixing(on_both)
 
 
@@ -66,11 +68,11 @@ def check_mixing(on_both):
         for sizes in few + many:
             layout = shards_of(random_subsets(41, sizes, len(sizes)))
             forms.add(_suits_matrix(layout, similarity.rank))
-            ours, twins = on_both(
+            ours, expected = on_both(
                 run_mixture_pass, log_q, log_v, similarity, layout, run_serially, True
             )
-            for own, twin in zip(ours, twins, strict=True):
-                np.testing.assert_allclose(own, twin, rtol=1e-10, atol=1e-10 * skew)
+            for own, reference in zip(ours, expected, strict=True):
+                np.testing.assert_allclose(own, reference, rtol=1e-10, atol=1e-10 * skew)
             alone, _ = on_both(run_mixture_pass, log_q, log_v, similarity, layout, run_serially)
             np.testing.assert_allclose(alone.value, ours.value, rtol=1e-13)
     assert forms == {False, True}

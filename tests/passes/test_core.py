@@ -1,3 +1,5 @@
+"""The C core: it equals the NumPy backend, checks its input, and stays within its buffers."""
+
 import os
 import shutil
 import subprocess
@@ -20,8 +22,9 @@ def test_the_core_is_built_where_there_is_a_compiler():
     assert "c-portable" in backend.C_PATHS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", backend.C_PATHS)
-def test_each_path_equals_the_twin(path, monkeypatch):
+def test_each_path_equals_the_numpy_backend(path, monkeypatch):
     monkeypatch.setenv("DPPBENCH_BACKEND", path)
     check_path(path)
 
@@ -44,6 +47,7 @@ def test_the_core_checks_what_it_is_given(items, offsets, scratch):
         backend._core.accumulate(0, np.eye(3), 3, False, 0, *arrays)
 
 
+@pytest.mark.slow
 @needs_core
 def test_clean_under_address_and_undefined_behaviour_sanitizers(tmp_path):
     runtime = ""

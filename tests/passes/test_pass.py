@@ -1,3 +1,5 @@
+"""The symmetric pass on every backend, against a plain loop over the subsets."""
+
 import tracemalloc
 
 import numpy as np
@@ -62,6 +64,7 @@ def test_only_empty_subsets():
     assert mean == 0 and not z.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
 @pytest.mark.parametrize("n_items", [160, 310])
 def test_extreme_scales_with_large_subsets(scale, n_items):
@@ -131,7 +134,7 @@ def test_a_subset_past_the_rank_scores_minus_infinity(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_twin_items_and_null_items_score_minus_infinity(seed):
+def test_parallel_items_and_null_items_score_minus_infinity(seed):
     factor = np.random.default_rng(seed).standard_normal((8, 8))
     factor[5], factor[7] = 3 * factor[1], 0
     for impossible in ([1, 5], [0, 1, 2, 5], [7], [2, 7]):

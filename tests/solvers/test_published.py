@@ -13,6 +13,7 @@ from pipeline_pkg.passes import backend
 each_solver = pytest.mark.parametrize("solver", ["em", "picard"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["apparel", "dense", "media", "safety", "small_with_empty"])
 def test_em_follows_the_traces_of_its_authors_code(shared, name):
     folder = shared / "reference"

@@ -1,4 +1,4 @@
-"""Against the traces of the 2014 authors' own code, and the best likelihoods known."""
+"""The solvers against the traces of the 2014 authors' own code, and the best known scores."""
 
 import json
 
@@ -9,7 +9,9 @@ from oracles import read_one_based
 from pipeline_pkg import fit, log_likelihood
 from pipeline_pkg.core.subsets import split
 from pipeline_pkg.readers.registries import read_registry
-from pipeline_pkg.storage.registry_catalogue import CATEGORIES
+from pipeline_pkg.storage.registries import CATEGORIES
+
+pytestmark = pytest.mark.slow
 
 
 def load(shared, name):

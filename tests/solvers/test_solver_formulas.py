@@ -1,3 +1,5 @@
+"""Each solver against the formula in its source, and the properties that it promises."""
+
 import tracemalloc
 
 import numpy as np
@@ -26,6 +28,7 @@ def test_picard_takes_the_papers_step(step):
     assert one_step("picard", step=step).kernel == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["picard", "mm"])
 @given(
     lists=st.lists(st.sets(st.integers(0, 5)), min_size=1, max_size=12),
@@ -121,6 +124,7 @@ def test_lbfgs_ends_at_a_stationary_point():
     assert result.status == "converged" and np.abs(delta @ result.factor).max() < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [5, 12], ids=["on the factor", "on the matrix"])
 def test_low_rank_ends_at_a_stationary_point(rank):
     data = sample(Kernel.from_factor(np.random.default_rng(3).standard_normal((24, 3))), 500, 3)
@@ -135,6 +139,7 @@ def test_independent_has_the_item_frequencies():
     assert marginal == pytest.approx(np.diag(DATA.counts() / len(DATA)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [wishart, basic])
 @pytest.mark.parametrize(("n_items", "n_subsets"), [(30, 1000), (40, 5000)])
 def test_auto_does_not_overfit(draw, n_items, n_subsets):
