@@ -6,13 +6,11 @@ from pathlib import Path
 
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.plugins import existing_file, load_plugin
-from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.external.external_solver import ExternalSolver, is_for_runner
 from pipeline_pkg.fitting.solver import (
     OWN_LOOP_INTERFACE,
     STEP_INTERFACE,
     PythonSolver,
-    positive_option,
 )
 from pipeline_pkg.fitting.solver import Solver as Solver
 from pipeline_pkg.models.starts import STARTS
@@ -97,8 +95,3 @@ def shared_start(shape: DataShape, needs: Sequence[Requirements]) -> str:
 def own_start(shape: DataShape, needs: Requirements) -> str:
     """Return the name of the default start for a solver that runs alone."""
     return needs.start or shared_start(shape, [needs])
-
-
-def start_rank(options: object, data: Subsets) -> int:
-    """Return the rank of a ``low_rank`` start for a solver with these options."""
-    return DataShape.of(data).rank(positive_option(options, "rank"))

@@ -142,9 +142,9 @@ def is_for_runner(path: Path) -> bool:
         tree = ast.parse(path.read_bytes())
     except (SyntaxError, ValueError):  # It may be written for a newer Python than this one.
         return b"def learn(" in path.read_bytes()
-    for node in tree.body:
-        if isinstance(node, ast.ClassDef) and node.name == "Options":
-            fields = [each.target for each in node.body if isinstance(each, ast.AnnAssign)]
+    for statement in tree.body:
+        if isinstance(statement, ast.ClassDef) and statement.name == "Options":
+            fields = [each.target for each in statement.body if isinstance(each, ast.AnnAssign)]
             if "runner" in map(ast.unparse, fields):
                 return False
     for node in ast.walk(tree):
