@@ -15,6 +15,7 @@ from pipeline_pkg.core.limits import check_dense
 from pipeline_pkg.core.options import NoOptions, as_dict, build_options, defaults_of
 from pipeline_pkg.core.plugins import Interface, Plugin
 from pipeline_pkg.core.random_streams import fingerprint
+from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.stopping import DEFAULT_MAX_ITER, DEFAULT_TOL, STOPPING_OPTIONS, Stopping
 from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
 from pipeline_pkg.solvers.quasi_newton import arrays_held
@@ -216,12 +217,17 @@ class PythonSolver(Solver):
 
     def _guess_requirements(self, shape: DataShape, options: object) -> Requirements:
         is_low_rank = getattr(self.module, "LOW_RANK", False)
-        width = shape.rank(positive_option(options, "rank")) if is_low_rank else None
-        memory = positive_option(options, "memory") or _USUAL_MEMORY
+        width = shape.rank(_positive_option(options, "rank")) if is_low_rank else None
+        memory = _positive_option(options, "memory") or _USUAL_MEMORY
         return Requirements(width, arrays=arrays_held(memory))
 
 
-def positive_option(options: object, name: str) -> int | None:
+def start_rank(options: object, data: Subsets) -> int:
+    """Return the rank of a ``low_rank`` start for a solver with these options."""
+    return DataShape.of(data).rank(_positive_option(options, "rank"))
+
+
+def _positive_option(options: object, name: str) -> int | None:
     """Return the option of this name if there is one and it is a positive whole number."""
     value = getattr(options, name, None)
     return value if isinstance(value, int) and value > 0 else None

@@ -10,7 +10,7 @@ from typing import Any
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.core.subsets import Subsets
-from pipeline_pkg.fitting.solver import Solver, positive_option
+from pipeline_pkg.fitting.solver import Solver, start_rank
 from pipeline_pkg.fitting.stopping import Stopping
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.starts import DATA_STARTS
@@ -92,7 +92,7 @@ class FitTask:
 
     def build_start(self) -> Start:
         """Return the start. Its time counts only if it is computed from the data."""
-        rank = self.shape.rank(positive_option(self.options, "rank"))
+        rank = start_rank(self.options, self.train)
         with limit_blas_threads(self.threads):
             begun = time.perf_counter()
             start = self.make_start(rank)
