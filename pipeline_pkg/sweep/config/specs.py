@@ -31,6 +31,7 @@ WORKERS_AS_THREADS = 0
 # The code that keys cover. It is named, not imported, because it imports this module.
 _SYNTHETIC_DATA_CODE = "pipeline_pkg.sweep.config.datasets:synthetic_dataset"
 _REAL_DATA_CODE = "pipeline_pkg.sweep.config.datasets:real_dataset"
+_FAMILIES_CODE = "pipeline_pkg.models.families:FAMILIES"
 _START_CODE = "pipeline_pkg.sweep.config.starts:make_start"
 _START_FILE_CODE = "pipeline_pkg.readers.kernels:as_start"
 
@@ -115,7 +116,10 @@ class DatasetSpec:
     def stem(self) -> str:
         """The name of its file, without the suffix."""
         source = self.source
-        code = _package_code(_SYNTHETIC_DATA_CODE if source.is_synthetic else _REAL_DATA_CODE)
+        roots = [_SYNTHETIC_DATA_CODE if source.is_synthetic else _REAL_DATA_CODE]
+        if source.has_truth:  # A truth from a file may be of any family, and is scored.
+            roots.append(_FAMILIES_CODE)
+        code = _package_code(*roots)
         key = fingerprint(
             CORE_VERSION, code, source.distribution, source.parameters, source.contents, self.seed
         )
