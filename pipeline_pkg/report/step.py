@@ -23,13 +23,13 @@ def run_step(arguments: Namespace) -> None:
 
 
 def _write_tables(results: ResultsFolder, allow_missing: bool) -> None:
-    from pipeline_pkg.report.ending import ending
+    from pipeline_pkg.report.terminal import closing_summary
     from pipeline_pkg.results.aggregate import aggregate
 
     plan = results.partial_plan if allow_missing else results.plan
     results.aggregated_digest.unlink(missing_ok=True)
     has_every_fit = aggregate(plan, results.folder, allow_missing=allow_missing)
-    write_text(results.closing_summary, ending(results.folder))
+    write_text(results.closing_summary, closing_summary(results.folder))
     if has_every_fit:
         write_text(results.aggregated_digest, plan_digest(plan.read_bytes()))
 

@@ -97,11 +97,11 @@ def _make_member(worker: "WorkerProcess", results: ResultsFolder, member: Member
         status = "made already"
     else:
         try:
-            status = worker.call(member, None)
+            status = str(worker.call(member, None))
         except SolverLostError as loss:
-            status = worker.call(member, str(loss))
+            status = str(worker.call(member, str(loss)))
     print(f"  {status}", flush=True)
-    return str(status)
+    return status
 
 
 def _record_missing(results: ResultsFolder, journal_name: str, name: str, reason: str) -> None:

@@ -4,7 +4,6 @@ import ctypes
 import faulthandler
 import gc
 import re
-import resource
 import socket
 import sys
 import time
@@ -226,5 +225,7 @@ def _peak_memory_mb() -> float:
     with suppress(OSError):
         if found := re.search(rb"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_bytes()):
             return int(found[1]) / 2**10
+    import resource  # Windows lacks it, and every module must be importable there.
+
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (2**20 if sys.platform == "darwin" else 2**10)

@@ -60,6 +60,7 @@ def load_sweep(workflow: Any, config: dict[str, Any], module: str | None) -> Swe
         try:
             check_platform()
             _check_storage(workflow)
+            _let_plan_run_without_cores(workflow)
             sweep = _plan_sweep(workflow, config, module)
         except (InputError, OSError) as error:
             messages.stop(str(error))
@@ -125,6 +126,17 @@ def _plan_sweep(workflow: Any, config: dict[str, Any], module: str | None) -> Sw
     Hooks(workflow, sweep).install()
     adapt_slurm_plugin()
     return sweep
+
+
+def _let_plan_run_without_cores(workflow: Any) -> None:
+    """Make plain `snakemake plan` work, though Snakemake wants --cores for any local run.
+
+    The default profile cannot set the cores, because it would override every other profile.
+    """
+    settings = workflow.resource_settings
+    if "plan" in sys.argv[1:] and settings.cores is None and settings.nodes is None:
+        settings.cores = 1
+        workflow.register_resource("_cores", 1)
 
 
 def _check_storage(workflow: Any) -> None:

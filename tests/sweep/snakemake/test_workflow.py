@@ -147,7 +147,7 @@ def test_a_new_user_sees_the_jobs_then_plans_and_builds_one_fit(finished, tmp_pa
     assert re.search(r"jobs +3, which make 6 fits and 2 datasets\n +core-hours", shown)
     assert not (tmp_path / RESULTS).exists()
 
-    run_sweep(tmp_path, CONFIG, "plan")
+    subprocess.run(snakemake_command("plan", "--configfile=config.yaml"), cwd=tmp_path, check=True)
     plan = pd.read_csv(tmp_path / RESULTS / "plan.csv")
     assert set(plan["status"]) == {"missing"}
     runs = read_runs(finished / RESULTS)
