@@ -2,7 +2,7 @@
 
 A solver is a module. It defines `start`, `step` and `kernel`, or else `solve`. Anything more is an
 explicit opt-in, made by setting the module's `CAPABILITIES` to a `Capabilities`. Nothing is
-inferred from the name of a helper function or of a key in the state.
+inferred from the name of a helper function, or from any key of the state but ``"finished"``.
 """
 
 from __future__ import annotations
@@ -67,8 +67,8 @@ class DataShape:
 class Requirements:
     """The start, time and memory that a solver needs for some data.
 
-    Sweeps size their jobs by it. The defaults describe a slow solver of a full N×N kernel that
-    keeps a long history.
+    Sweeps size their jobs by it, and a fit is refused if `arrays` would not fit in memory.
+    The defaults describe a slow solver of a full N×N kernel that keeps a long history.
 
     Parameters
     ----------
@@ -117,8 +117,9 @@ class Capabilities:
     Parameters
     ----------
     requirements : callable, optional
-        ``requirements(shape, options)`` returns the `Requirements` for data of that `DataShape`,
-        or raises `InputError` to say why the solver cannot take such data.
+        ``requirements(shape, options)`` returns the `Requirements` for data of that shape, or
+        raises `InputError` to say why the solver cannot take such data. The shape has `n_items`,
+        `n_subsets`, `mean_size`, `largest` and `n_features`.
     reports_log_likelihood : bool, default False
         Whether the state's ``"log_likelihood"`` is the mean training log-likelihood of its model.
         The trace then takes that value, which saves a pass off the clock in every iteration. The

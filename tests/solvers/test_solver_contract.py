@@ -27,9 +27,13 @@ FEATURES = np.random.default_rng(2).standard_normal((12, 12))
 EXAMPLES = ["gradient_ascent.py", "scipy_loop.py", "study/adam.py", "own_family.py"]
 NOT_SYMMETRIC = ("mixture", "ndpp", "chow_liu", "own_family.py")
 IN_ONE_STEP = ("independent", "chow_liu")
+CASES = [*BUILT_IN, "auto, large", "balanced, on a sample", *EXAMPLES]
+QUICK = ("picard", "lbfgs", "independent", "gradient_ascent.py")
 
 
-@pytest.fixture(params=[*BUILT_IN, "auto, large", "balanced, on a sample", *EXAMPLES])
+@pytest.fixture(
+    params=[case if case in QUICK else pytest.param(case, marks=pytest.mark.slow) for case in CASES]
+)
 def solver(request, monkeypatch):
     if request.param == "auto, large":
         monkeypatch.setattr(auto, "_full_kernel_pays", lambda *_: False)
