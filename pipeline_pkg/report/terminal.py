@@ -11,7 +11,13 @@ import pandas as pd
 from pipeline_pkg.core.wording import counted
 from pipeline_pkg.report.compare.settings import Experiments, Setting, experiments_of
 from pipeline_pkg.report.diagnostics import distinct_fits
-from pipeline_pkg.report.findings.overall import QUALITY, SPEED, Finding, overall_findings
+from pipeline_pkg.report.findings.overall import (
+    BASELINES,
+    QUALITY,
+    SPEED,
+    Finding,
+    overall_findings,
+)
 from pipeline_pkg.report.findings.sizes import MOST_IN_HEADLINE, scaling_findings
 from pipeline_pkg.report.tables import summary
 from pipeline_pkg.report.text import BLANK, printable, shortened
@@ -37,9 +43,17 @@ def _fullest_version(experiments: Experiments, room: int) -> list[str]:
     """Return the fullest of several versions of the findings that fits in `room` lines."""
     findings = {name: _findings(experiments[name]) for name in list(experiments)[:room]}
     every_topic = {finding.topic for each in findings.values() for finding in each}
+    main = {QUALITY, SPEED}
+    # Each version shows some topics, and gives the evidence for some of those.
+    layouts = [
+        (every_topic, every_topic),
+        (every_topic, main),
+        ({*main, BASELINES}, main),
+        (every_topic, set()),
+    ]
     versions = [
-        [_sentences(name, each, explained) for name, each in findings.items()]
-        for explained in (every_topic, {QUALITY, SPEED}, set())
+        [_sentences(name, each, shown, explained) for name, each in findings.items()]
+        for shown, explained in layouts
     ]
     if len(experiments) == 1:
         versions.insert(0, [*versions[0], _table(*experiments.values())])
@@ -50,9 +64,7 @@ def _fullest_version(experiments: Experiments, room: int) -> list[str]:
 
     lines = []
     for place, (name, each) in enumerate(findings.items()):
-        briefs = [
-            finding.brief for finding in each if finding.brief and finding.topic in (QUALITY, SPEED)
-        ]
+        briefs = [finding.brief for finding in each if finding.brief and finding.topic in main]
         text = f"{shortened(name, _LONGEST_NAME)}: {'; '.join(briefs) or printable(each[0].answer)}"
         wrapped = textwrap.wrap(text, _WIDTH, subsequent_indent="  ")
         if len(lines) + len(wrapped) >= room:
@@ -69,8 +81,11 @@ def _findings(settings: list[Setting]) -> list[Finding]:
     return overall_findings(settings) + (scaling if len(scaling) <= MOST_IN_HEADLINE else [])
 
 
-def _sentences(experiment: str, findings: list[Finding], explained: set[str]) -> list[str]:
-    """Return the findings of one experiment, with the evidence for the topics in `explained`."""
+def _sentences(
+    experiment: str, findings: list[Finding], shown: set[str], explained: set[str]
+) -> list[str]:
+    """Return one experiment's findings on the topics `shown`, with evidence for the `explained`."""
+    findings = [finding for finding in findings if finding.topic in shown]
     lines = [shortened(experiment, _WIDTH)]
     indent = 4 + max(len(finding.topic) for finding in findings)
     for finding in findings:

@@ -58,6 +58,12 @@ def test_starts_are_compared_with_their_own_time_added(tmp_path):
     assert findings["Start"].detail.endswith("5 s for em from moments and 3 s for em from basic.")
 
 
+def test_starts_on_different_datasets_are_not_compared(tmp_path):
+    fits = on_three_seeds("em") + on_three_seeds("em", dataset="other", init="wishart")
+    tables, findings = report_of(tmp_path, fits)
+    assert not {"x--starts", "winners-starts", "Start"} & {*tables, *findings}
+
+
 def test_nothing_is_called_recovered_above_the_threshold(tmp_path):
     fits = on_three_seeds("a", interaction_error=0.8) + on_three_seeds("b", interaction_error=1.1)
     tables, findings = report_of(tmp_path, fits + on_three_seeds("ndpp"))

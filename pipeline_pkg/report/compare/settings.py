@@ -293,13 +293,18 @@ def on_main_hardware(settings: Sequence[Setting]) -> list[Setting]:
     ]
 
 
+def has_several_starts(settings: Sequence[Setting]) -> bool:
+    """Return whether one dataset is fitted from several starts, so that they can be compared."""
+    return len({setting.dataset for setting in settings}) < len(settings)
+
+
 def across_starts(settings: Sequence[Setting]) -> list[Setting]:
     """Return one setting for each dataset, whose entries are a solver and a start together.
 
-    Oracles are left out. If only one start remains, the settings are returned as they are.
+    Oracles are left out. If no dataset has several starts, the settings stay as they are.
     """
     settings = without_oracles(settings)
-    if len({setting.init for setting in settings}) < 2:
+    if not has_several_starts(settings):
         return settings
     datasets: dict[str, list[Setting]] = {}
     for setting in settings:

@@ -25,18 +25,18 @@ BUILT_IN_COLOURS = {
     "k_ascent": "#009E73",
     "mm": "#CC79A7",
     "lbfgs": "#E69F00",
-    "low_rank": "#56B4E9",
+    "balanced": "#000000",
     "auto": "#332288",
     "independent": "#777777",
+    "low_rank": "#56B4E9",
     "picard_features": "#882255",
     "ndpp": "#44AA99",
     "mixture": "#CC3311",
-    "balanced": "#000000",
     "chow_liu": "#999933",
 }
 _OTHER_COLOURS = ["#AA4499", "#117733", "#6699CC", "#663333", "#997700", "#225555"]
 _BASELINE_COLOURS = {"sized": "#8C6D31", "co-occurrence": "#7B4173", "EASE": "#31756E"}
-# Each of matplotlib's markers and dash patterns has its counterpart in Bokeh.
+# Each of matplotlib's markers has its counterpart in Bokeh.
 _MARKERS = {
     "o": "circle",
     "s": "square",
@@ -47,13 +47,8 @@ _MARKERS = {
     "h": "hex",
     "*": "star",
 }
-_DASHES = {
-    "solid": "-",
-    "dashed": (0, (4, 1.5)),
-    "dotted": (0, (1, 1)),
-    "dashdot": (0, (5, 1, 1, 1)),
-    "dotdash": (0, (1, 2, 4, 2)),
-}
+# These are the lengths of the dashes and the gaps, in line widths. The first line is solid.
+_DASHES = [(), (4, 1.5), (1, 1.5), (5, 1.5, 1, 1.5), (8, 2), (3, 1, 1, 1, 1, 1)]
 TRUTH_LINE: Line = {"color": "#000000", "linestyle": (0, (6, 3)), "linewidth": 0.7}
 
 
@@ -68,16 +63,18 @@ class SolverStyle:
     @property
     def line(self) -> Line:
         """The style for matplotlib."""
-        return {"color": self.colour, "linestyle": _DASHES[self._dash], "marker": self.marker}
+        linestyle = (0, self._dashes) if self._dashes else "-"
+        return {"color": self.colour, "linestyle": linestyle, "marker": self.marker}
 
     @property
-    def for_bokeh(self) -> dict[str, str]:
-        """The style for the interactive plot."""
-        return {"colour": self.colour, "dash": self._dash, "marker": _MARKERS[self.marker]}
+    def for_bokeh(self) -> dict[str, Any]:
+        """The style for the interactive plot, with its dashes in pixels."""
+        dashes = [round(2 * length) for length in self._dashes]
+        return {"colour": self.colour, "dash": dashes, "marker": _MARKERS[self.marker]}
 
     @property
-    def _dash(self) -> str:
-        return list(_DASHES)[self.variant % len(_DASHES)]
+    def _dashes(self) -> tuple[float, ...]:
+        return _DASHES[self.variant % len(_DASHES)]
 
 
 def solver_styles(experiments: Experiments) -> dict[str, SolverStyle]:

@@ -21,9 +21,9 @@ from pipeline_pkg.report.compare.measures import (
 )
 from pipeline_pkg.report.compare.ranking import Ranking
 from pipeline_pkg.report.compare.settings import (
-    ALL_STARTS,
     Setting,
     across_starts,
+    has_several_starts,
     labels_of,
     without_oracles,
 )
@@ -39,7 +39,7 @@ from pipeline_pkg.report.definitions import LEVEL
 from pipeline_pkg.report.text import duration, formatted, joined, ratio, shortened, three_figures
 from pipeline_pkg.results.columns import COLUMNS
 
-QUALITY, SPEED = "Quality", "Speed"
+QUALITY, SPEED, BASELINES = "Quality", "Speed", "Baselines"
 _ACHIEVEMENTS = {
     HELD_OUT: "has the highest held-out log-likelihood",
     TIME_TO_TARGET: "reaches the held-out target fastest",
@@ -89,7 +89,7 @@ def overall_findings(settings: list[Setting]) -> list[Finding]:
     findings += _against_baselines(settings)
     findings += _against_published(settings)
     combined = across_starts(settings)
-    if combined[0].init == ALL_STARTS:
+    if has_several_starts(settings):
         findings += _best_start(combined)
     findings += _recovery(settings, combined)
     for measure in user_measures(settings):
@@ -115,7 +115,7 @@ def comparison_finding(topic: str, settings: list[Setting], measure: Measure) ->
         answer += ", but one seed gives no confidence interval"
         brief += " (one seed)"
     elif outcome.tied:
-        answer += f", but its lead over {joined(outcome.tied)} is not significant"
+        answer += f", but its lead over {joined(outcome.tied, most=3)} is not significant"
         brief += " (not significant)"
     margin = _margin(outcome, outcome.lead, ranking)
     return Finding(topic, f"{answer}.", margin, _wins_by_setting(ranking), brief)
@@ -193,7 +193,7 @@ def _against_baselines(settings: list[Setting]) -> Iterator[Finding]:
         answer = "The best solver is significantly ahead of every baseline."
     else:
         answer = "No baseline is ahead of the best solver."
-    yield Finding("Baselines", answer)
+    yield Finding(BASELINES, answer)
 
 
 def _baselines_ahead(by_setting: list[list[BaselineComparison]], relation: str) -> str:

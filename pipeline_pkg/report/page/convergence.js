@@ -10,7 +10,6 @@ let pinnedLabel = null;
 let hoveredLabel = null;
 
 const SCORE_NAMES = { train: "training", test: "held-out" };
-const SVG_DASHES = { solid: "", dashed: "6 3", dotted: "2 3", dashdot: "6 3 2 3", dotdash: "2 3 6 3" };
 
 function choice() {
   const { setting, cost, score, view } = form.elements;
@@ -43,6 +42,10 @@ function visibleCurves({ setting, cost, score, isGap }) {
 // Return the heights of the true kernel and the baselines, which have no gap to show.
 function levels({ setting, score, isGap }) {
   return isGap ? [] : Object.entries(setting.levels[score]);
+}
+
+function visibleLevels(chosen) {
+  return levels(chosen).filter(([label]) => !hiddenLabels.has(label));
 }
 
 function extent(values) {
@@ -82,9 +85,7 @@ function drawCurves() {
   const [lineSource, pointSource] = [model(`lines-${chosen.scale}`), model(`points-${chosen.scale}`)];
   const [lines, points] = [emptied(lineSource), emptied(pointSource)];
   const costs = logLimits(curves.flatMap(({ x }) => x));
-  const references = levels(chosen)
-    .filter(([label]) => !hiddenLabels.has(label))
-    .map(([label, height]) => ({ label, x: costs, y: [height, height] }));
+  const references = visibleLevels(chosen).map(([label, height]) => ({ label, x: costs, y: [height, height] }));
   const wanted = hoveredLabel ?? pinnedLabel;
   const highlighted = [...references, ...curves].some(({ label }) => label === wanted) ? wanted : null;
 
@@ -116,9 +117,12 @@ function drawPlot() {
     document.getElementById(`plot-${scale}`).hidden = scale !== chosen.scale;
   }
   document.getElementById("plot-empty").hidden = curves.length > 0;
-  const heights = levels(chosen).filter(([label]) => !hiddenLabels.has(label)).map(([, height]) => height);
-  setLimits(plot.x_range, logLimits(curves.flatMap(({ x }) => x)));
-  setLimits(plot.y_range, chosen.isGap ? logLimits(curves.flatMap(({ y }) => y)) : scoreLimits(curves, heights));
+  const heights = visibleLevels(chosen).map(([, height]) => height);
+  const limits = chosen.isGap ? logLimits(curves.flatMap(({ y }) => y)) : scoreLimits(curves, heights);
+  // The x axis begins one point before the first that is in view.
+  const costs = curves.flatMap(({ x, y }) => x.filter((_, i) => (y[i + 1] ?? y[i]) >= limits[0]));
+  setLimits(plot.x_range, logLimits(costs));
+  setLimits(plot.y_range, limits);
   const score = `${SCORE_NAMES[chosen.score]} log-likelihood`;
   plot.below[0].axis_label = chosen.cost;
   plot.left[0].axis_label = `${chosen.isGap ? `gap to the best ${score}` : score} (nats/subset)`;
@@ -131,7 +135,7 @@ function legendEntry(label, absent) {
   const [checkbox, button] = [entry.querySelector("input"), entry.querySelector("button")];
   const { colour, dash } = styles.get(label);
   entry.querySelector("line").setAttribute("stroke", colour);
-  entry.querySelector("line").setAttribute("stroke-dasharray", SVG_DASHES[dash]);
+  entry.querySelector("line").setAttribute("stroke-dasharray", dash.join(" "));
   entry.querySelector("span").textContent = absent ? `${label} (${absent} without a result)` : label;
 
   checkbox.checked = !hiddenLabels.has(label);

@@ -44,7 +44,7 @@ def plot_data(experiments: Experiments, styles: dict[str, SolverStyle]) -> dict[
     points = min(_MOST_POINTS, _MOST_POINTS_IN_ALL // curves)
     drawn = {printable(label): styles[label].for_bokeh for label in labels_of(shown)}
     for name, line in reference_lines(shown, "test_ll").items():
-        drawn.setdefault(name, {"colour": line["color"], "dash": "dotted"})
+        drawn.setdefault(name, {"colour": line["color"], "dash": [3, 5]})
     return {
         "figures": {scale: json_item(_empty_figure(scale)) for scale in ("linear", "log")},
         "styles": drawn,

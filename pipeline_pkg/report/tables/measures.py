@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from pipeline_pkg.report import definitions
-from pipeline_pkg.report.compare.settings import Setting, by_hardware
+from pipeline_pkg.report.compare.settings import Setting, by_hardware, has_several_starts
 from pipeline_pkg.report.compare.step_probes import step_probes
 from pipeline_pkg.report.tables.cells import (
     Row,
@@ -36,7 +36,6 @@ def measure_tables(stem: str, settings: list[Setting]) -> list[Table]:
     # Two headings of the marginals' table are released names of CSV columns.
     marginals = {"Items": COLUMNS["item_marginal_error"], "Pairs": COLUMNS["pair_marginal_error"]}
     own = {printable(column.name): column for column in settings[0].fits.user_measures}
-    has_starts = len({setting.init for setting in settings}) > 1
 
     def table(kind: str, title: str, note: str, rows: Iterable[list[Row]]) -> Table:
         if any(setting.is_oracle for setting in settings):
@@ -62,7 +61,7 @@ def measure_tables(stem: str, settings: list[Setting]) -> list[Table]:
             "the starts compared",
             "A start that is computed from the data takes time, so compare starts by their total "
             f"seconds. {_MEANS}",
-            map(_start_rows, timed if has_starts else []),
+            map(_start_rows, timed if has_several_starts(settings) else []),
         ),
         table(
             "searches",
