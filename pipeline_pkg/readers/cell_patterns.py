@@ -127,7 +127,8 @@ def is_rows_header(cells: Sequence[str]) -> bool:
 
 def is_mostly_numbered(cells: Sequence[str]) -> bool:
     """Tell whether a row is like "item1,item2,remarks"."""
-    return sum(map(is_numbered, cells)) > max(len(cells) / 2, 1)
+    names = [cell for cell in cells if cell and not cell.startswith("Unnamed")]
+    return sum(map(is_numbered, names)) > max(len(names) / 2, 1)
 
 
 def is_column_count(cells: Sequence[str]) -> bool:
@@ -186,7 +187,7 @@ def find_padding(rows: Sequence[list[str]], given: str | None) -> str | None:
     are_full = {len(row) for row in filled} == {max(len(filled[0]), 2)}
     for text, n_rows_ending in Counter(row[-1] for row in filled if row).most_common():
         is_usual = is_missing(text) or text == "-1"
-        if not is_usual and text.lower() not in _RARER_PADDING:
+        if not is_usual and text.lower() not in (*_RARER_PADDING, *_MISSING):
             continue
         # A subset lists an item once, and anywhere. Padding repeats, and only at a row's end.
         repeats = any(row[-2:] == [text, text] for row in filled)

@@ -12,7 +12,7 @@ _SAMPLE_LENGTH = 200_000
 _TITLE_LINES = 10
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _STRAY_TABS = re.compile(r"(?<=[,;|])[ \t]+|(?<![ \t])[ \t]++(?=[,;|])")
-_DOUBLE_COLONS = re.compile(r"\d+(::[^:]*)+")
+_DOUBLE_COLONS = re.compile(r"\d+(::[^:]*)+|[^\s,;|]+::[^\s,;|]*")
 _NUMBERS = re.compile(r"[0-9\s,;|]+")
 
 

@@ -49,7 +49,7 @@ def read_table(table: Table, options: ReadOptions, notes: Notes) -> Entries:
         place = table.place(structure.start - 1)
         raise InputError(f"{place}: there is a header but no subsets below it")
     table.check_cells(structure.start if structure.header else 0, structure.uses)
-    skipped = [row for row in sample.head if row[0] < structure.start]
+    skipped = [row for row in sample.titles + sample.head if row[0] < structure.start]
     if structure.header and (layout.uses_header or table.has_header):
         skipped.pop()
     for line, cells in skipped:

@@ -83,6 +83,9 @@ class CountedLayout(TableLayout):
                 count, items = arrangement.split(cells)
                 items = list(filter(str.strip, items))
                 if count != str(len(items)) and width(cells) and _parse_count(count) != len(items):
+                    if patterns.names_total(cells[0]):
+                        notes.add("skipped rows of totals")
+                        continue
                     if _parse_count(count) is None:
                         raise InputError(
                             f"{table.place(line)}: {quoted(count)} in {where} is not a count of "
@@ -147,6 +150,8 @@ class CountedLayout(TableLayout):
             return 1
         top = range(int(bool(has_header)), min(len(rows), MAX_TITLE_ROWS + 1))
         with_count = (at for at in top if _parse_count(arrangement.split(rows[at])[0]) is not None)
+        if arrangement.is_count_last:  # A title such as "Week,12" ends in a number too.
+            with_count = (at for at in with_count if arrangement.is_right(rows[at]))
         first = next(with_count, top.start)
         if has_header is None and first:
             # A row whose count is spoilt is not a header if its items occur again.

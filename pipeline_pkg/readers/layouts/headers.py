@@ -27,6 +27,38 @@ _SIGNS_OF_A_NAME = (
 )
 
 
+def count_titles(head: Sequence[Row], options: ReadOptions) -> int:
+    """Count the rows above a rectangular table that are clearly no part of it, in any layout.
+
+    They are narrower than the table or stand above a header of baskets, and their words never occur
+    again. They also have another length than the table's rows, or a blank line sets them apart.
+    """
+    if options.header is False or options.blank_lines == "all":
+        return 0
+    rows = [cells for _, cells in head]
+    n_columns = max(map(width, rows[-5:]))
+    n_titles = next((at for at, row in enumerate(rows) if width(row) >= n_columns), 0)
+    for at in range(1, min(len(rows), MAX_TITLE_ROWS)):
+        is_header = any(map(patterns.names_baskets, rows[at]))
+        if is_header and _follows_gap(head, at) and _cells(rows[at + 1 :]).isdisjoint(rows[at]):
+            n_titles = at
+    titles, rest = rows[:n_titles], rows[n_titles:]
+    if not 0 < n_titles <= MAX_TITLE_ROWS or len(rest) < 5 or len(set(map(len, rest))) > 1:
+        return 0
+    words = {cell for cell in _cells(titles) if not patterns.is_number(cell)}
+    if any(words.isdisjoint(row) for row in titles) or not words.isdisjoint(_cells(rest)):
+        return 0
+    if options.header and not _cells(rest[:1]).isdisjoint(_cells(rest[1:])):
+        return 0  # The title is what the user means by the header.
+    last, has_gap = titles[-1], _follows_gap(head, n_titles)
+    is_short_header = patterns.names_index(last[0]) or patterns.is_rows_header(last)
+    # R leaves the column of row names without a name.
+    is_r_header = len(last) == n_columns - 1 and len({row[0] for row in rest}) == len(rest)
+    if is_short_header or any(map(patterns.names_items_or_baskets, last)):
+        return 0
+    return n_titles if has_gap or not (is_r_header or len(last) == len(rest[0])) else 0
+
+
 def find_header(
     table: Table, head: Sequence[Row], options: ReadOptions, notes: Notes
 ) -> int | None:
@@ -55,7 +87,7 @@ def find_header(
         return 0
     line, first = head[0]
     is_wide = max(map(len, rows)) > 1 and any(_spans(row, rows) for row in rows[:n_isolated])
-    gaps = [at for at in range(1, len(head)) if head[at][0] > head[at - 1][0] + 1]
+    gaps = [at for at in range(1, len(head)) if _follows_gap(head, at)]
     is_set_apart = n_isolated > 0 and gaps == [n_isolated]
     # Above padded numbers, 0, 1, 2 may be pandas' header or a subset.
     counts_columns = _counts_columns(rows) and any("" in row for row in rows[1:])
@@ -79,6 +111,10 @@ def is_lone_name(cell: str, below: Rows) -> bool:
         re.search(sign, cell) and not any(re.search(sign, item) for item in items)
         for sign in _SIGNS_OF_A_NAME
     )
+
+
+def _follows_gap(head: Sequence[Row], at: int) -> bool:
+    return head[at][0] > head[at - 1][0] + 1
 
 
 def _cells(rows: Iterable[list[str]]) -> set[str]:
@@ -155,13 +191,13 @@ def _pandas_header(rows: Rows) -> int | None:
 
 def _above_unlike_columns(rows: Rows) -> int | None:
     """Find a row of texts that never occur again, above numbers or spelled like "track_name"."""
-    n_columns = len(rows[-1])
+    n_columns = max(map(width, rows))
     at = next((k for k, row in enumerate(rows) if len(filled(row)) == n_columns), len(rows))
     below = rows[at + 1 :]
     if at > MAX_TITLE_ROWS or n_columns < 2 or len(below) < 2:
         return None
     names, cells = rows[at], _cells(below)
-    if any(len(row) != n_columns for row in below) or any(map(patterns.is_number, names)):
+    if len(set(map(len, below))) > 1 or any(map(patterns.is_number, names)):
         return None
     if not cells.isdisjoint(_cells(rows[: at + 1])):
         return None
@@ -175,7 +211,7 @@ def _above_unlike_columns(rows: Rows) -> int | None:
 def _lone_name_below_titles(rows: Rows) -> int | None:
     for at, cells in enumerate(rows[1:MAX_TITLE_ROWS], 1):
         is_name = width(cells) == 1 and patterns.names_baskets(cells[0])
-        has_evidence = len(rows) > at + _MIN_ROWS
+        has_evidence = len(rows) > at + 5
         if is_name and has_evidence and _cells(rows[at + 1 :]).isdisjoint(_cells(rows[: at + 1])):
             return at
     return None

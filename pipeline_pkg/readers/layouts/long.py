@@ -283,7 +283,8 @@ def _restarts_within(rows: Rows, column: int, structure: Structure) -> bool:
     """Tell whether the order numbers start again wherever a column, such as a shop, changes."""
     values, orders = column_of(rows, column), column_of(rows, structure.keys[0])
     starts = [at for at in range(len(rows)) if at == 0 or values[at] != values[at - 1]]
-    if not 1 < len(starts) == len(set(values)) or len({orders[at] for at in starts}) > 1:
+    has_blocks = len(rows) >= 10 and 1 < len(starts) == len(set(values))
+    if not has_blocks or len({orders[at] for at in starts}) > 1:
         return False
     # A table that is sorted by item, or by its category, also meets the first order repeatedly.
     items = column_of(rows, structure.item or 0)
@@ -293,6 +294,7 @@ def _restarts_within(rows: Rows, column: int, structure: Structure) -> bool:
 
 def _could_be_long(rows: Rows, header: list[str]) -> bool:
     """Tell whether rows of one length might be (order, item, …) rather than subsets of one size."""
+    rows = rows[:-1] if rows and patterns.names_total(rows[-1][0]) else rows
     if len(rows) < 3 or len(set(map(len, rows))) > 1 or min(map(width, rows)) < 2:
         return False
     if _are_sets_of_numbers([row[: width(row)] for row in rows]):
@@ -303,7 +305,7 @@ def _could_be_long(rows: Rows, header: list[str]) -> bool:
     if len(set(firsts)) == len(rows):
         return False
     if set(firsts).isdisjoint(cell for row in rows for cell in row[1:]):
-        is_named = bool(header) and all(map(all, rows)) and not patterns.is_column_count(header)
+        is_named = bool(header) and all(map(all, [header, *rows])) and not patterns.is_column_count(header)
         return is_named or len(rows) >= 20 or sum(map(patterns.has_digit, firsts)) >= len(rows) - 1
     if not all(map(patterns.is_digits, firsts[1:])):
         return False

@@ -145,7 +145,8 @@ class MatrixLayout(TableLayout):
             leading = takewhile(lambda at: _is_key(header[at], at, body), range(len(header) - 1))
             named = (at for at, name in enumerate(header) if patterns.names_order(name))
             keys = tuple(sorted({*leading, *(at for at in named if _is_key(header[at], at, body))}))
-        if self.options.transpose and not keys and _is_text(column_of(body, 0)):
+        may_name_rows = self.options.transpose or len(header or []) > 3
+        if may_name_rows and not keys and _is_text(column_of(body, 0)):
             keys = (0,)
         remarks = [at for at in self._remark_columns(body, header or []) if at not in keys]
         return replace(structure, header=header, keys=(*keys, *remarks))
@@ -197,7 +198,10 @@ def _is_key(name: str, at: int, body: Rows) -> bool:
         return True
     if None not in amounts and (0 in amounts[1:] or any((each or 0) % 1 > 0 for each in amounts)):
         return False
-    if patterns.is_digits(name) and None not in amounts:
+    numbers = [amount for amount in amounts if amount is not None]
+    # An item's few small quantities may be distinct by chance.
+    is_by_chance = len(numbers) <= 5 and max(numbers, default=0) < 10 and numbers != sorted(numbers)
+    if None not in amounts and (is_by_chance or patterns.is_digits(name)):
         return False
     return at == 0 and 2 * n_flags < len(body) and is_distinct(body, 0)
 

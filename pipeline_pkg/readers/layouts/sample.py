@@ -10,7 +10,7 @@ from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers.advice import AmbiguityError, Notes, Options
 from pipeline_pkg.readers.cell_patterns import find_padding, names_index, without_padding
 from pipeline_pkg.readers.entries import Entries
-from pipeline_pkg.readers.layouts.headers import Rows, find_header
+from pipeline_pkg.readers.layouts.headers import Rows, count_titles, find_header
 from pipeline_pkg.readers.options import Column, ReadOptions
 from pipeline_pkg.readers.table import Structure, Table, cell_at, filled, width
 
@@ -25,15 +25,17 @@ class Confidence(IntEnum):
 
 
 class Sample:
-    """A table's first filled rows: `rows` has their cells, and `head` their lines too."""
+    """The first filled rows below a table's `titles`, as cells (`rows`) and with lines (`head`)."""
 
     def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
         self.table, self.options, self.notes = table, options, notes
-        self.head = table.head()
-        self.rows = [cells for _, cells in self.head]
-        if not self.head:
+        head = table.head()
+        if not head:
             table.check_cells()
             raise InputError(f"{table.path} is empty; it should hold one subset a line")
+        n_titles = 0 if table.has_header else count_titles(head, options)
+        self.titles, self.head = head[:n_titles], head[n_titles:]
+        self.rows = [cells for _, cells in self.head]
 
     def structure_below(self, header_at: int | None) -> Structure:
         """Return the structure with that row as the header, and the user's order columns."""
