@@ -9,14 +9,3 @@ Read `reading.py` first. Subsets take one path, whether they come from a file or
 
 A step that meets two plausible readings raises `AmbiguityError`, and `advice.py` shows them.
 """
-
-from importlib import import_module
-from typing import Any
-
-_HOMES = {"ReadOptions": "options", "read_features": "item_tables", "read_with_notes": "reading"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -21,6 +21,7 @@ from pipeline_pkg.readers.options import SEPARATORS
 from pipeline_pkg.readers.table import Row, Table, filled, width
 from pipeline_pkg.storage.csv_files import unguard_formula
 
+_SCORE_NAME = re.compile(r"(relevance|score|weight|rating|value)[a-z_ ]*", re.IGNORECASE)
 _REGISTRY_CATEGORY = re.compile(r"^( *[0-9]+) \w+: ", re.MULTILINE)
 
 
@@ -36,7 +37,7 @@ def separator_before_numbers(text: str) -> str:
     """Return what precedes numbers on the last lines. A comma may be a decimal sign, so is last."""
     lines = [line for line in text[-800_000:].split("\n") if re.search(r"\d", line)][-2:]
     for sign in "\t;|,":
-        between = re.compile(rf'[^\s,;|][ \xa0]*[{sign}][\s"]*([-+−.]*\d|(?i:-?inf|nan?))')
+        between = re.compile(rf'(^|[^\s,;|])[ \xa0]*[{sign}][\s"]*([-+−.]*\d|(?i:-?inf|nan?))')
         if all(map(between.search, lines)):
             return sign
     return " "
@@ -50,20 +51,20 @@ def parse_number(cell: str, has_points: bool = False) -> float | None:
         return None
 
 
-def finite_numbers(table: Table, rows: Collection[Row]) -> list[list[float]]:
-    """Return the cells of the rows as numbers, or refuse the first that is not a finite one."""
-    has_points = any("." in cell for _, cells in rows for cell in cells)
+def _finite_numbers(table: Table, rows: dict[str, Row]) -> dict[str, list[float]]:
+    """Return each item's cells as numbers, or refuse the first that is not a finite one."""
+    has_points = any("." in cell for _, cells in rows.values() for cell in cells)
 
-    def number(line: int, cell: str) -> float:
+    def number(label: str, line: int, cell: str) -> float:
         value = parse_number(cell, has_points)
         if value is None or not math.isfinite(value):
             raise InputError(
-                f"{table.place(line)}: {quoted(cell)} is not a finite number; write each like "
-                "-1.5 or 2e-3, with one decimal sign throughout"
+                f"{table.place(line)}: {quoted(cell)} for {quoted(label)} is not a finite number; "
+                "write each like -1.5 or 2e-3, with one decimal sign throughout"
             )
         return value
 
-    return [[number(line, cell) for cell in cells] for line, cells in rows]
+    return {label: [number(label, line, c) for c in cells] for label, (line, cells) in rows.items()}
 
 
 def with_names(data: Subsets, path: FilePath, note: Callable[[str], None]) -> Subsets:
@@ -111,7 +112,8 @@ def read_features(path: FilePath, labels: Sequence[str]) -> Floats:
     if not lengths:
         raise InputError(f"{path} has no numbers; each label should be followed by its features")
     _check_lengths(table, rows.values(), lengths.most_common(1)[0][0])
-    return np.array(finite_numbers(table, [rows[label] for label in labels])).T.copy()
+    numbers = _finite_numbers(table, rows)
+    return np.array([numbers[label] for label in labels]).T.copy()
 
 
 def read_relevance(path: FilePath) -> dict[str, float]:
@@ -128,12 +130,17 @@ def read_relevance(path: FilePath) -> dict[str, float]:
     ]
     if not any(has_score):
         raise InputError(f"{path} has no scores; each line should hold an item and then a number")
-    by_label = _rows_by_label(table, rows[has_score.index(True) :], None)
+    first = has_score.index(True)
+    for at, (_, cells) in enumerate(rows[:10]):
+        if width(cells) == 2 and _SCORE_NAME.fullmatch(cells[1].strip()):
+            first = at + 1  # A title above this header may hold a number too.
+    if first == 1 and rows[0][1][1:] == [""] and rows[1][0] == rows[0][0] + 1:
+        first = 0  # A lone label right above the others is an item that lacks its score.
+    by_label = _rows_by_label(table, rows[first:], None)
     if "" in by_label:
         raise InputError(f"{table.place(by_label[''][0])}: the item is missing; fill it in")
     _check_lengths(table, by_label.values(), 1)
-    scores = finite_numbers(table, by_label.values())
-    return {label: score for label, [score] in zip(by_label, scores, strict=True)}
+    return {label: score for label, [score] in _finite_numbers(table, by_label).items()}
 
 
 def _check_lengths(table: Table, rows: Iterable[Row], length: int) -> None:

@@ -113,12 +113,3 @@ def _apply_unseen(
             f"{listed(new[:1])}; use `unseen: drop_items` or `keep`"
         )
     return part.take(np.flatnonzero(is_unchanged))
-
-
-def read_pair(
-    train_path: FilePath, test_path: FilePath, options: ReadOptions, unseen: str = "keep"
-) -> tuple[Subsets, Subsets, list[str]]:
-    """Read a training file and a test file."""
-    split = read_split(train_path, options, test_path=test_path, unseen=unseen)
-    assert split.test is not None
-    return split.train, split.test, split.notes

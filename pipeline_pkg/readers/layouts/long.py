@@ -305,7 +305,9 @@ def _could_be_long(rows: Rows, header: list[str]) -> bool:
     if len(set(firsts)) == len(rows):
         return False
     if set(firsts).isdisjoint(cell for row in rows for cell in row[1:]):
-        is_named = bool(header) and all(map(all, [header, *rows])) and not patterns.is_column_count(header)
+        is_named = (
+            bool(header) and all(map(all, [header, *rows])) and not patterns.is_column_count(header)
+        )
         return is_named or len(rows) >= 20 or sum(map(patterns.has_digit, firsts)) >= len(rows) - 1
     if not all(map(patterns.is_digits, firsts[1:])):
         return False

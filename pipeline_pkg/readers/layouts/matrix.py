@@ -131,7 +131,9 @@ class MatrixLayout(TableLayout):
             is_asked = self.options.layout == "matrix"
             return self._structure_from(1) if is_asked else Structure(1), Confidence.NO
         structure, confidence = max(found, key=lambda pair: pair[1])
-        is_contradicted = confidence and self._has_basket_column(structure)
+        is_contradicted = confidence and (
+            self._has_basket_column(structure) or self._has_data_as_header(structure)
+        )
         return structure, Confidence.NO if is_contradicted else confidence
 
     def _structure_from(self, first_row: int) -> Structure:
@@ -159,6 +161,16 @@ class MatrixLayout(TableLayout):
         texts = [at for at in range(1, n_columns) if _is_text(column_of(body, at))]
         are_items = any(patterns.names_items_or_baskets(cell_at(header, at)) for at in texts)
         return () if are_items or 3 * len(texts) > n_columns else tuple(texts)
+
+    def _has_data_as_header(self, structure: Structure) -> bool:
+        """Tell whether a full row of names stands above a header that has numbers in it."""
+        header = structure.header or []
+        above = [cells for line, cells in self.sample.head if line < structure.start - 1]
+        has_names_above = any(
+            len(filled(row)) == len(header) > 2 and not any(map(patterns.is_number, row))
+            for row in above
+        )
+        return has_names_above and any(map(is_flag, header))
 
     def _has_basket_column(self, structure: Structure) -> bool:
         """Tell whether a column lists the subsets itself, so that the numbers are a side matter."""
@@ -189,6 +201,8 @@ def _is_key(name: str, at: int, body: Rows) -> bool:
         # An item may be called "basket", but then it is absent more than once.
         return not name or amounts.count(0) <= 1
     if at and amounts.count(None) == len(body):
+        return True
+    if at == 0 and cells and patterns.names_margin(cells[-1]):
         return True
     if patterns.names_taxon(name) and n_flags < len(body) and is_distinct(body, at):
         return True
@@ -330,7 +344,8 @@ def _quantities_confidence(body: Rows, structure: Structure) -> Confidence:
     if confidence == Confidence.LIKELY or (confidence and is_named):
         return Confidence.LIKELY
     # Even without zeros, rows that repeat a number are hardly lists of items.
-    is_possible = is_named and not n_texts and _rows_repeat_values(amounts)
+    has_words = is_named and not any(map(patterns.is_number, header))
+    is_possible = has_words and not n_texts and _rows_repeat_values(amounts)
     return Confidence.POSSIBLE if is_possible else Confidence.NO
 
 

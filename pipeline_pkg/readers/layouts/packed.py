@@ -83,7 +83,12 @@ class PackedLayout(TableLayout):
             is_shared = any(
                 n_columns_holding[c] > 1 and not patterns.is_number(c) for c in cells[at]
             )
-            if is_asked or not is_shared or packing.confidence == Confidence.CERTAIN:
+            is_one_item = len(set(cells[at])) == 1 and 1 < len(cells[at]) < len(body)
+            if (
+                is_asked
+                or not (is_shared or is_one_item)
+                or packing.confidence == Confidence.CERTAIN
+            ):
                 packings[at] = packing
         best = max((packing.confidence for packing in packings.values()), default=Confidence.NO)
         return {at: packing for at, packing in packings.items() if packing.confidence == best}

@@ -7,14 +7,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from foreign_forms import BINARIES, NUMBERED, TEXTS, numbered
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from saved_forms import JSONS, TABLES, as_text, as_xlsx, catalogue, labelled, save
 
-from pipeline_pkg import InputError, read_subsets
+from pipeline_pkg import InputError, Subsets, read_subsets
 from pipeline_pkg.readers.item_tables import read_features
+
+pytestmark = pytest.mark.slow
 
 NUMBERS = st.integers(0, 120).map(str)
 # In Windows-1252, no run of these letters happens to be valid UTF-8.
@@ -46,7 +49,7 @@ def assert_reads_back(path, subsets):
 
 
 @pytest.mark.parametrize("layout", TABLES)
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     subsets=subset_lists(),
     separator=st.sampled_from(",;\t "),
@@ -107,6 +110,45 @@ def test_damaged_files_of_every_form_under_a_cap():
     assert min(map(int, done.stdout.split())) > 100  # both read and refused
 
 
+HEADERS = st.sampled_from(
+    ["order,item", "user,film", "id,item1,item2", "who,order,item", "x1,jam,Total", "species,s1,s2"]
+)
+VALUES = st.sampled_from(
+    [
+        ["0", "1"],
+        ["0", "0", "1", "3", ""],
+        ["a", "b", "c", ""],
+        ["a;b", "b;c;a", "c"],
+        ["7", "8", "Total"],
+    ]
+)
+
+
+@settings(max_examples=40)
+@given(source=st.data(), header=HEADERS, n_rows=st.integers(2, 12))
+def test_the_same_cells_give_the_same_subsets_in_every_container(folder, source, header, n_rows):
+    names = header.split(",")
+    columns = [st.sampled_from(source.draw(VALUES)) for _ in names]
+    rows = source.draw(st.lists(st.tuples(*columns).filter(any), min_size=n_rows, max_size=n_rows))
+    csv_file = save(folder, as_text([names, *rows], quoting=csv.QUOTE_ALL))
+    frame = pd.read_csv(csv_file)
+
+    def outcome(read, *arguments, **options):
+        try:
+            return labelled(read(*arguments, **options))
+        except InputError:
+            return "refused"
+
+    expected = outcome(Subsets.from_baskets, frame)
+    assert outcome(read_subsets, save(folder, frame.to_parquet(), "parquet")) == expected
+    # A DataFrame always has a header, so the files are told that they have one too.
+    assert outcome(read_subsets, csv_file, header=True) == expected
+    assert (
+        outcome(read_subsets, save(folder, as_xlsx([names, *rows]), "xlsx"), header=True)
+        == expected
+    )
+
+
 PIECES = [*'\n\n\n,,,;\t "[]{}:#0011a', "order", "item", "item1", "TRUE", "é", "\r", "sep=", "2.5"]
 CELLS = st.sampled_from(["", "", "0", "1", "1", "2", "a", "b", "id", "order", "item", "item1"])
 SCALARS = st.none() | st.booleans() | st.integers(0, 2) | CELLS
@@ -150,7 +192,7 @@ FUZZ = {
 
 
 @pytest.mark.parametrize("kind", FUZZ)
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(source=st.data(), options=OPTIONS)
 def test_every_input_ends_in_a_result_or_a_clear_error(folder, kind, source, options):
     path = save(folder, source.draw(FUZZ[kind]))

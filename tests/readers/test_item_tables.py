@@ -1,11 +1,11 @@
-"""Names files and feature tables."""
+"""Tables of names, features and relevance."""
 
 import numpy as np
 import pytest
 from saved_forms import as_xlsx, save
 
 from pipeline_pkg import InputError, read_subsets
-from pipeline_pkg.readers.item_tables import read_features
+from pipeline_pkg.readers.item_tables import read_features, read_relevance
 
 
 @pytest.mark.parametrize(
@@ -71,3 +71,34 @@ def test_features_are_columns_in_the_order_of_the_labels(tmp_path, content):
 def test_bad_feature_tables(tmp_path, text, message):
     with pytest.raises(InputError, match=f"features.csv.*{message}"):
         read_features(save(tmp_path, text, "features.csv"), ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "rye bread,0.5\n7,-2\n",
+        ",0\nrye bread,0.5\n7,-2\n",
+        "Scores, 2024\n\nitem;score\nrye bread;0,5\r\n7;-2;\n".encode("utf-16"),
+        'item score\n"rye bread" .5\n7 -2\n',
+        as_xlsx([["item", "score"], ["rye bread", 0.5], [7, -2]]),
+    ],
+    ids=["csv", "pandas", "decimal commas", "spaces", "xlsx"],
+)
+def test_relevance_however_it_was_saved(tmp_path, content):
+    assert read_relevance(save(tmp_path, content)) == {"rye bread": 0.5, "7": -2}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("item,score\n", "has no scores"),
+        ("a,nan\nb,1\n", "line 1: 'nan' for 'a'"),
+        ("a,\nb,1\nc,2\n", "line 1 has 0 numbers"),
+        ("a,1\nb,high\n", "line 2: 'high' for 'b'"),
+        ("a,1\nb,2\na,3\n", "line 3: .* already on line 1"),
+        ("a,1\n,2\nb,3\n", "line 2: the item is missing"),
+    ],
+)
+def test_bad_relevance_tables(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"scores.csv.*{message}"):
+        read_relevance(save(tmp_path, text, "scores.csv"))

@@ -33,6 +33,10 @@ HELD = {
     "gaps and amounts": (TABLE * 3).replace(0, np.nan),
     "sparse columns": TABLE.astype(pd.SparseDtype(int, 0)),
     "margins": pd.crosstab(LONG.index.to_numpy(), LONG["product"].to_numpy(), margins=True),
+    "totals as a column and a row": pd.crosstab(
+        LONG.index.to_numpy(), LONG["product"].to_numpy(), margins=True, margins_name="Total"
+    ).reset_index(),
+    "long, beside lists": LONG.assign(extras=[["a", "b"]] * len(LONG)),
     "subsets": Subsets.from_lists([[0, 2], [1], [0, 1, 2]], labels=SHOP[2]),
 }
 
@@ -53,12 +57,21 @@ def test_column_j_of_a_matrix_is_item_j(make):
     assert labelled(named) == [["d", "b"], [], ["c", "b"]]
 
 
+def test_items_in_rows_are_named_by_the_index():
+    by_item = TABLE.T.rename_axis("species")
+    with pytest.raises(InputError, match="transpose=True"):
+        Subsets.from_baskets(by_item)
+    assert labelled(Subsets.from_baskets(by_item, transpose=True)) == SHOP
+    assert Subsets.from_baskets(FLAGS.T, transpose=True).to_lists() == [[0, 2], [], [1, 2]]
+
+
 def test_a_stored_zero_is_absent_and_the_matrix_is_left_alone():
     matrix = sparse.coo_array(([0, 1, 1, -1], ([0, 0, 0, 1], [0, 1, 1, 2])), shape=(2, 3))
     assert Subsets.from_baskets(matrix).to_lists() == [[1], []]
     assert matrix.nnz == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [sparse.csr_array, pd.DataFrame.sparse.from_spmatrix])
 def test_sparse_input_is_never_made_dense(wrap):
     rows = np.arange(200_000)
@@ -108,6 +121,7 @@ def test_labels_number_a_file_as_the_model_is(tmp_path):
     assert (data.labels, data.to_lists()) == (["c", "a", "b"], [[0, 2], [0], []])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["picard", "low_rank", "ndpp", "mixture"])
 def test_every_family_is_matched_by_label(tmp_path, solver):
     result = fit([["a", "b"], ["a"], ["a", "c"], ["b"], []] * 8, solver, max_iter=3)

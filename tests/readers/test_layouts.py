@@ -79,6 +79,33 @@ SHOP_FILES = {
         "@relation r\n@attribute order numeric\n@attribute item {milk,bread,eggs}\n@data\n"
         "1,milk\n1,bread\n2,eggs\n3,milk\n3,eggs\n3,bread\n"
     ),
+    "double colons": "milk::bread\neggs\nmilk::eggs::bread\n",
+    "count last": "milk,bread,2\neggs,1\nmilk,eggs,bread,3\n",
+    "count first, remarks": (
+        "n,item1,item2,item3,note,by\n2,milk,bread,,late,Al\n1,eggs,,,,\n3,milk,eggs,bread,,Bo\n"
+    ),
+    "rows, remarks": "item1,item2,item3,note\nmilk,bread,,late\neggs,,,\nmilk,eggs,bread,paid\n",
+    "matrix, remarks": "milk,bread,eggs,shop\n2,2,0,north\n0,0,6,\n1,1,3,south\n",
+    "matrix, R without a corner": "milk bread eggs\nr1 1 1 0\nr2 0 0 1\nr3 1 1 1\n",
+    "pivot table of means": (
+        "order,milk,bread,eggs,TOTAL\n7,2,4,,3\n8,,,6,6\n9,1,1,1,1\nTOTAL,1.5,2.5,3.5,2.5\n"
+    ),
+    "long, a column of lists": (
+        'order,item,extras\n1,milk,"[a, b]"\n1,bread,[b]\n2,eggs,"[a, c, b]"\n3,milk,[]\n'
+        '3,eggs,"[c, a]"\n3,bread,[a]\n'
+    ),
+    "json, objects": json.dumps(
+        [
+            {"id": k, "items": [{"name": i, "n": 2, "tags": []} for i in b]}
+            for k, b in enumerate(SHOP)
+        ]
+    ),
+    "json, by customer": json.dumps({"1": SHOP[:1], "2": [], "3": SHOP[1:2], "4": SHOP[2:]}),
+    "json, orders of customers": json.dumps(
+        [{"who": "Al", "orders": [{"items": b} for b in part]} for part in (SHOP[:2], SHOP[2:])]
+    ),
+    "json, items and quantities": json.dumps([[[i, 2] for i in basket] for basket in SHOP]),
+    "json, quantities by item": json.dumps([dict.fromkeys(basket, 1) for basket in SHOP]),
     "json": '[["milk", "bread"], ["eggs"], ["milk", "eggs", "bread"]]',
     "json, wrapped": '{"n": 3, "data": [["milk", "bread"], ["eggs"], ["milk", "eggs", "bread"]]}',
     "json lines": '["milk", "bread"]\n\n["eggs"]\n["milk", "eggs", "bread"]\n',
@@ -133,11 +160,51 @@ def test_each_form_reads_without_options(tmp_path, form):
         ),
         ("user,film\n1,5\n1,6\n2,5\n", [["5", "6"], ["5"]]),
         ("customer,item\nAl,a\nAl,b\nBo,a\n", [["a", "b"], ["a"]]),
+        ("+1 3:1 10:0.5\n-1\n1 qid:2 3:0 4:1 # late\n", [["3", "10"], [], ["4"]]),
+        ("12:30 13:45\n08:15\n", [["12:30", "13:45"], ["08:15"]]),
+        ("1::7::5::978300760\n1::9::3::978302109\n2::7::4::978301968\n", [["7", "9"], ["7"]]),
         ("[[1.50, 7], []]", [["1.50", "7"], []]),
     ],
 )
 def test_lookalikes_are_told_apart(tmp_path, text, expected):
     assert read(tmp_path, text)[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (
+            "#OTU ID,a,b,c,lineage\nmilk,3,0,1,Bos\nbread,1,0,9,Poa\neggs,0,2,2,Ave\n",
+            {"transpose": True},
+        ),
+        ("milk,1,0,1\nbread,1,0,1\neggs,0,1,1\n", {"transpose": True}),
+        ("milk,eggs,milk\nbread,,eggs\n,,bread\n", {"transpose": True}),
+        ('milk<SEP>"bread"\neggs\nmilk<SEP>eggs<SEP>bread\n', {"separator": "<SEP>"}),
+        ("items\nmilk++'bread'\neggs\nmilk++eggs++bread\n", {"item_separator": "++"}),
+        (json.dumps({"v1.0": SHOP, "v2": [["tea"]]}), {"json_path": "v1.0"}),
+        (json.dumps({"a": [{"x": b, "y": [1]} for b in SHOP]}), {"json_path": "a.*.x"}),
+        ("".join(json.dumps({"a": {"x": b}}) + "\n" for b in SHOP), {"json_path": "a.x"}),
+    ],
+)
+def test_general_options(tmp_path, content, options):
+    assert read(tmp_path, content, **options)[0] == SHOP
+
+
+def test_without_a_header_digits_are_a_column_number(tmp_path):
+    subsets, _ = read(tmp_path, "2,1,5\n2,7,5\n3,7,4\n", order_column="1", item_column="2")
+    assert subsets == [["1", "7"], ["7"]]
+
+
+@pytest.mark.parametrize("title", ["Sales\n", "Shop,North\nWeek,12\n\n", "Sales,,\n,,\n"])
+@pytest.mark.parametrize("form", ["a,b,c\nb,nan,nan\n", "7,\"['a', 'b', 'c']\",x\n8,['b'],x\n"])
+def test_a_title_is_skipped_in_any_layout(tmp_path, title, form):
+    assert read(tmp_path, title + form * 3)[0] == [["a", "b", "c"], ["b"]] * 3
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    save(tmp_path, "1,2\n2\n"), save(tmp_path, "1,tea\n2,jam\n", "names")
+    assert read_subsets("~/baskets.csv", names="~/names").names == ["tea", "jam"]
 
 
 def test_one_name_below_a_title(tmp_path):
@@ -167,8 +234,9 @@ def test_the_fallback_encoding_is_reported_and_can_be_overridden(tmp_path):
     assert read(tmp_path, raw, encoding="cp1251") == ([["сок", "чай"], ["чай"]], "")
 
 
+@pytest.mark.slow
 def test_decoding_loads_no_heavy_library():
-    code = "import sys, pipeline_pkg.readers.decoding; sys.exit('numpy' in sys.modules)"
+    code = "import sys, pipeline_pkg.readers.options; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -1,4 +1,4 @@
-"""The baby registries, as published and saved again in every form."""
+"""The baby registries and the suites' files, as published and saved again, and fixed splits."""
 
 import gzip
 
@@ -7,12 +7,15 @@ import pytest
 from saved_forms import JSONS, TABLES, as_text, as_xlsx, labelled, padded, save
 
 import pipeline_pkg
-from pipeline_pkg import read_subsets
+from pipeline_pkg import InputError, read_subsets
 from pipeline_pkg.readers.options import ReadOptions
+from pipeline_pkg.readers.pairs import read_split
 from pipeline_pkg.readers.reading import read_with_notes
+from pipeline_pkg.readers.registries import read_suite_file
 from pipeline_pkg.storage.datasets import Dataset, write_dataset
 
 
+@pytest.mark.slow
 def test_every_registry_reads_with_its_names_and_no_rule_applied(registry_dir):
     paths = sorted(registry_dir.glob("*_regs.csv"))
     assert paths
@@ -25,6 +28,7 @@ def test_every_registry_reads_with_its_names_and_no_rule_applied(registry_dir):
         assert names.read_text("cp1252").splitlines()[0].endswith(f": {data.names[0]}")
 
 
+@pytest.mark.slow
 def test_every_form_of_a_registry_gives_the_same_fit(registry_dir, tmp_path):
     original = read_subsets(registry_dir / "1_100_100_100_gifts_regs.csv")
     subsets = labelled(original)
@@ -48,3 +52,33 @@ def test_every_form_of_a_registry_gives_the_same_fit(registry_dir, tmp_path):
         data = read_subsets(path)
         assert (data.labels, data.to_lists()) == (original.labels, original.to_lists()), path.name
         assert fitted(data) == pytest.approx(expected, abs=1e-12), path.name
+
+
+@pytest.mark.parametrize(
+    "content", [gzip.compress(b"1,0,1\n0,0,0\n1,0,0\n"), "1;0;1\r0;0;0\r1;0;0"]
+)
+def test_a_suite_file_keeps_every_column(tmp_path, content):
+    data = read_suite_file(save(tmp_path, content))
+    assert (data.labels, data.to_lists()) == (["1", "2", "3"], [[0, 2], [], [0]])
+    with pytest.raises(InputError, match="line 3 has 2 cells"):
+        read_suite_file(save(tmp_path, "1,0,1\n0,0,0\n1,0"))
+
+
+@pytest.mark.parametrize(
+    ("unseen", "labels", "validation"),
+    [
+        ("keep", ["b", "c", "z", "a"], [["c", "a"], ["b"]]),
+        ("drop_items", ["b", "c"], [["c"], ["b"]]),
+        ("drop_subsets", ["b", "c"], [["b"]]),
+    ],
+)
+def test_the_parts_of_a_split_share_one_catalogue(tmp_path, unseen, labels, validation):
+    split = read_split(
+        save(tmp_path, "b,c\nb\n", "train"),
+        ReadOptions(),
+        validation_path=save(tmp_path, "a,c\nb\n", "validation"),
+        test_path=save(tmp_path, "b,z\nc\n", "test"),
+        unseen=unseen,
+    )
+    assert split.train.labels == split.validation.labels == split.test.labels == labels
+    assert labelled(split.validation) == validation

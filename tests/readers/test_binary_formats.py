@@ -16,6 +16,7 @@ from scipy import sparse
 
 from pipeline_pkg import InputError, read_subsets
 from pipeline_pkg.readers import entries, files
+from pipeline_pkg.readers.kernels import read_kernel
 
 ZEROS = np.zeros((2000, 1000))
 
@@ -105,6 +106,35 @@ def with_wrong_tag():
 def test_false_claims_are_damage(tmp_path, make):
     with pytest.raises(InputError, match="damaged"):
         read_subsets(save(tmp_path, make()))
+
+
+@pytest.mark.parametrize(
+    "make", [with_false_cells, with_wrong_tag, lambda: as_mat(L=ZEROS[:9])[:-9]]
+)
+def test_a_damaged_kernel_file_is_named(tmp_path, make):
+    with pytest.raises(InputError, match=r"start\.mat is damaged"):
+        read_kernel(save(tmp_path, make(), "start.mat"))
+
+
+@pytest.mark.parametrize("write", [as_mat, as_mat_7_3])
+def test_a_kernel_may_be_sparse_and_nonsymmetric(tmp_path, write):
+    kernel = np.array([[1.0, 2.0], [-2.0, 1.0]])
+    path = save(tmp_path, write(K=sparse.csc_array(kernel)), "truth.mat")
+    assert np.array_equal(read_kernel(path).matrix, kernel)
+
+
+@pytest.mark.parametrize(
+    "pieces",
+    [
+        [np.array([[1, 0, 1], [0, 1, 0]]), np.array([[0, 1, 1]])],
+        [np.array([1, 0, 1]), np.array([0, 1, 0]), np.array([0, 1, 1])],
+        [cell_array([np.array([1, 3]), np.array([2])]), cell_array([np.array([2, 3])])],
+    ],
+    ids=["matrices", "rows of flags", "cells of lists"],
+)
+def test_a_cell_may_hold_several_subsets(tmp_path, pieces):
+    data = read_subsets(save(tmp_path, as_mat(pieces=cell_array(pieces))))
+    assert labelled(data) == [["1", "3"], ["2"], ["2", "3"]]
 
 
 @pytest.mark.parametrize("write", [as_mat, as_mat_7_3])
