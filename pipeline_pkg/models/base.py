@@ -204,7 +204,7 @@ class Model(ABC):
 
     def item_marginals(self) -> Floats:
         """Return P(i ∈ Y) for each item i."""
-        return self.inclusion_probabilities(np.arange(self.n_items)[:, None])
+        return np.asarray(self.inclusion_probabilities(np.arange(self.n_items)[:, None]))
 
     def pair_marginals(self, first: ArrayLike, second: ArrayLike) -> Floats:
         """Return P(i ∈ Y and j ∈ Y) for each i in `first` and the matching j in `second`.
@@ -236,7 +236,7 @@ class Model(ABC):
         others = np.delete(np.arange(self.n_items), given)
         for batch in batches(len(others), len(given) + 1):
             rows = np.column_stack([np.tile(given, (len(others[batch]), 1)), others[batch]])
-            marginals[others[batch]] = self.inclusion_probabilities(rows) / evidence
+            marginals[others[batch]] = np.divide(self.inclusion_probabilities(rows), evidence)
         return marginals
 
     # Sampling
