@@ -10,12 +10,14 @@ import subprocess
 import sys
 import time
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import oracles
 import pandas as pd
 import pytest
 import yaml
+from snakemake.settings.types import DeploymentMethod
 from sweeps import (
     ROOT,
     SOLVER,
@@ -36,6 +38,7 @@ from pipeline_pkg.passes import backend
 from pipeline_pkg.storage.atomic import write_text
 from pipeline_pkg.storage.datasets import read_dataset
 from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
+from pipeline_pkg.sweep.snakemake import integration
 from pipeline_pkg.sweep.snakemake.host import lock_results
 
 pytestmark = pytest.mark.slow
@@ -387,6 +390,30 @@ def test_a_cluster_job_reads_only_its_task_and_a_retry_does_only_what_is_left(co
     assert before.items() < stamps(results.folder).items() and lost[1].exists()
     assert "pipeline_pkg.sweep.snakemake.sweep" in done.stderr
     assert "pipeline_pkg.sweep.config.plan\n" not in done.stderr and "scipy" not in done.stderr
+
+
+def test_a_default_storage_provider_is_refused_at_the_start(capsys):
+    storage = SimpleNamespace(default_storage_provider="fs")
+    with pytest.raises(SystemExit):
+        integration.load_sweep(
+            SimpleNamespace(is_main_process=True, storage_settings=storage), {}, None
+        )
+    assert "default-storage-provider (fs) cannot be used" in capsys.readouterr().err
+
+
+def test_under_conda_a_job_runs_the_environments_python_on_this_code(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "python").write_text('#!/bin/sh\nreadlink -f "$PYTHONPATH/pipeline_pkg"\n')
+    (tmp_path / "python").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+
+    def command(*methods):
+        settings = SimpleNamespace(deployment_method=methods)
+        return integration.python_command(SimpleNamespace(deployment_settings=settings))
+
+    assert sys.executable in command()
+    printed = subprocess.check_output(["bash", "-c", command(DeploymentMethod.CONDA)], text=True)
+    assert printed.strip() == str(ROOT / "pipeline_pkg")
 
 
 def test_the_conda_environment_of_jobs_has_every_library_that_they_import():
