@@ -10,7 +10,7 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.core.subsets import Subsets
-from pipeline_pkg.fitting.registry import start_rank
+from pipeline_pkg.fitting.solver import start_rank
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.storage.datasets import read_dataset
 from pipeline_pkg.storage.fits import read_record
