@@ -11,7 +11,7 @@ import numpy as np
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.storage.fits import read_record
-from pipeline_pkg.storage.hdf5 import Attributes
+from pipeline_pkg.storage.hdf5 import Attributes, storable_text
 from pipeline_pkg.sweep.schedule import journal
 from pipeline_pkg.sweep.schedule.inventory import Inventory
 from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder, file_version
@@ -108,10 +108,6 @@ def _decoded(details: str) -> Record:
 
 
 def _as_stored(info: Attributes) -> Attributes:
-    """Return the facts as HDF5 keeps them: without NUL or the stand-ins for undecodable bytes."""
-    return {
-        key: value.replace("\0", " ").encode(errors="replace").decode()
-        if isinstance(value, str)
-        else value
-        for key, value in info.items()
-    }
+    """Return the facts as a fit's file would give them back."""
+    texts = {key: storable_text(value) for key, value in info.items() if isinstance(value, str)}
+    return info | texts

@@ -7,10 +7,10 @@ An *operation* is one multiplication with its addition, so a product of N×N mat
 
 import math
 
+from pipeline_pkg.core.arrays import BATCH_ENTRIES
 from pipeline_pkg.fitting.registry import BUILT_IN
 from pipeline_pkg.measures.baselines import MAX_EASE_ITEMS
 from pipeline_pkg.measures.prediction import MAX_BASKETS
-from pipeline_pkg.models.symmetric.algebra import PAIRS_AT_ONCE
 from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.parallel.cost_model import worthwhile_workers
 from pipeline_pkg.passes.shards import mixture_cost, shard_count, subset_cost
@@ -40,6 +40,8 @@ _PREDICTION_MB = 100
 _BYTES_PER_ENTRY, _BYTES_PER_SUBSET = 32, 100
 # Drawing or decomposing a kernel holds this many arrays of its size.
 _ARRAYS_TO_DECOMPOSE = 8
+# The errors of marginals gather rows of the model in batches, each of at most `BATCH_ENTRIES`.
+_MARGINAL_BUFFERS, _MAX_TRIPLES = 3, 200_000
 # A fit's file, log and journal entry take this much disk space beside the model.
 _FIT_FILE_MB = 0.05
 
@@ -211,7 +213,9 @@ def _fit_peak_mb(fit: FitSpec, threads: int) -> float:
     solving_mb = mb_per_column * (fit.needs.arrays + partial_sums) * width
     scoring_mb = mb_per_column * _ARRAYS_TO_DECOMPOSE * max(width, source.truth_rank)
     if source.is_synthetic:
-        buffers_mb = _MB_PER_NUMBER * 2 * PAIRS_AT_ONCE * max(width, source.truth_rank)
+        triples = min(math.comb(source.n_items, 3), _MAX_TRIPLES)
+        entries = 3 * triples * max(width, source.truth_rank)
+        buffers_mb = _MB_PER_NUMBER * _MARGINAL_BUFFERS * min(entries, BATCH_ENTRIES)
     else:
         buffers_mb = _PREDICTION_MB
     return _PROCESS_MB + data_mb + buffers_mb + max(starting_mb, solving_mb, scoring_mb)
