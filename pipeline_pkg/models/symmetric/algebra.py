@@ -12,7 +12,6 @@ from pipeline_pkg.core.linalg import add_to_diagonal, cholesky_inverse, shifted_
 from pipeline_pkg.models.base import IMPOSSIBLE_BASKET
 from pipeline_pkg.models.minors import NOISE
 
-PAIRS_AT_ONCE = 4096
 # Up to this many items an eigendecomposition is cheap, and it is the most accurate method.
 MAX_SPECTRAL_ITEMS = 500
 
