@@ -13,7 +13,6 @@ from pipeline_pkg.fitting.solver import (
     PythonSolver,
 )
 from pipeline_pkg.fitting.solver import Solver as Solver
-from pipeline_pkg.fitting.solver import start_rank as start_rank
 from pipeline_pkg.models.starts import STARTS
 from pipeline_pkg.solvers.contract import DataShape, Requirements
 
