@@ -94,6 +94,9 @@ def tabulate(
     add_targets(outcomes, traces, baselines)
     added = ["selected", "search_seconds", *columns.TARGETS]
     runs[added] = pd.DataFrame(outcomes).reindex(columns=added).astype(float)
+    # A solver in another interpreter makes its own passes, and a count of 0 would be a false win.
+    for name in ("passes", *(target for target in columns.TARGETS if target.startswith("passes"))):
+        runs[name] = runs[name].where(runs["interpreter"] == "")
     summary = summarise(runs)
     return Results(runs, summary, _stack(traces), config, {}, baselines, dict(directions or {}))
 

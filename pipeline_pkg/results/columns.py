@@ -119,7 +119,12 @@ _OUTCOME = (
 
 _COSTS = (
     _count("iterations", "Iterations", "The number of iterations.", "lower"),
-    _cost("passes", "Passes", "Passes over the data. A minibatch counts as its share of one."),
+    _cost(
+        "passes",
+        "Passes",
+        "Passes over the data. A minibatch counts as its share of one. It is empty for a solver in "
+        "another interpreter, whose passes cannot be counted.",
+    ),
     _cost("seconds", "Seconds", "The wall time of the solver's own work."),
     _cost("cpu_seconds", "CPU seconds", "The processor time of that work."),
     _cost("pass_seconds", "Seconds in passes", "The part of `seconds` that was spent in passes."),

@@ -143,3 +143,10 @@ def test_a_merge_selects_again_and_keeps_directions(tmp_path):
     results = merged(tmp_path, first, tables(candidate(2, -5)))
     assert list(results.runs["selected"]) == [0, 1] and results.runs["search_seconds"][1] == 2
     assert results.column("measure_mine").direction == "lower"
+
+
+def test_a_solver_in_another_interpreter_has_no_count_of_passes():
+    runs = tables(fit("ours", passes=3), fit("theirs", passes=0, interpreter="Octave 7")).runs
+    for name in ("passes", "passes_to_gap_90"):
+        np.testing.assert_array_equal(runs[name], [3, np.nan])
+    assert list(runs["seconds_to_gap_90"]) == [1, 1]
