@@ -16,6 +16,7 @@ _DEFAULT_PARTS = [
     "growing_sample",
     "the_mixture",
     "the_sampler",
+    "reranking",
     "reading",
     "overheads",
     "sharding",
@@ -23,7 +24,15 @@ _DEFAULT_PARTS = [
     "workflow",
 ]
 # These take long, or need more than a plain machine, so they run only when they are named.
-_OTHER_PARTS = ["large_kernel", "projection", "growth", "mixture_growth", "baskets", "stages"]
+_OTHER_PARTS = [
+    "large_kernel",
+    "projection",
+    "network_delay",
+    "growth",
+    "mixture_growth",
+    "baskets",
+    "stages",
+]
 
 
 def main() -> None:

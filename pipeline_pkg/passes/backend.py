@@ -14,7 +14,6 @@ from pipeline_pkg.passes import numpy_backend, numpy_mixture_backend, projection
 from pipeline_pkg.passes.packing import MixtureColumns, PackedSubsets, PassRequest
 
 NUMPY = "numpy"
-TWIN = NUMPY
 # Subsets of more items than this go to LAPACK one at a time. That overtakes the C core's batches
 # near 700 items with AVX2, and near 1,150 with AVX-512.
 LAPACK_CROSSOVER = 800
