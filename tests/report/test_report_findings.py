@@ -105,6 +105,19 @@ def test_settings_are_pooled_and_their_winners_counted(tmp_path):
     )
 
 
+def test_a_leader_that_is_behind_on_average_is_not_said_to_lead(tmp_path):
+    fits = on_three_seeds("steady", -11) + on_three_seeds("erratic", -10)[:2]
+    fits.append(fit("erratic", 2, status="failed"))
+    quality = findings(tmp_path, fits)["Quality"]
+    assert quality.answer.startswith("No solver is clearly best on held-out score: steady ranks")
+    assert quality.evidence.startswith("erratic leads steady by 1 nats per subset (median over 3")
+
+
+def test_scores_that_differ_only_by_rounding_are_tied(tmp_path):
+    fits = on_three_seeds("a", -10) + on_three_seeds("b", -10 - 1e-14)
+    assert "not significant" in findings(tmp_path, fits)["Quality"].answer
+
+
 def test_fits_with_no_held_out_trace_race_on_training_scores(tmp_path):
     fits = on_three_seeds("a", -10, 2) + on_three_seeds("b", -10, 1)
     for _, _, trace in fits:

@@ -15,6 +15,8 @@ from pipeline_pkg.results.columns import COLUMNS, HELD_OUT_TRACE, PREDICTION
 
 # Neither a ratio nor a log axis has room for a time of zero.
 SHORTEST_TIME = 1e-6
+# Held-out scores that agree to this many decimals differ only by rounding, and so are tied.
+_SCORE_DECIMALS = 9
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Measure:
         values = setting.values(self.column)
         if self.is_time:
             values = np.log(np.maximum(values, SHORTEST_TIME))
+        elif self.column == "test_ll":
+            values = values.round(_SCORE_DECIMALS)
         return np.where(setting.failed, -np.inf, values if self.higher_is_better else -values)
 
 

@@ -120,7 +120,7 @@ def size_series(
     a subset fixed. Options separate series only where one size is run with several of them.
     If `timed` is true, each series also keeps to one kind of hardware.
     """
-    families: dict[tuple[object, ...], list[Setting]] = {}
+    families: dict[tuple[str, str, int | None], list[Setting]] = {}
     parts = by_hardware(settings) if timed else settings
     for setting in sorted(parts, key=lambda each: each.size(axis.column)):
         family = axis.pattern.sub("", _name_without_options(setting))
@@ -134,7 +134,7 @@ def size_series(
             by_name.setdefault(axis.pattern.sub("", setting.dataset), []).append(setting)
         sizes = {setting.size(axis.column) for setting in members}
         if len(by_name) > 1 and len(sizes) == len(members):
-            by_name = {str(family): members}
+            by_name = {family: members}
         series += [SizeSeries(axis, name, group) for name, group in by_name.items()]
     return [each for each in series if each.sizes[0] < each.sizes[-1]]
 

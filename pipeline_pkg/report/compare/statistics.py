@@ -55,6 +55,11 @@ class Interval:
         is_of_median = self.is_of_median or not math.isfinite(self.mean)
         return Interval(mean, low, high, self.count, median, self.losses, is_of_median)
 
+    def reversed(self) -> "Interval":
+        """Return the interval of the same differences, taken the other way round."""
+        mean, low, high, median = -self.mean, -self.high, -self.low, -self.median
+        return Interval(mean, low, high, self.count, median, self.losses[::-1], self.is_of_median)
+
     def widened(self, by: float) -> "Interval":
         """Return the interval with each end moved outwards."""
         return replace(self, low=self.low - by, high=self.high + by)

@@ -45,7 +45,7 @@ _MARKERS = {
     "v": "inverted_triangle",
     "P": "plus",
     "h": "hex",
-    "*": "star",
+    "X": "x",
 }
 # These are the lengths of the dashes and the gaps, in line widths. The first line is solid.
 _DASHES = [(), (4, 1.5), (1, 1.5), (5, 1.5, 1, 1.5), (8, 2), (3, 1, 1, 1, 1, 1)]

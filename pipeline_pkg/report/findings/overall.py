@@ -111,7 +111,14 @@ def comparison_finding(topic: str, settings: list[Setting], measure: Measure) ->
     achievement = _ACHIEVEMENTS.get(measure, f"has the {extreme} {measure.name}")
     answer = f"{outcome.leader} {achievement}"
     brief = f"{'fastest' if measure.is_time else 'best'} is {shortened(str(outcome.leader), 24)}"
-    if outcome.lead.count == 1 and math.isnan(outcome.lead.low):
+    if outcome.lead.estimate < 0:
+        # The best rank, or the fewest outright losses, need not go with the best average.
+        answer = (
+            f"No solver is clearly best on {measure.name}: {outcome.leader} ranks first, but "
+            f"{outcome.runner_up} is ahead of it in a direct comparison"
+        )
+        brief = f"no clear {'fastest' if measure.is_time else 'best'}"
+    elif outcome.lead.count == 1 and math.isnan(outcome.lead.low):
         answer += ", but one seed gives no confidence interval"
         brief += " (one seed)"
     elif outcome.tied:
@@ -142,13 +149,17 @@ def _margin(outcome: Standing, lead: Interval, ranking: Ranking) -> str:
             f", against {losses[outcome.leader]:,} for the leader" if losses[outcome.leader] else ""
         )
         return f"The runner-up, {rival}, {loss} in {losses[rival]:,} of {fits}{own}."
+    subject = "It"
+    if lead.estimate < 0:
+        subject, rival, lead = str(rival), outcome.leader, lead.reversed()
     shown = lead.exp() if measure.is_time else lead
     show = ratio if measure.is_time else three_figures
     size = show(shown.estimate)
     if measure.is_time:
-        claim = f"It is {size} times as fast as {rival}"
+        claim = f"{subject} is {size} times as fast as {rival}"
     else:
-        claim = f"It leads {rival} by {size}{' nats per subset' if measure is HELD_OUT else ''}"
+        unit = " nats per subset" if measure is HELD_OUT else ""
+        claim = f"{subject} leads {rival} by {size}{unit}"
     if math.isnan(lead.low):
         return f"{claim}."
     if len(ranking.settings) > 1:

@@ -95,7 +95,7 @@ def _add_times(rows: dict[str, Row], settings: list[Setting]) -> None:
             rows[label][TIME] = Cell(
                 duration(median) if median < np.inf else "not reached", {"": median}
             )
-            counts = {"fits": reached, "of": len(times)}
+            counts: dict[str, float] = {"fits": reached, "of": len(times)}
             rows[label]["Reached target"] = Cell(f"{reached:,} of {len(times):,}", counts)
 
 
