@@ -113,7 +113,8 @@ class NonsymmetricKernel(Model):
         return marginals
 
     def marginal_kernel(self, items: Ints) -> Floats:
-        return self._marginal[np.ix_(items, items)]
+        block: Floats = self._marginal[np.ix_(items, items)]
+        return block
 
     def similarity_among(self, items: Ints) -> Submatrix:
         return Submatrix(

@@ -224,7 +224,7 @@ class Kernel(Model):
         # The Schur complement of K is the marginal kernel of the other items.
         self.check_possible(given)
         if self._marginal.is_factor:
-            marginals = algebra.next_item_odds(self._marginal.array, np.array([given]))[0]
+            marginals: Floats = algebra.next_item_odds(self._marginal.array, np.array([given]))[0]
         else:
             marginals = minors.schur_diagonal(self._marginal.array, given)
         marginals[list(given)] = 1
