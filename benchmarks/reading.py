@@ -1,4 +1,4 @@
-"""Reading beside a release, and how each form's time and memory grow at ten times the size."""
+"""Time reading against a release, and measure how each form grows at ten times the size."""
 
 import logging
 import subprocess
@@ -20,7 +20,7 @@ from pipeline_pkg import Subsets, read_subsets
 from pipeline_pkg.core.bundle import ROOT
 
 _N_ITEMS, _SIZES = 200, (10_000, 100_000)
-# Run in each tree, on the public interface alone.
+# This program runs in each tree, so it uses the public interface alone.
 _TIMER = """
 import os, sys, timeit, pipeline_pkg as dpp
 assert os.path.samefile(os.path.dirname(dpp.__path__[0]), ".")
@@ -79,7 +79,7 @@ def _long(baskets: Baskets) -> Any:
     return pd.DataFrame({"order": orders, "item": items.astype(str)})
 
 
-def _file(write: Callable[[Baskets, Any], object]) -> Callable[[Baskets, Path], Any]:
+def _file_form(write: Callable[[Baskets, Any], object]) -> Callable[[Baskets, Path], Any]:
     def prepare(baskets: Baskets, path: Path) -> Callable[[], Subsets]:
         with path.open("wb") as file:
             write(baskets, file)
@@ -88,19 +88,23 @@ def _file(write: Callable[[Baskets, Any], object]) -> Callable[[Baskets, Path], 
     return prepare
 
 
-def _text(line: Callable[[list[int]], str], top: str = "") -> Callable[[Baskets, Path], Any]:
-    return _file(lambda baskets, file: file.write((top + "\n".join(map(line, baskets))).encode()))
+def _text_form(line: Callable[[list[int]], str], top: str = "") -> Callable[[Baskets, Path], Any]:
+    return _file_form(
+        lambda baskets, file: file.write((top + "\n".join(map(line, baskets))).encode())
+    )
 
 
 _ARFF = "@relation r\n" + "".join(f"@attribute a{k} {{t}}\n" for k in range(_N_ITEMS)) + "@data\n"
 _FORMS: dict[str, Callable[[Baskets, Path], Callable[[], Subsets]]] = {
-    "a subset a line": _text(_joined),
-    "baskets in one cell": _text(lambda basket: f'"{basket}"', "items\n"),
-    "counts and items": _text(lambda basket: _joined([len(basket), *basket])),
-    "SPMF utilities": _text(lambda b: f"{_joined(b, ' ')}:{sum(b)}:{_joined(b, ' ')}"),
-    "sparse ARFF": _text(lambda basket: "{" + _joined(f"{k} t" for k in basket) + "}", _ARFF),
-    "a sparse .mat": _file(lambda b, file: scipy_io.savemat(file, {"X": _matrix(b)})),
-    "a sparse .npz": _file(lambda b, file: sparse.save_npz(file, _matrix(b))),
-    "a long Parquet table": _file(lambda baskets, file: _long(baskets).to_parquet(file)),
+    "a subset a line": _text_form(_joined),
+    "baskets in one cell": _text_form(lambda basket: f'"{basket}"', "items\n"),
+    "counts and items": _text_form(lambda basket: _joined([len(basket), *basket])),
+    "SPMF utilities": _text_form(lambda b: f"{_joined(b, ' ')}:{sum(b)}:{_joined(b, ' ')}"),
+    "sparse ARFF": _text_form(lambda basket: "{" + _joined(f"{k} t" for k in basket) + "}", _ARFF),
+    "index:value pairs": _text_form(lambda basket: "1 " + _joined((f"{k}:1" for k in basket), " ")),
+    "a long CSV table": _file_form(lambda baskets, file: _long(baskets).to_csv(file, index=False)),
+    "a sparse .mat": _file_form(lambda b, file: scipy_io.savemat(file, {"X": _matrix(b)})),
+    "a sparse .npz": _file_form(lambda b, file: sparse.save_npz(file, _matrix(b))),
+    "a long Parquet table": _file_form(lambda baskets, file: _long(baskets).to_parquet(file)),
     "Python lists": lambda baskets, _: partial(Subsets.from_baskets, baskets),
 }

@@ -130,6 +130,7 @@ def test_the_same_cells_give_the_same_subsets_in_every_container(folder, source,
     names = header.split(",")
     columns = [st.sampled_from(source.draw(VALUES)) for _ in names]
     rows = source.draw(st.lists(st.tuples(*columns).filter(any), min_size=n_rows, max_size=n_rows))
+    rows.append(rows[0])  # A first row that recurs cannot be a second line of the header.
     csv_file = save(folder, as_text([names, *rows], quoting=csv.QUOTE_ALL))
     frame = pd.read_csv(csv_file)
 

@@ -76,7 +76,7 @@ class CountedLayout(TableLayout):
     def read(self, structure: Structure) -> Entries:
         table, notes, arrangement = self.table, self.notes, self._best[2]
         as_rows = notes.spell(layout="rows")
-        wrong_lines = []
+        wrong_lines: list[int] = []
 
         def subsets() -> Iterator[list[str]]:
             for line, cells in table.data_rows(structure, notes, self.options.blank_lines):
@@ -139,8 +139,8 @@ class CountedLayout(TableLayout):
     def _first_row(self, arrangement: _Arrangement) -> int:
         """Return the position of the first row of data in the sample."""
         rows, has_header = self.sample.rows, self.options.header
-        if self.table.has_header or has_header is False:
-            return int(self.table.has_header)
+        if self.sample.has_header or has_header is False:
+            return int(self.sample.has_header)
         if (
             has_header is None
             and len(rows[0]) > 2

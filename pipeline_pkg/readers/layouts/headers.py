@@ -59,12 +59,20 @@ def count_titles(head: Sequence[Row], options: ReadOptions) -> int:
     return n_titles if has_gap or not (is_r_header or len(last) == len(rest[0])) else 0
 
 
+def starts_with_names(rows: Rows) -> bool:
+    """Tell whether the first row names every column, and the second is not a header instead."""
+    if len(rows) < 2 or not _spans(rows[0], rows) or any(map(patterns.is_number, rows[0])):
+        return False
+    second = filled(rows[1])
+    is_data = any(map(patterns.is_number, second)) or not _cells(rows[2:]).isdisjoint(second)
+    is_second_header = patterns.is_long_header(second) or patterns.names_index(rows[1][0] or "?")
+    return is_data and not is_second_header
+
+
 def find_header(
     table: Table, head: Sequence[Row], options: ReadOptions, notes: Notes
 ) -> int | None:
     """Return the header's position in `head`, or None. Ask if the first row could be either."""
-    if table.has_header:
-        return 0
     if options.header is False:
         return None
     rows = [cells for _, cells in head]
@@ -153,7 +161,7 @@ def _are_names(cells: Sequence[str], below: set[str], above: set[str]) -> bool:
     if (stems := _stems(cells)) and not stems.isdisjoint(_stems(below | above)):
         return False
     if patterns.is_long_header(cells):
-        return below.isdisjoint(filter(patterns.names_order, cells))
+        return not any(cell in below and patterns.names_order(cell) for cell in cells)
     return below.isdisjoint(cells)
 
 

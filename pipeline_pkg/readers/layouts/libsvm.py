@@ -38,7 +38,7 @@ class LibsvmLayout(TableLayout):
     def structure(self) -> Structure:
         for at, row in enumerate(self.sample.rows):
             text = " ".join(row).strip()
-            if (_LINE.fullmatch(text) or is_number(text)) and (at or not self.table.has_header):
+            if (_LINE.fullmatch(text) or is_number(text)) and (at or not self.sample.has_header):
                 return self.sample.structure_below(at - 1 if at else None)
         return self.sample.structure_below(None)
 

@@ -276,7 +276,8 @@ def _number_by_first_row(keys: Ints) -> Ints:
     # Rows of one order usually stand together, so only the first of each run is sorted.
     starts_run = np.diff(keys, prepend=-1) != 0
     _, first_runs, inverse = np.unique(keys[starts_run], return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first_runs))[inverse][np.cumsum(starts_run) - 1]
+    number_of_run: Ints = np.argsort(np.argsort(first_runs))[inverse]
+    return number_of_run[np.cumsum(starts_run) - 1]
 
 
 def _restarts_within(rows: Rows, column: int, structure: Structure) -> bool:

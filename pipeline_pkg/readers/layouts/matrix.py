@@ -108,7 +108,7 @@ class MatrixLayout(TableLayout):
         rows, header = self.sample.rows, self.options.header
         flags_at: int | None = 1
         amounts_at: int | None = 1
-        if not self.table.has_header:
+        if not self.sample.has_header:
             # Remarks would hide where the numbers begin.
             if remarks := self._remark_columns(rows[len(rows) // 2 :], []):
                 rows = [Structure(0, keys=remarks).without_keys(row) or [""] for row in rows]
@@ -163,14 +163,21 @@ class MatrixLayout(TableLayout):
         return () if are_items or 3 * len(texts) > n_columns else tuple(texts)
 
     def _has_data_as_header(self, structure: Structure) -> bool:
-        """Tell whether a full row of names stands above a header that has numbers in it."""
-        header = structure.header or []
-        above = [cells for line, cells in self.sample.head if line < structure.start - 1]
+        """Tell whether the rows that were taken for titles and a header are really data."""
+        header, body = structure.header or [], self.sample.body(structure)
+        titles = [cells for line, cells in self.sample.head if line < structure.start - 1]
+        words = {
+            c for c in chain(*titles) if parse_amount(c) is None and not patterns.names_margin(c)
+        }
+        if not words.isdisjoint(chain.from_iterable(row for row in body if row not in titles)):
+            return True
         has_names_above = any(
             len(filled(row)) == len(header) > 2 and not any(map(patterns.is_number, row))
-            for row in above
+            for row in titles
         )
-        return has_names_above and any(map(is_flag, header))
+        # Names such as NA and 007 read as amounts, but a header of real items has no missing one.
+        has_gap = bool(titles) and any(map(patterns.is_missing, header)) and "NA" in chain(*body)
+        return has_gap or (has_names_above and any(map(is_flag, header)))
 
     def _has_basket_column(self, structure: Structure) -> bool:
         """Tell whether a column lists the subsets itself, so that the numbers are a side matter."""

@@ -35,7 +35,7 @@ class PackedLayout(TableLayout):
         rows = sample.rows
         self.n_columns = len(rows[0])
         self.first = 0  # the position of the header, or else of the first row of data
-        if not self.table.has_header:
+        if not self.sample.has_header:
             usual_length = Counter(map(len, rows[1:] or rows)).most_common(1)[0][0]
             self.n_columns = min(usual_length, max(map(width, rows)))
             self.first = self._count_titles()
@@ -44,7 +44,7 @@ class PackedLayout(TableLayout):
             names = ["", *names]  # R leaves the column of row names without a name.
         self.names = [cell_at(names, at) for at in range(self.n_columns)]
         self.body = rows[self.first + 1 :]
-        self.is_header_known = self.table.has_header or bool(self.options.header)
+        self.is_header_known = self.sample.has_header or bool(self.options.header)
 
     def _count_titles(self) -> int:
         rows = self.sample.rows
@@ -62,7 +62,7 @@ class PackedLayout(TableLayout):
         body, names, wanted = self.body or self.sample.rows, self.names, self.options.item_column
         is_asked = self.options.chosen_layout == "packed"
         n_misfits = sum(not width(row) <= self.n_columns <= len(row) for row in body)
-        is_too_wide = self.n_columns > _MAX_COLUMNS and not self.table.has_header
+        is_too_wide = self.n_columns > _MAX_COLUMNS and not self.sample.has_header
         if not is_asked and (is_too_wide or 10 * n_misfits > len(body)):
             return {}
         cells = [filled(column_of(body, at)) for at in range(self.n_columns)]
@@ -73,22 +73,21 @@ class PackedLayout(TableLayout):
                 return {}
             columns = [self.sample.column("item_column", wanted, names, self.is_header_known)]
         n_columns_holding = Counter(cell for column in cells for cell in set(column))
+        is_ragged = len(set(map(width, self.sample.rows[self.first :]))) > 1
         packings = {}
         for at in columns:
             is_expected = len(columns) == 1 or texts == [at] or patterns.names_item(names[at])
-            is_name = self.table.has_header or _could_name_column(names[at])
+            is_name = self.sample.has_header or _could_name_column(names[at])
             evidence = cells[at] if is_name else [names[at], *cells[at]]
             packing = find_packing(evidence, names[at], is_expected, self.options.item_separator)
             # The items of padded rows turn up in several columns, which baskets do not.
             is_shared = any(
                 n_columns_holding[c] > 1 and not patterns.is_number(c) for c in cells[at]
             )
-            is_one_item = len(set(cells[at])) == 1 and 1 < len(cells[at]) < len(body)
-            if (
-                is_asked
-                or not (is_shared or is_one_item)
-                or packing.confidence == Confidence.CERTAIN
-            ):
+            # In padded rows, one or two names may hold a separator by chance.
+            n_lists = len({cell for cell in cells[at] if packing.separator in cell})
+            is_chance = is_ragged and not is_name and n_lists <= 2
+            if is_asked or not (is_shared or is_chance) or packing.confidence == Confidence.CERTAIN:
                 packings[at] = packing
         best = max((packing.confidence for packing in packings.values()), default=Confidence.NO)
         return {at: packing for at, packing in packings.items() if packing.confidence == best}
@@ -123,13 +122,13 @@ class PackedLayout(TableLayout):
 
     def structure(self) -> Structure:
         item, line = self._basket_column(), self.sample.head[self.first][0]
-        has_header = self.table.has_header or self.options.header
+        has_header = self.sample.has_header or self.options.header
         if has_header is None:
             has_header = self._is_header(item)
         keys = self.sample.order_columns(self.names, self.is_header_known)
         if not has_header:
             return Structure(line, None, keys, item)
-        if self.packings[item].has_brackets and not self.table.has_header:
+        if self.packings[item].has_brackets and not self.sample.has_header:
             line = self._last_line_of_header(item)
         return Structure(line + 1, self.names, keys, item)
 

@@ -10,7 +10,7 @@ from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers.advice import AmbiguityError, Notes, Options
 from pipeline_pkg.readers.cell_patterns import find_padding, names_index, without_padding
 from pipeline_pkg.readers.entries import Entries
-from pipeline_pkg.readers.layouts.headers import Rows, count_titles, find_header
+from pipeline_pkg.readers.layouts.headers import Rows, count_titles, find_header, starts_with_names
 from pipeline_pkg.readers.options import Column, ReadOptions
 from pipeline_pkg.readers.table import Structure, Table, cell_at, filled, width
 
@@ -36,6 +36,10 @@ class Sample:
         n_titles = 0 if table.has_header else count_titles(head, options)
         self.titles, self.head = head[:n_titles], head[n_titles:]
         self.rows = [cells for _, cells in self.head]
+        # Whether `rows[0]` is surely the header. A file and a DataFrame are then read alike.
+        self.has_header = table.has_header or (
+            bool(options.header) and starts_with_names(self.rows)
+        )
 
     def structure_below(self, header_at: int | None) -> Structure:
         """Return the structure with that row as the header, and the user's order columns."""
@@ -55,6 +59,8 @@ class Sample:
     @cached_property
     def plain_structure(self) -> Structure:
         """The structure of the table if each of its cells holds one thing."""
+        if self.has_header:
+            return self.structure_below(0)
         return self.structure_below(find_header(self.table, self.head, self.options, self.notes))
 
     @cached_property
