@@ -20,7 +20,7 @@ _TARGETS = {
     "apparel": {"c-avx512": 15, "c-avx2": 10, "c-portable": 6},
     "WISHART N=50": {"c-avx512": 25, "c-avx2": 12, "c-portable": 6},
     "WISHART N=100": {"c-avx512": 25, "c-avx2": 10, "c-portable": 5},
-    "WISHART N=250": {"c-avx512": 7, "c-avx2": 6, "c-portable": 2},
+    "WISHART N=250": {"c-avx512": 7, "c-avx2": 6, "c-portable": 3},
     "BASIC N=250": {"c-avx512": 500, "c-avx2": 300, "c-portable": 200},
 }
 

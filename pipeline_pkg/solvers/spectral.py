@@ -39,7 +39,7 @@ def eigenvalues_from(marginals: Floats) -> Floats:
 def evaluate(problem: Problem, values: Floats, vectors: Floats, form: str, wants_z: bool) -> State:
     """Return a state with φ from one pass, and with Z's lower triangle if it is wanted."""
     state: State = {"values": values, "vectors": vectors}
-    matrix, rank = blas.lower_gram(spectral_factor(values, vectors)), np.count_nonzero(values)
+    matrix, rank = blas.lower_gram(spectral_factor(values, vectors)), int(np.count_nonzero(values))
     if wants_z and form == "shared":  # The published form has no use for Z.
         mean_log_det, state["z"] = problem.data_statistics(matrix, rank)
     else:
