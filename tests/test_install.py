@@ -30,6 +30,7 @@ REQUIREMENTS = [
     Requirement(text)
     for text in PROJECT["dependencies"] + PROJECT["optional-dependencies"]["sklearn"]
 ]
+IS_X86 = platform.machine() == "x86_64"
 CLEAN_ENVIRONMENT = {
     name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "DPP"))
 }
@@ -128,7 +129,8 @@ def functions_with_recent_instructions(library):
 def oldest(tmp_path_factory):
     """The programs of an environment with a wheel, and each dependency at its lower bound."""
     folder = tmp_path_factory.mktemp("oldest")
-    call(sys.executable, "-m", "build", "--outdir", "dist", clone_into(folder), cwd=folder)
+    build = [sys.executable, "-m", "build", "--outdir", "dist", clone_into(folder)]
+    call(*build, cwd=folder, CFLAGS="-g0")  # Without debugging symbols it compiles faster.
     (wheel,) = folder.glob("dist/*.whl")
     assert {"pipeline_pkg/py.typed", "dppbench/py.typed"} <= {*zipfile.ZipFile(wheel).namelist()}
     pins = [
@@ -150,27 +152,53 @@ def test_a_wheel_built_from_the_sdist_with_the_oldest_dependencies(oldest, tmp_p
     assert backend.startswith("c-")
 
 
-def test_a_git_url_with_flags_for_this_processor(tmp_path):
-    is_x86 = platform.machine() == "x86_64"
-    flags = "-march=native -mavx2 -mbmi2" if is_x86 else "-mcpu=native"
-    tools = install(tmp_path, f"git+file://{clone_into(tmp_path)}", CFLAGS=flags)
-    _, (backend,) = run_the_starter(tools, tmp_path)
-    assert backend.startswith("c-")
-    fit_a_mixture(tools, tmp_path)
-    if is_x86:
-        (core,) = tmp_path.glob("env/lib/*/site-packages/pipeline_pkg/passes/_core*.so")
+@pytest.fixture(scope="module")
+def from_git(tmp_path_factory):
+    """The programs of an install from a git URL, with compiler flags for a recent processor."""
+    folder = tmp_path_factory.mktemp("git")
+    flags = "-march=native -mavx2 -mbmi2" if IS_X86 else "-mcpu=native"
+    return install(folder, f"git+file://{clone_into(folder)}", CFLAGS=flags)
+
+
+@pytest.fixture(scope="module")
+def editable(tmp_path_factory):
+    """The programs of an editable install without a compiler, beside a clone named dppbench."""
+    folder = tmp_path_factory.mktemp("editable")
+    return install(folder, "--editable", clone_into(folder), CC=str(folder / "no-compiler"))
+
+
+@pytest.mark.xdist_group("borrowing")
+def test_a_git_url_gives_a_c_core_that_runs_on_old_processors(from_git, tmp_path):
+    assert "(c-" in call(from_git / "dppbench", "--version", cwd=tmp_path)
+    fit_a_mixture(from_git, tmp_path)
+    if IS_X86:
+        (core,) = from_git.parent.glob("lib/*/site-packages/pipeline_pkg/passes/_core*.so")
         recent = functions_with_recent_instructions(core)
         assert recent and all(re.search("_avx(2|512)", name) for name in recent), recent
 
 
-def test_an_editable_install_with_no_compiler_from_the_folder_above_the_clone(tmp_path):
-    clone = clone_into(tmp_path)
-    tools = install(tmp_path, "--editable", clone, CC=str(tmp_path / "no-compiler"))
-    assert_imports_from(clone, tools, tmp_path)
-    printed, backends = run_the_starter(tools, tmp_path)
+@pytest.mark.xdist_group("borrowing")
+def test_an_editable_install_works_from_the_folder_above_the_clone(editable):
+    above = editable.parent.parent
+    assert_imports_from(above / "dppbench", editable, above)
+    assert "the C core is not built" in call(editable / "dppbench", "--version", cwd=above)
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("borrowing")
+def test_a_sweep_runs_from_a_git_url(from_git, tmp_path):
+    _, (backend,) = run_the_starter(from_git, tmp_path)
+    assert backend.startswith("c-")
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("borrowing")
+def test_a_sweep_runs_without_a_compiler(editable, tmp_path):
+    printed, backends = run_the_starter(editable, tmp_path)
     assert backends == {"numpy"} and "the C core is not built" in printed
 
 
+@pytest.mark.xdist_group("borrowing")
 def test_make_names_the_python_that_it_needs_and_recovers_from_an_old_one(tmp_path):
     shutil.copy(ROOT / "Makefile", tmp_path)
     old_python = tmp_path / ".venv" / "bin" / "python"

@@ -49,6 +49,7 @@ class Profile(NamedTuple):
 
     flags: dict[str, Any]
     resources: dict[str, Any]
+    latency_seconds: float  # A new file may take this long to appear on other nodes.
 
 
 def check_cluster(folder: Path, configfile: Path | None, wait_seconds: int) -> Iterator[Finding]:
@@ -73,9 +74,8 @@ def check_cluster(folder: Path, configfile: Path | None, wait_seconds: int) -> I
     yield (folder_finding := check_folder())
     if folder_finding.status is Status.OK:
         options = _sbatch_options(profile, destination, limits)
-        latency_seconds = float(profile.flags.get("latency-wait", 5))
         interface = plan.cluster.interface if plan else None
-        yield from _run_test_job(options, wait_seconds, latency_seconds, interface)
+        yield from _run_test_job(options, wait_seconds, profile.latency_seconds, interface)
 
 
 def read_profile(folder: Path) -> Profile:
@@ -91,6 +91,7 @@ def read_profile(folder: Path) -> Profile:
             key.replace("_", "-"): value for key, value in yaml.safe_load(path.read_bytes()).items()
         }
         overrides = flags.get("set-resources") or {}
+        of_fit: Any
         if isinstance(overrides, list):
             of_fit = [entry.removeprefix("fit:") for entry in overrides if entry.startswith("fit:")]
         else:
@@ -98,7 +99,8 @@ def read_profile(folder: Path) -> Profile:
         defaults = _resource_values(flags.get("default-resources"))
         for own in ("mem_mb", "runtime"):  # The rules set these, so their defaults are unused.
             defaults.pop(own, None)
-        return Profile(flags, defaults | _resource_values(of_fit))
+        resources = defaults | _resource_values(of_fit)
+        return Profile(flags, resources, float(flags.get("latency-wait", 5)))
     except (yaml.YAMLError, AttributeError, TypeError, ValueError) as error:
         reason = " ".join(str(error).split())
         raise InputError(f"{path} is not a Snakemake profile ({reason})") from None
@@ -175,8 +177,7 @@ def _sbatch_options(profile: Profile, destination: Destination, limits: Limits) 
         "reservation": profile.flags.get("slurm-reservation"),
         "time": min(_JOB_MINUTES, limits.minutes.value),
         "mem": _JOB_MEMORY_MB,
-        "nodes": "1-2",
-        "ntasks-per-node": 1,
+        "nodes": "1-2",  # With a number of tasks as well, SLURM would give only the minimum.
         "output": "/dev/null",  # SLURM would fail without a word if the folder is not shared.
     }
     options = [f"--{name}={value}" for name, value in values.items() if value]
