@@ -99,9 +99,8 @@ def test_a_time_limit_beyond_the_qos_is_served_from_checkpoints(tmp_path):
     assert_scores_of_a_local_run(study, config)
 
 
-@pytest.mark.parametrize(
-    "status_command", ["sacct", pytest.param("squeue", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("status_command", ["sacct", "squeue"])
 def test_a_fit_that_lacks_memory_is_retried_with_more(tmp_path, status_command):
     if os.environ["MEMORY_IS_LIMITED"] != "yes":
         pytest.skip("the test cluster limits memory only where the kernel offers cgroup v1")
