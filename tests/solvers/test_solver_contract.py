@@ -36,7 +36,7 @@ QUICK = ("picard", "lbfgs", "independent", "gradient_ascent.py")
 )
 def solver(request, monkeypatch):
     if request.param == "auto, large":
-        monkeypatch.setattr(auto, "_full_kernel_pays", lambda *_: False)
+        monkeypatch.setattr(auto, "_wants_full_kernel", lambda *_: False)
         return "auto"
     if request.param == "balanced, on a sample":
         sampling = make_dataclass(
