@@ -17,11 +17,11 @@ experiments:
       n_test: 10000
     seeds: 6
     solvers:
-      picard: {step: 5, tol: 0, max_iter: 10000, time_limit: 14400}
-      em: {tol: 0, max_iter: 50, time_limit: 14400}
-      mm: {tol: 0, max_iter: 10000, time_limit: 14400}
-      lbfgs: {tol: 0, max_iter: 60, time_limit: 14400}
-      balanced: {tol: 0, max_iter: 50, time_limit: 14400}
+      picard: {step: 5, tol: 0, max_iter: 10000, time_limit: 14400, label: picard (step=5)}
+      em: {tol: 0, max_iter: 50, time_limit: 14400, label: em}
+      mm: {tol: 0, max_iter: 10000, time_limit: 14400, label: mm}
+      lbfgs: {tol: 0, max_iter: 60, time_limit: 14400, label: lbfgs}
+      balanced: {tol: 0, max_iter: 50, time_limit: 14400, label: balanced}
   subsets:
     data:
       distribution: topics
@@ -33,8 +33,8 @@ experiments:
       n_test: 10000
     seeds: 6
     solvers:
-      picard: {step: 5, tol: 0, max_iter: 600, time_limit: 14400}
-      em: {tol: 0, max_iter: 50, time_limit: 14400}
-      mm: {tol: 0, max_iter: 1000, time_limit: 14400}
-      lbfgs: {tol: 0, max_iter: 60, time_limit: 14400}
-      balanced: {tol: 0, max_iter: 70, time_limit: 14400}
+      picard: {step: 5, tol: 0, max_iter: 600, time_limit: 14400, label: picard (step=5)}
+      em: {tol: 0, max_iter: 50, time_limit: 14400, label: em}
+      mm: {tol: 0, max_iter: 1000, time_limit: 14400, label: mm}
+      lbfgs: {tol: 0, max_iter: 60, time_limit: 14400, label: lbfgs}
+      balanced: {tol: 0, max_iter: 70, time_limit: 14400, label: balanced}

@@ -16,11 +16,11 @@ experiments:
     # No solver stops for a small gain, because all of them cross a plateau at independent items.
     # All have the same time limit. The caps on iterations save time after the target is reached.
     solvers:
-      picard: {step: 5, tol: 0, max_iter: 450, time_limit: 85}
-      em: {tol: 0, max_iter: 25, time_limit: 85}
-      mm: {tol: 0, max_iter: 350, time_limit: 85}
-      lbfgs: {tol: 0, max_iter: 40, time_limit: 85}
-      balanced: {tol: 0, max_iter: 25, time_limit: 85}
+      picard: {step: 5, tol: 0, max_iter: 450, time_limit: 85, label: picard (step=5)}
+      em: {tol: 0, max_iter: 25, time_limit: 85, label: em}
+      mm: {tol: 0, max_iter: 350, time_limit: 85, label: mm}
+      lbfgs: {tol: 0, max_iter: 40, time_limit: 85, label: lbfgs}
+      balanced: {tol: 0, max_iter: 25, time_limit: 85, label: balanced}
   # The pass over the subsets comes to dominate.
   subsets:
     data:
@@ -33,8 +33,8 @@ experiments:
       n_test: 4000
     seeds: 2
     solvers:
-      picard: {step: 5, tol: 0, max_iter: 70, time_limit: 85}
-      em: {tol: 0, max_iter: 20, time_limit: 85}
-      mm: {tol: 0, max_iter: 150, time_limit: 85}
-      lbfgs: {tol: 0, max_iter: 25, time_limit: 85}
-      balanced: {tol: 0, max_iter: 40, time_limit: 85}
+      picard: {step: 5, tol: 0, max_iter: 70, time_limit: 85, label: picard (step=5)}
+      em: {tol: 0, max_iter: 20, time_limit: 85, label: em}
+      mm: {tol: 0, max_iter: 150, time_limit: 85, label: mm}
+      lbfgs: {tol: 0, max_iter: 25, time_limit: 85, label: lbfgs}
+      balanced: {tol: 0, max_iter: 40, time_limit: 85, label: balanced}
