@@ -11,6 +11,7 @@ from pipeline_pkg.core.arrays import BATCH_ENTRIES
 from pipeline_pkg.fitting.registry import BUILT_IN
 from pipeline_pkg.measures.baselines import MAX_EASE_ITEMS
 from pipeline_pkg.measures.prediction import MAX_BASKETS
+from pipeline_pkg.measures.recovery import MAX_PAIRS
 from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.parallel.cost_model import worthwhile_workers
 from pipeline_pkg.passes.shards import mixture_cost, shard_count, subset_cost
@@ -41,7 +42,7 @@ _BYTES_PER_ENTRY, _BYTES_PER_SUBSET = 32, 100
 # Drawing or decomposing a kernel holds this many arrays of its size.
 _ARRAYS_TO_DECOMPOSE = 8
 # The errors of marginals gather rows of the model in batches, each of at most `BATCH_ENTRIES`.
-_MARGINAL_BUFFERS, _MAX_TRIPLES = 3, 200_000
+_MARGINAL_BUFFERS = 3
 # A fit's file, log and journal entry take this much disk space beside the model.
 _FIT_FILE_MB = 0.05
 
@@ -213,8 +214,8 @@ def _fit_peak_mb(fit: FitSpec, threads: int) -> float:
     solving_mb = mb_per_column * (fit.needs.arrays + partial_sums) * width
     scoring_mb = mb_per_column * _ARRAYS_TO_DECOMPOSE * max(width, source.truth_rank)
     if source.is_synthetic:
-        triples = min(math.comb(source.n_items, 3), _MAX_TRIPLES)
-        entries = 3 * triples * max(width, source.truth_rank)
+        rows = 3 * min(math.comb(source.n_items, 3), MAX_PAIRS)
+        entries = rows * max(width, source.truth_rank)
         buffers_mb = _MB_PER_NUMBER * _MARGINAL_BUFFERS * min(entries, BATCH_ENTRIES)
     else:
         buffers_mb = _PREDICTION_MB
