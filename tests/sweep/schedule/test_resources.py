@@ -24,7 +24,8 @@ experiments:
     data: {distribution: low_rank, n_items: 10000, n_subsets: 2000}
     solvers:
       low_rank: {max_iter: 12, tol: 0}
-      mixture: {max_iter: 12, tol: 0, strength: 1}
+      # Left to size itself, a mixture is estimated at the largest size that it may grow to.
+      mixture: {max_iter: 12, tol: 0, strength: 1, components: 16, rank: 8, skew_rank: 8}
       ndpp: {max_iter: 12, tol: 0, strength: 1}
       auto: {max_iter: 12, tol: 0}
 """
