@@ -199,11 +199,12 @@ class Loop(ABC):
         # The last entry must describe the model that is given back.
         traced = recorder.trace["log_likelihood"][-1]
         is_latest = lazy_model is recorder.latest
-        if not math.isclose(traced, train_ll, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT):
+        agrees = math.isclose(traced, train_ll, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT)
+        if not (is_latest and agrees):
             recorder.amend_last_entry({"log_likelihood": train_ll})
-            if is_latest:
-                note = f"the solver reported {traced:.8g}, but its model scores {train_ll:.8g}"
-                ending = Ending(ending.status, f"{ending.message}; {note}")
+        if is_latest and not agrees:
+            note = f"the solver reported {traced:.8g}, but its model scores {train_ll:.8g}"
+            ending = Ending(ending.status, f"{ending.message}; {note}")
         if self._held_out and (not is_latest or math.isnan(recorder.trace[TEST_COLUMN][-1])):
             recorder.amend_last_entry({TEST_COLUMN: self._held_out.score(model)})
         return Outcome(model, ending, recorder.trace, facts)

@@ -13,10 +13,9 @@ from fit_tasks import leave_checkpoint, run_supervised, task_of
 from oracles import basic, random_subsets, wishart
 from sweeps import ROOT
 
-from pipeline_pkg import InputError, Kernel, Subsets, fit, log_likelihood, sample
+from pipeline_pkg import InputError, Subsets, fit, log_likelihood, sample
 from pipeline_pkg.fitting.registry import BUILT_IN, find_solver
 from pipeline_pkg.fitting.run import run_fit
-from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.passes import shards
 from pipeline_pkg.solvers import auto, balanced
 from pipeline_pkg.storage.checkpoints import read_checkpoint
@@ -53,7 +52,7 @@ def bits(result):
 
 def score(result, data):
     """Return the mean log-likelihood of a fit, from an oracle if its family has one."""
-    if isinstance(result.learned, Kernel | Mixture):
+    if type(result.learned).__module__.startswith("pipeline_pkg."):
         return oracles.phi_of(result, data)
     return np.mean([result.learned.log_probabilities(data[k : k + 1]) for k in range(len(data))])
 
