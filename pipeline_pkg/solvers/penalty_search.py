@@ -81,9 +81,7 @@ def step(problem: Problem, state: State, validation: float) -> State:
     objective = partial(_evaluate, fitted, state["penalty"], state["floor"])
     before = state
     if state["age"] == 0:
-        before = objective(
-            state.get("best_factor", state["factor"]) if is_final else state["factor"]
-        )
+        before = objective(_best_factor(state) if is_final else state["factor"])
     search = {name: state[name] for name in _SEARCH_KEYS if name in state}
     new = search | quasi_newton.ascend(objective, before, _LBFGS_MEMORY)
     new["age"] += 1
@@ -123,7 +121,7 @@ def final_model(state: State) -> Kernel:
     is_refit = state["stage"] == _FINAL_STAGE and state["age"] > 0
     if is_refit or state.get("total_score", np.inf) > state["best_score"]:
         return kernel(state)
-    return _kernel_of(state.get("best_factor", state["factor"]), state["floor"])
+    return _kernel_of(_best_factor(state), state["floor"])
 
 
 def ending(state: State) -> tuple[str, str] | None:
@@ -162,6 +160,12 @@ def _next_stage(state: State) -> State:
     if stage + 1 < len(_PENALTIES) and not has_peaked:
         return state | {"stage": stage + 1, "penalty": _PENALTIES[stage + 1], "age": 0}
     return state | {"stage": _FINAL_STAGE, "penalty": _PENALTIES[state["best_stage"]], "age": 0}
+
+
+def _best_factor(state: State) -> Floats:
+    """Return the factor of the best stage, or the current one if no stage has ended."""
+    factor: Floats = state["best_factor" if "best_factor" in state else "factor"]
+    return factor
 
 
 def _kernel_of(factor: Floats, floor: float) -> Kernel:
