@@ -34,6 +34,7 @@ from pipeline_pkg.sweep.job.inputs import input_facts
 from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder, dataset_name, fit_name
 from pipeline_pkg.sweep.schedule.tasks import Member
 
+_FINAL_SCORES = ("train_ll", "validation_ll")
 _LOGGED_FACTS = ("iterations", "passes", "seconds", "start_ll", "train_ll", "test_ll")
 
 
@@ -206,9 +207,10 @@ def _with_facts(result: FitResult, spec: FitSpec, dataset: Dataset) -> FitResult
         "peak_memory_mb": _peak_memory_mb(),
     }
     # A solver in another interpreter has reported its own BLAS, which must not be overwritten.
-    return result.noting(
-        **(provenance() | dataset.scores | result.info | facts | input_facts(spec))
-    )
+    info = provenance() | dataset.scores | result.info | facts | input_facts(spec)
+    if result.status == "failed":  # The scores of its last valid model must not enter any mean.
+        info = {key: value for key, value in info.items() if key not in _FINAL_SCORES}
+    return replace(result, info=info)
 
 
 def _reset_peak_memory() -> None:

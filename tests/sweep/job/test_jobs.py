@@ -129,7 +129,7 @@ def test_a_failing_solver_costs_its_own_row_and_not_its_batch(tmp_path):
     for row, (_, status, reason) in zip(own, outcomes, strict=True):
         assert row.status == status and reason in row.message
     assert "set rank to at least" in low_rank.message
-    assert em.status == "converged" and np.isnan(own[0].test_ll)
+    assert em.status == "converged" and np.isnan([own[0].train_ll, own[0].test_ll]).all()
     # Only the lack of memory fails the job, so that a cluster retries it with more.
     assert errors == f"error: {own[5].fit_file}: it ran out of memory (MemoryError)\n"
     assert len(list(results.glob("logs/fit/*"))) == 2  # The user's solver has a batch of its own.
