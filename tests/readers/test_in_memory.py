@@ -145,3 +145,11 @@ def test_a_matrix_is_fitted_and_scored_by_position():
     assert log_likelihood(result.learned, FLAGS) == pytest.approx(
         result.trace["log_likelihood"][-1]
     )
+
+
+def test_orders_may_share_their_numbers_with_items(tmp_path):
+    frame = pd.DataFrame({"a": [1, 1, 2, 2], "b": ["5", "1", "2", "7"]})
+    saved = read_subsets(save(tmp_path, frame.to_csv(index=False)))
+    assert labelled(Subsets.from_baskets(frame)) == labelled(saved) == [["1", "5"], ["2", "7"]]
+    frame = pd.DataFrame({"a": [1, 1, 2, 2, 3, 3, 4, 4], "b": list("27787989")})
+    assert Subsets.from_baskets(frame).sizes.tolist() == [2, 2, 2, 2]

@@ -374,3 +374,23 @@ def test_dataset_files_keep_one_catalogue_for_their_parts(tmp_path):
     assert labelled(read_subsets(path)) == [["a", "b"], ["a"], ["b"]]
     assert read_subsets(path, part="test").to_lists() == [[1]]
     assert read_subsets(path, part="train", min_count=2).labels == ["a"]
+
+
+def test_spaces_keep_the_columns_of_a_table_with_empty_cells(tmp_path):
+    text = 'order "paid by" item\n1 card tea\n1  jam\n2  tea\n'
+    assert labelled(read_subsets(save(tmp_path, text))) == [["jam", "tea"], ["tea"]]
+
+
+@pytest.mark.parametrize("row", ["{}\n", '"{}"\n'])
+def test_a_title_above_few_ragged_rows_is_pointed_out(tmp_path, row):
+    baskets = ["tea,jam", "jam", "rye,tea,jam", "tea,rye", "jam,rye"]
+    path = save(tmp_path, "sales export\n" + "".join(map(row.format, baskets)))
+    _, notes = read_with_notes(path, ReadOptions())
+    assert any("line 1 was read as data" in note and "header=True" in note for note in notes)
+    assert labelled(read_subsets(path, header=True)) == [sorted(b.split(",")) for b in baskets]
+
+
+def test_a_second_row_of_the_header_is_pointed_out(tmp_path):
+    text = "order,item\nnumber,text\n1,tea\n1,jam\n2,tea\n3,jam\n4,tea\n"
+    _, notes = read_with_notes(save(tmp_path, text), ReadOptions())
+    assert any("line 2 was read as data" in note for note in notes)

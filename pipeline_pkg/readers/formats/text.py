@@ -57,8 +57,8 @@ def text_table(text: str, path: FilePath, separator: str | None) -> Table:
     text = _with_groups_quoted(text)
     separator = separator or find_separator(text, path)
     summary = f"separated by {separator_name(separator)}" if separator in text else "one column"
-    if len(separator) > 1:
-        # The csv module takes a separator of one character only.
+    if len(separator) > 1 or (separator == " " and _has_empty_cells(text)):
+        # The csv module takes a separator of one character only, and merges runs of spaces.
         pattern = f"({_QUOTED})|{re.escape(separator)}"
         if '"' in text:
             text = re.sub(pattern, lambda found: found[1] or _UNIT_SEPARATOR, text)
@@ -80,6 +80,17 @@ def _count_lines(text: str, path: FilePath) -> int:
     if length > MAX_LINES:
         raise InputError(f"{path} has {length:,} lines, and the limit is {MAX_LINES:,}; use fewer")
     return length
+
+
+def _has_empty_cells(text: str) -> bool:
+    """Tell whether single spaces separate a header's names, and as many are on every line."""
+    sample = text[:_SAMPLE_LENGTH].rpartition("\n")[0]
+    if "  " not in sample or "\t" in sample:
+        return False
+    header, *lines = filter(None, re.sub(_QUOTED, "x", sample).split("\n"))
+    is_header = all(name and not name.isdigit() for name in header.split(" "))
+    counts = {line.count(" ") for line in lines}
+    return is_header and len(lines) > 1 and counts == {header.count(" ")}
 
 
 def _with_groups_quoted(text: str) -> str:

@@ -8,11 +8,15 @@ the user is asked. Read `sample.py` first, and then `rows.py`, the simplest layo
 from dataclasses import replace
 from itertools import chain, zip_longest
 
+import numpy as np
+
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers.advice import AmbiguityError, Notes
+from pipeline_pkg.readers.cell_patterns import is_number
 from pipeline_pkg.readers.entries import Entries
 from pipeline_pkg.readers.layouts.counted import CountedLayout
+from pipeline_pkg.readers.layouts.headers import isolated_row, possible_title
 from pipeline_pkg.readers.layouts.libsvm import LibsvmLayout
 from pipeline_pkg.readers.layouts.long import LongLayout
 from pipeline_pkg.readers.layouts.matrix import MatrixLayout
@@ -55,7 +59,23 @@ def read_table(table: Table, options: ReadOptions, notes: Notes) -> Entries:
     for line, cells in skipped:
         notes.add(f"skipped {table.unit} {line} as a title or header: {listed(filled(cells))}")
     entries = layout.read(structure)
+    if not (table.has_header or isinstance(layout, MatrixLayout)) and _starts_oddly(entries):
+        line = next(line for line, _ in sample.head if line >= structure.start)
+        if structure.header:
+            notes.add(f"{isolated_row(table, line)}; if it belongs to the header, delete it")
+        elif options.header is None:
+            notes.add(possible_title(table, line, notes))
     return replace(entries, summary=f"{entries.summary}, {table.summary}")
+
+
+def _starts_oddly(entries: Entries) -> bool:
+    """Tell whether the first subset has only words of its own, while other items mostly recur."""
+    first = entries.codes[entries.rows == 0]
+    if entries.n_subsets < 5 or any(is_number(entries.labels[code]) for code in first):
+        return False
+    is_rare = np.bincount(entries.codes) == 1
+    n_other_rare = is_rare.sum() - len(first)
+    return bool(len(first) and is_rare[first].all() and 4 * n_other_rare <= len(is_rare))
 
 
 def _likeliest(sample: Sample) -> TableLayout:

@@ -103,11 +103,19 @@ def find_header(
         problem = f"{table.place(line)}: {listed(filled(first))} could be a header or data"
         raise AmbiguityError(problem, {"header": True}, {"header": False})
     if n_isolated:
-        notes.add(
-            f"{table.unit} {line} was read as data, though nothing in it occurs again nearby; if "
-            f"it is a title or a header, use {notes.spell(header=True)}"
-        )
+        notes.add(possible_title(table, line, notes))
     return None
+
+
+def isolated_row(table: Table, line: int) -> str:
+    """Return the start of a note on a row that shares no item with the others."""
+    return f"{table.unit} {line} was read as data, though nothing in it occurs again nearby"
+
+
+def possible_title(table: Table, line: int, notes: Notes) -> str:
+    """Return the note on a first row that may be a title."""
+    cure = f"if it is a title or a header, use {notes.spell(header=True)}"
+    return f"{isolated_row(table, line)}; {cure}"
 
 
 def is_lone_name(cell: str, below: Rows) -> bool:

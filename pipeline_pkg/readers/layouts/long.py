@@ -87,7 +87,7 @@ class LongLayout(TableLayout):
         if sum(map(patterns.names_item, names)) == 1:
             return not any(map(patterns.names_count, set(names) - {"items"}))
         firsts, seconds = column_of(body, 0), column_of(body, 1)
-        are_unlike = all(seconds) and set(firsts).isdisjoint(seconds)
+        are_unlike = all(seconds) and (set(firsts).isdisjoint(seconds) or _are_not_pairs(body))
         is_keyed = are_unlike or patterns.names_order(names[0]) or patterns.names_customer(names[0])
         return is_keyed and all(names) and self.sample.repeats(structure, 0)
 
@@ -277,7 +277,7 @@ def _number_by_first_row(keys: Ints) -> Ints:
     starts_run = np.diff(keys, prepend=-1) != 0
     _, first_runs, inverse = np.unique(keys[starts_run], return_index=True, return_inverse=True)
     number_of_run: Ints = np.argsort(np.argsort(first_runs))[inverse]
-    return number_of_run[np.cumsum(starts_run) - 1]
+    return np.asarray(number_of_run[np.cumsum(starts_run) - 1])
 
 
 def _restarts_within(rows: Rows, column: int, structure: Structure) -> bool:
@@ -291,6 +291,17 @@ def _restarts_within(rows: Rows, column: int, structure: Structure) -> bool:
     items = column_of(rows, structure.item or 0)
     is_item_detail = len(set(zip(items, values, strict=True))) == len(set(items))
     return not is_item_detail and len(set(orders)) > 1 and len(list(groupby(orders))) < len(rows)
+
+
+def _are_not_pairs(rows: Rows) -> bool:
+    """Tell whether rows come in runs by a number that equals an item's only by chance."""
+    firsts, seconds = column_of(rows, 0), column_of(rows, 1)
+    orders = set(firsts)
+    if len(list(groupby(firsts))) > len(orders) or not all(map(patterns.is_digits, orders)):
+        return False
+    is_rarely_shared = 8 * len(orders.intersection(seconds)) <= 2 * len(orders) <= len(rows)
+    # A pair of items never lists one item twice.
+    return is_rarely_shared or any(row[0] in row[1:] for row in rows)
 
 
 def _could_be_long(rows: Rows, header: list[str]) -> bool:
