@@ -299,7 +299,7 @@ def _are_not_pairs(rows: Rows) -> bool:
     orders = set(firsts)
     if len(list(groupby(firsts))) > len(orders) or not all(map(patterns.is_digits, orders)):
         return False
-    is_rarely_shared = 8 * len(orders.intersection(seconds)) <= 2 * len(orders) <= len(rows)
+    is_rarely_shared = 4 * len(orders.intersection(seconds)) <= 2 * len(orders) <= len(rows)
     # A pair of items never lists one item twice.
     return is_rarely_shared or any(row[0] in row[1:] for row in rows)
 
