@@ -1,8 +1,9 @@
 """The cores that this process may use, and the threads that BLAS runs on them."""
 
 import os
+import sys
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,17 @@ def physical_cores() -> int:
 def thread_pools() -> Any:
     """Return threadpoolctl's controller of the BLAS and OpenMP libraries that are loaded."""
     return ThreadpoolController()
+
+
+def find_new_thread_pools() -> None:
+    """Make `thread_pools` cover the libraries that imports have loaded since it last looked."""
+    _forget_thread_pools(len(sys.modules))
+
+
+@lru_cache(maxsize=1)
+def _forget_thread_pools(n_modules: int) -> None:
+    """Looking takes milliseconds, so this runs only when the number of modules has changed."""
+    thread_pools.cache_clear()
 
 
 def limit_blas_threads(threads: int = 1) -> AbstractContextManager[object]:

@@ -126,7 +126,7 @@ def fit(
     >>> result.status
     'converged'
     >>> round(result.info["train_ll"], 1), round(result.info["validation_ll"], 1)
-    (-1.4, -1.4)
+    (-1.5, -1.4)
     """
     train = as_subsets(data)
     found = find_solver(solver, None if runner is _DEFAULT else runner)

@@ -15,7 +15,7 @@ import numpy as np
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import check_memory
-from pipeline_pkg.core.machine import limit_blas_threads
+from pipeline_pkg.core.machine import find_new_thread_pools, limit_blas_threads
 from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.child_processes import ChildProcesses
@@ -163,6 +163,8 @@ def _run_on_workers(
     task: FitTask, needs: Requirements, start: Start, hooks: LoopHooks
 ) -> FitResult:
     n_shards = needs.shard_count(task.train)
+    # A user's solver may have imported a library with threads of its own, such as PyTorch.
+    find_new_thread_pools()
     with (
         limit_blas_threads(task.threads),
         open_workers(n_shards, task.workers, task.cluster, task.client, task.threads) as workers,

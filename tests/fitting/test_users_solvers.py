@@ -75,6 +75,9 @@ def test_the_clock_covers_steps_and_not_scoring_or_callbacks(tmp_path, monkeypat
 
 
 def test_blas_has_one_thread_whatever_the_caller_set(tmp_path):
+    # scikit-learn brings an OpenMP library, which must be found although fits have already run.
+    run(tmp_path, "return state")
+    pytest.importorskip("sklearn")
     pools = "__import__('threadpoolctl').threadpool_info()"
     with threadpool_limits(2):
         result = run(tmp_path, f"raise ValueError(max(p['num_threads'] for p in {pools}))")

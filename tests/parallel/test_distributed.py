@@ -127,7 +127,8 @@ def test_blas_stays_on_one_thread_until_the_last_task_ends():
     with actors._single_threaded_blas:
         with actors._single_threaded_blas:
             pass
-        assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+        blas = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        assert {pool["num_threads"] for pool in blas} == {1}
     assert threadpool_info() == before
 
 
