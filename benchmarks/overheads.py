@@ -39,4 +39,4 @@ def _fit_over_passes(data: Subsets, solver: str) -> float:
     """Return the wall time of a call of `fit`, divided by the time that its passes take."""
     began = time.perf_counter()
     result = fit(data, solver)
-    return (time.perf_counter() - began) / float(result.trace["pass_seconds"][-1])
+    return (time.perf_counter() - began) / float(result.info["pass_seconds"])
