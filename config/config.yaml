@@ -1,4 +1,4 @@
-# The default benchmark: under two minutes on two cores, with no network.
+# The default benchmark: about two minutes on two cores, with no network.
 # docs/configuration.md lists every key. A list anywhere is a grid.
 results: results
 experiments:

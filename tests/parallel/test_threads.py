@@ -30,7 +30,7 @@ def test_spread_work_keeps_the_callers_handling_of_float_errors(parts):
 
 
 def blas_threads():
-    return {pool["num_threads"] for pool in thread_pools().info()}
+    return {pool["num_threads"] for pool in thread_pools().select(user_api="blas").info()}
 
 
 def test_blas_has_one_thread_in_a_sharded_pass_and_all_of_them_afterwards(monkeypatch):
