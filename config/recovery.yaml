@@ -1,5 +1,5 @@
 # Do the solvers find the true kernel? docs/recovery.md explains the errors and the starts.
-# `init: truth` is an oracle: it shows the least error that the data allows.
+# `init: truth` is an oracle: lbfgs from there shows the least error that the data allows.
 results: results/recovery
 experiments:
   sample_size:
