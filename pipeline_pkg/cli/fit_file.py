@@ -49,8 +49,7 @@ def fit_and_save(file: Path, output: Path, flags: Flags) -> int:
     params = _solver_params(solver, flags)
     task, test = _read_task(file, solver, params, flags)
 
-    say(f"fitting {len(task.train):,} subsets with {flags['solver']}; Ctrl-C keeps the best so far")
-    result, was_interrupted = _fit_with_progress(task)
+    result, was_interrupted = _fit_with_progress(task, flags["solver"])
     if result.status == "failed":
         raise InputError(f"{solver.name} failed, and nothing was saved: {result.message}")
     result = result.noting(dataset=file.name)
@@ -118,7 +117,7 @@ def _read_task(
     return task, test
 
 
-def _fit_with_progress(task: FitTask) -> tuple[FitResult, bool]:
+def _fit_with_progress(task: FitTask, solver: str) -> tuple[FitResult, bool]:
     """Run the fit with a progress bar. Return its result, and whether Ctrl-C ended it."""
     was_interrupted = False
 
@@ -133,6 +132,8 @@ def _fit_with_progress(task: FitTask) -> tuple[FitResult, bool]:
 
     previous_handler = signal.signal(signal.SIGINT, interrupt)
     try:
+        # This promise is true only once the handler is in place.
+        say(f"fitting {len(task.train):,} subsets with {solver}; Ctrl-C keeps the best so far")
         with tqdm(desc="fitting", unit=" iterations", disable=None, leave=False) as bar:
             result = run_fit(task, callback=show, is_cancelled=lambda: was_interrupted)
     finally:
