@@ -131,6 +131,7 @@ def test_ctrl_c_saves_the_best_so_far(tmp_path):
     assert model.info["train_ll"] == pytest.approx(model.trace["log_likelihood"].max())
 
 
+@pytest.mark.slow
 def test_init_then_run_with_a_config_saved_as_utf16(tmp_path):
     dppbench(tmp_path, "init", "my study")
     study = tmp_path / "my study"
@@ -154,6 +155,7 @@ def test_config_files_are_taken_from_among_snakemakes_flags():
     assert _take_configs(arguments) == (["a", "b", "c"], ["all", "-n", "partial"])
 
 
+@pytest.mark.slow
 def test_an_ascii_locale_changes_nothing(tmp_path, monkeypatch):
     for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
         monkeypatch.setenv(name, value)

@@ -35,6 +35,7 @@ def test_a_command_line_prints_the_same_lines_first(folder, line):
     assert_same(*(list(map(words_and_numbers, lines)) for lines in (new[: len(old)], old)))
 
 
+@pytest.mark.slow
 def test_a_sweep_goes_on_to_the_same_scores_and_keeps_its_old_files(folder):
     new, old = continue_sweep(folder)
     assert_same_table(new.runs, old.runs)

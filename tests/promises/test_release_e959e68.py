@@ -103,12 +103,14 @@ def test_a_signature_takes_the_same_arguments(name):
 
 
 @pytest.mark.parametrize("command", FLAGS)
+@pytest.mark.slow
 def test_a_command_keeps_its_flags(outcomes, command):
     shown = "\n".join(outcomes[f"{command} --help"]["lines"])
     assert set(re.findall(r"--?[\w-]+", shown)) >= set(FLAGS[command])
 
 
 @pytest.mark.parametrize("line", PRINTED)
+@pytest.mark.slow
 def test_a_command_line_ends_and_prints_as_before(outcomes, line):
     new, old = outcomes[line], PRINTED[line]
     assert new["code"] == old["code"]
@@ -148,6 +150,7 @@ def test_a_new_study_can_be_planned(tmp_path):
     assert not list(tmp_path.glob("study/results/fits/*"))
 
 
+@pytest.mark.slow
 def test_a_sweep_goes_on_to_the_same_scores_and_keeps_its_old_files(folder):
     new, old = continue_sweep(folder)
     fixed = "experiment != 'improvable'"
@@ -180,10 +183,12 @@ def test_a_checkpoint_resumes(name, folder, monkeypatch):
         assert_same(result.trace["log_likelihood"].tolist(), case["trace"])
 
 
+@pytest.mark.slow
 def test_the_improvable_solvers_give_their_pinned_numbers(improvable):
     assert_same(improvable["pinned"], stored(RELEASE, "improvable.json"))
 
 
+@pytest.mark.slow
 def test_the_improvable_solvers_score_no_worse_on_held_out_data(improvable):
     assert improvable["held out"]
     for name, scores in improvable["held out"].items():
