@@ -55,7 +55,7 @@ def test_every_form_of_a_registry_gives_the_same_fit(registry_dir, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "content", [gzip.compress(b"1,0,1\n0,0,0\n1,0,0\n"), "1;0;1\r0;0;0\r1;0;0"]
+    "content", [gzip.compress(b"1,0,1\n0,0,0\n1,0,0\n", mtime=0), "1;0;1\r0;0;0\r1;0;0"]
 )
 def test_a_suite_file_keeps_every_column(tmp_path, content):
     data = read_suite_file(save(tmp_path, content))
