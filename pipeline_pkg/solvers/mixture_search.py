@@ -216,7 +216,7 @@ def ending(state: State) -> tuple[str, str] | None:
             f"skew_rank={settings.skew_rank}, strength={settings.strength:.3g}, "
             f"ridge={settings.ridge:.3g}"
         )
-    if state.get("is_out_of_work"):
+    if state.get("reached_work_limit"):
         outcome += "; the search ended at its limit of work, so other settings may do better"
     capped = [
         "the first" if move < 0 else f"{_moved_setting(int(move))}={value:.3g}"
@@ -256,7 +256,8 @@ def _next_stage(state: State, space: SearchSpace, data: Subsets, clear_gain: flo
     if gain > clear_gain:
         settings = {f"best_{name}": value for name, value in asdict(_settings_in(state)).items()}
         state |= settings | {"best": state["scales"] * state["factor"], "best_score": score}
-        state["won_moves"] |= 1 << move if move >= 0 else 0
+        if move >= 0:
+            state["won_moves"] |= 1 << move
 
     # Growth to the usual size nearly always gains much, so it is no reason for another round.
     is_early = move == 0 and state["components"] <= space.usual.components
@@ -273,7 +274,7 @@ def _next_stage(state: State, space: SearchSpace, data: Subsets, clear_gain: flo
     state["cost"] += state["iteration"] * _pass_cost(data, _settings_in(state))
     allowed = max(_MOST_SEARCH_COST, _USUAL_PASSES_ALWAYS_ALLOWED * _pass_cost(data, space.usual))
     if state["cost"] > allowed:
-        return _with_stage(state | {"is_final": True, "is_out_of_work": True}, best)
+        return _with_stage(state | {"is_final": True, "reached_work_limit": True}, best)
     while True:
         for candidate in range(move, len(_MOVES)):
             moved = _apply_move(candidate, best, space, data, state["won_moves"])
@@ -326,16 +327,16 @@ _SETTING_NAMES = tuple(field.name for field in fields(Settings))
 _SEARCH_KEYS = frozenset(
     {
         *_SETTING_NAMES,
-        "is_final",
+        "is_final",  # Whether the search is over, and the final stage is running.
         "move",  # The index in _MOVES of the move on trial, or −1 in the first stage.
         "won_moves",  # One bit for each move that has won in this round.
         "round_score",  # The best validation score when this round began.
         "capped",  # The move and its value, for each stage that ended at its cap.
         "cost",  # The estimated work of the stages so far.
-        "is_out_of_work",
+        "reached_work_limit",  # Whether that cost ended the search early.
         "iteration",  # The iterations of this stage so far.
         "checked_score",  # The validation score at this stage's last check.
-        "scales",
+        "scales",  # The scaling of the parameters in this stage, from `Objective.scales_at`.
     }
 )
 
