@@ -14,7 +14,7 @@ from fake_slurm import SUBMIT_LIMIT, fake_slurm  # noqa: F401
 from sweeps import wait_for
 
 from pipeline_pkg import Cluster, ClusterError, fit
-from pipeline_pkg.parallel import slurm_workers, worker_jobs
+from pipeline_pkg.parallel import remote, slurm_workers, worker_jobs
 from pipeline_pkg.parallel.worker_jobs import WorkerJobs
 
 LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
@@ -24,6 +24,8 @@ LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
 def short_waits(monkeypatch):
     for name in ("_FIRST_POLL_SECONDS", "_LAST_POLL_SECONDS", "_LIMIT_WAIT_SECONDS"):
         monkeypatch.setattr(worker_jobs, name, 0.02)
+    # Every pass looks for new workers, so a worker is found however quickly it has started.
+    monkeypatch.setattr(remote, "_REFRESH_SECONDS", 0)
 
 
 def two_jobs(connected=0):
