@@ -40,6 +40,7 @@ from pipeline_pkg.sweep.config.specs import (
     FitSpec,
     Source,
     StartFile,
+    package_stamp,
 )
 from pipeline_pkg.sweep.config.starts import StartFiles, check_named_start, check_start_name
 
@@ -68,6 +69,8 @@ class Plan:
         The kind and the name of each source that those files belong to.
     notes, warnings : list of str
         How the user's files were read, and what may make the results meaningless.
+    package_stamp : str
+        The state of the package's source files before any key was computed.
     """
 
     config: dict[str, Any]
@@ -83,6 +86,7 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     absent_data: set[tuple[str, str]] = field(default_factory=set)
+    package_stamp: str = field(default_factory=package_stamp)
 
     def needs_download(self, source: Source) -> bool:
         """Return whether a source's files are among `downloads`."""

@@ -6,6 +6,7 @@ key ends the name of its file, so a result is made again exactly when its key ch
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -15,6 +16,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pipeline_pkg.core.bundle import PACKAGE
 from pipeline_pkg.core.code_digests import code_digest
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.random_streams import fingerprint
@@ -213,6 +215,21 @@ class FitSpec:
 
 # A large plan asks for the same few digests once for every fit.
 _package_code = cache(code_digest)
+
+
+@cache
+def package_stamp() -> str:
+    """Return a digest of the size and modification time of each of the package's source files.
+
+    A job that finds the planner's stamp need not compute its keys again, which takes far longer.
+    """
+    paths = (
+        Path(folder, name)
+        for folder, _, names in os.walk(PACKAGE)
+        for name in names
+        if name.endswith((".py", ".pyi", ".c", ".h"))
+    )
+    return fingerprint(sorted((each.st_size, each.st_mtime_ns) for each in map(Path.stat, paths)))
 
 
 @cache

@@ -17,7 +17,7 @@ from pipeline_pkg.storage.fits import read_record
 from pipeline_pkg.storage.hdf5 import Attributes
 from pipeline_pkg.sweep.config.specs import FitSpec, StartFile, file_checksum
 from pipeline_pkg.sweep.config.starts import make_start
-from pipeline_pkg.sweep.schedule.results_folder import dataset_name, fit_name, log_name
+from pipeline_pkg.sweep.schedule.results_folder import log_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,12 +106,9 @@ def load_inputs(fit_file: str | os.PathLike[str]) -> FitInputs:
     )
 
 
-def input_facts(spec: FitSpec) -> Attributes:
-    """Return the entries of a fit's `info` that say where its inputs and its log are."""
-    facts = {
-        "dataset_file": dataset_name(spec.dataset.stem),
-        "log_file": log_name(fit_name(spec.stem)),
-    }
+def input_facts(spec: FitSpec, name: str, dataset_name: str) -> Attributes:
+    """Return the entries of `info` that say where the inputs and the log of the fit `name` are."""
+    facts = {"dataset_file": dataset_name, "log_file": log_name(name)}
     if spec.start_file:
         facts["start_file"] = spec.start_file.path
         facts["start_file_sha256"] = spec.start_file.checksum

@@ -5,6 +5,7 @@ stays warm from one file to the next. If a solver crashes or hangs, the worker i
 batch goes on. The worker is spawned, because a fork is unsafe once BLAS has started.
 """
 
+import gc
 import json
 import multiprocessing
 import os
@@ -15,11 +16,9 @@ import traceback
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import closing, suppress
-from functools import partial
+from functools import cache, partial
 from multiprocessing.connection import Connection
 from typing import Any
-
-import psutil
 
 from pipeline_pkg.core.errors import ClusterError, InputError
 from pipeline_pkg.fitting.child_processes import set_subreaper
@@ -113,9 +112,19 @@ def _record_missing(results: ResultsFolder, journal_name: str, name: str, reason
 
 
 def _make_file(*arguments: Any) -> str:
-    from pipeline_pkg.sweep.job.worker import make_file  # Only the worker may load NumPy.
+    return _import_worker()(*arguments)
 
-    return make_file(*arguments)
+
+@cache
+def _import_worker() -> Callable[..., str]:
+    """Return `worker.make_file`. It loads NumPy, so only the worker process may call this."""
+    gc.disable()  # What imports create is no garbage, and searching it would slow every job.
+    try:
+        from pipeline_pkg.sweep.job.worker import make_file
+    finally:
+        gc.freeze()
+        gc.enable()
+    return make_file
 
 
 class WorkerProcess:
@@ -134,7 +143,7 @@ class WorkerProcess:
         # This is shared memory, because a message would wake us while the solver's clock runs.
         self._deadline = self._context.RawValue("d", _NO_DEADLINE)
         self._process: Any = None
-        self._own_processes: set[psutil.Process] = set()
+        self._own_processes: set[Any] = set()
 
     def call(self, *arguments: object) -> object:
         """Return what the handler returns for these arguments.
@@ -170,7 +179,7 @@ class WorkerProcess:
         process, self._process = self._process, None
         if process is None:
             return
-        descendants = set(psutil.Process().children(recursive=True))
+        descendants = _children(recursive=True)
         self._pipe.close()
         process.terminate()  # This lets it stop any workers on other machines.
         try:
@@ -179,7 +188,7 @@ class WorkerProcess:
             process.kill()
             # Waiting without a timeout is safe, since it watches the process and not its pipes.
             process.join()
-            _kill_descendants(also=descendants, sparing=self._own_processes)
+            _kill((descendants | _children(recursive=True)) - self._own_processes)
             set_subreaper(self._was_subreaper)
 
     def _start(self) -> None:
@@ -192,7 +201,7 @@ class WorkerProcess:
         process.start()
         self._process = process
         far_end.close()
-        self._own_processes = set(psutil.Process().children())
+        self._own_processes = _children(recursive=False)
 
     def _crash_error(self) -> Exception:
         deadline = time.monotonic() + _GRACE_SECONDS
@@ -210,13 +219,19 @@ class WorkerProcess:
         return SolverLostError(f"the solver's process ended abruptly ({cause})")
 
 
-def _kill_descendants(also: set[psutil.Process], sparing: set[psutil.Process]) -> None:
-    """Kill this process's descendants and the processes in `also`, except those in `sparing`."""
-    doomed = (also | set(psutil.Process().children(recursive=True))) - sparing
-    for process in doomed:
+def _children(recursive: bool) -> set[Any]:
+    import psutil  # The worker imports this module too, and seldom needs psutil.
+
+    return set(psutil.Process().children(recursive))
+
+
+def _kill(processes: set[Any]) -> None:
+    import psutil
+
+    for process in processes:
         with suppress(psutil.Error):
             process.kill()
-    psutil.wait_procs(doomed, timeout=1)
+    psutil.wait_procs(processes, timeout=1)
 
 
 def _serve(handler: Callable[..., object], pipe: Connection, deadline: Any) -> None:
@@ -265,7 +280,7 @@ def _exit_worker() -> None:
     try:
         supervisor = multiprocessing.parent_process()
         if supervisor and not supervisor.is_alive():
-            _kill_descendants(also=set(), sparing=set())
+            _kill(_children(recursive=True))
     finally:
         os._exit(0)  # A thread that a solver started must not keep the process alive.
 

@@ -26,12 +26,18 @@ from pipeline_pkg.parallel.cluster import Cluster
 from pipeline_pkg.storage.atomic import reporting_full_disk
 from pipeline_pkg.storage.datasets import Dataset, read_data_checksum, read_dataset, write_dataset
 from pipeline_pkg.storage.provenance import provenance
-from pipeline_pkg.sweep.config.specs import DatasetSpec, FitSpec, dataset_from, fit_from
+from pipeline_pkg.sweep.config.specs import (
+    DatasetSpec,
+    FitSpec,
+    dataset_from,
+    fit_from,
+    package_stamp,
+)
 from pipeline_pkg.sweep.config.starts import make_start
 from pipeline_pkg.sweep.job import records
 from pipeline_pkg.sweep.job.entry_point import redirect_output
 from pipeline_pkg.sweep.job.inputs import input_facts
-from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder, dataset_name, fit_name
+from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
 from pipeline_pkg.sweep.schedule.tasks import Member
 
 _FINAL_SCORES = ("train_ll", "validation_ll")
@@ -70,38 +76,58 @@ def make_file(
     """
     with reporting_full_disk(results.folder), chdir(Path.cwd()):
         _start_log(results, member.name)
-        if member.name.startswith("datasets/"):
-            _make_dataset(results, journal_name, threads, dataset_from(member.arguments["spec"]))
-            return "made"
+        if member.name.startswith("fits/"):
+            return _make_fit(results, journal_name, threads, member, failure, report_time_left)
+        spec = dataset_from(member.arguments["spec"])
+        _check_key(member, spec)
+        _make_dataset(results, journal_name, threads, spec, member.name)
+        return "made"
 
-        spec = fit_from(member.arguments["spec"])
-        if fit_name(spec.stem) != member.name:
-            raise InputError("dppbench's code changed after the run was planned; run again")
-        print(f"{spec.method.solver} {spec.method.params_text}, from the start {spec.init}")
-        dataset_file = results.folder / dataset_name(spec.dataset.stem)
-        if not dataset_file.exists():
-            _make_dataset(results, journal_name, threads, spec.dataset)
-        gc.collect()  # Otherwise the last fit's garbage would be collected on this one's clock.
-        _reset_peak_memory()
-        dataset = _read_dataset(dataset_file)
-        task = _fit_task(spec, dataset_file, member, threads)
-        supervision = Supervision(
-            checkpoint_file=results.checkpoint(member.name),
-            checkpoint_seconds=member.arguments["checkpoint_seconds"],
-            report_time_left=report_time_left,
-            data_checksum=dataset.scores["data_checksum"],
-        )
-        result = (
-            failed_fit(task, failure) if failure else _run_and_score(task, dataset, supervision)
-        )
-        result = _with_facts(result, spec, dataset)
 
-        result.save(results.folder / member.name)
-        supervision.checkpoint_file.unlink(missing_ok=True)
-        records.record_fit(results, journal_name, member.name, (result.info, result.trace))
-        facts = (f"{key} {result.info[key]:.6g}" for key in _LOGGED_FACTS if key in result.info)
-        print(f"{result.status}: {result.message}\n{', '.join(facts)}")
-        return result.status
+def _make_fit(
+    results: ResultsFolder,
+    journal_name: str,
+    threads: int,
+    member: Member,
+    failure: str | None,
+    report_time_left: Callable[[float | None], None],
+) -> str:
+    spec, dataset_name = fit_from(member.arguments["spec"]), member.arguments["dataset"]
+    _check_key(member, spec)
+    print(f"{spec.method.solver} {spec.method.params_text}, from the start {spec.init}")
+    dataset_file = results.folder / dataset_name
+    if not dataset_file.exists():
+        _make_dataset(results, journal_name, threads, spec.dataset, dataset_name)
+    gc.collect()  # Otherwise the last fit's garbage would be collected on this one's clock.
+    _reset_peak_memory()
+    dataset = _read_dataset(dataset_file)
+    task = _fit_task(spec, dataset_file, member, threads)
+    supervision = Supervision(
+        checkpoint_file=results.checkpoint(member.name),
+        checkpoint_seconds=member.arguments["checkpoint_seconds"],
+        report_time_left=report_time_left,
+        data_checksum=dataset.scores["data_checksum"],
+    )
+    result = failed_fit(task, failure) if failure else _run_and_score(task, dataset, supervision)
+    result = _with_facts(result, spec, dataset)
+    result = result.noting(**input_facts(spec, member.name, dataset_name))
+
+    result.save(results.folder / member.name)
+    supervision.checkpoint_file.unlink(missing_ok=True)
+    records.record_fit(results, journal_name, member.name, (result.info, result.trace))
+    facts = (f"{key} {result.info[key]:.6g}" for key in _LOGGED_FACTS if key in result.info)
+    print(f"{result.status}: {result.message}\n{', '.join(facts)}")
+    return result.status
+
+
+def _check_key(member: Member, spec: DatasetSpec | FitSpec) -> None:
+    """Refuse to make a file with other code than its key stands for."""
+    if _has_package_changed(member) and spec.stem != Path(member.name).stem:
+        raise InputError("dppbench's code changed after the run was planned; run again")
+
+
+def _has_package_changed(member: Member) -> bool:
+    return bool(package_stamp() != member.arguments["package_stamp"])
 
 
 def _start_log(results: ResultsFolder, name: str) -> None:
@@ -113,12 +139,11 @@ def _start_log(results: ResultsFolder, name: str) -> None:
 
 
 def _make_dataset(
-    results: ResultsFolder, journal_name: str, threads: int, spec: DatasetSpec
+    results: ResultsFolder, journal_name: str, threads: int, spec: DatasetSpec, name: str
 ) -> None:
     # This loads all the readers, which a batch of fits seldom needs.
     from pipeline_pkg.sweep.config.datasets import make_dataset
 
-    name = dataset_name(spec.stem)
     dataset = make_dataset(spec, threads)
     write_dataset(results.folder / name, dataset)
     records.record_dataset(results, journal_name, name, read_data_checksum(results.folder / name))
@@ -141,7 +166,8 @@ def _signed_moments(dataset_file: Path) -> Start:
 
 def _fit_task(spec: FitSpec, dataset_file: Path, member: Member, threads: int) -> FitTask:
     solver = find_solver(spec.method.reference, spec.method.runner)
-    if solver.checksum != spec.method.checksum:
+    may_have_changed = spec.method.reference not in BUILT_IN or _has_package_changed(member)
+    if may_have_changed and solver.checksum != spec.method.checksum:
         raise InputError(f"the code of {solver.name} changed after the run was planned; run again")
     cluster, workers = member.arguments["cluster"], member.arguments["workers"]
     dataset = _read_dataset(dataset_file)
@@ -198,7 +224,7 @@ def _run_and_score(task: FitTask, dataset: Dataset, supervision: Supervision) ->
 
 
 def _with_facts(result: FitResult, spec: FitSpec, dataset: Dataset) -> FitResult:
-    """Return the result with all that its row in the tables needs, and `load_inputs` too."""
+    """Return the result with all that its row in the tables needs."""
     facts = {
         "dataset": spec.dataset.source.name,
         "solver": spec.method.solver,
@@ -207,7 +233,7 @@ def _with_facts(result: FitResult, spec: FitSpec, dataset: Dataset) -> FitResult
         "peak_memory_mb": _peak_memory_mb(),
     }
     # A solver in another interpreter has reported its own BLAS, which must not be overwritten.
-    info = provenance() | dataset.scores | result.info | facts | input_facts(spec)
+    info = provenance() | dataset.scores | result.info | facts
     if result.status == "failed":  # The scores of its last valid model must not enter any mean.
         info = {key: value for key, value in info.items() if key not in _FINAL_SCORES}
     return replace(result, info=info)

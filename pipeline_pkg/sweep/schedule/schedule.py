@@ -204,11 +204,14 @@ class Schedule:
         return task_text(batch.estimate, members, as_plain)
 
     def _arguments(self, name: str) -> dict[str, Any]:
+        stamp = self.plan.package_stamp
         if name in self.datasets:
-            return {"spec": self.datasets[name]}
+            return {"spec": self.datasets[name], "package_stamp": stamp}
         fit, cluster = self.fits[name], self.plan.cluster
         return {
             "spec": fit,
+            "package_stamp": stamp,
+            "dataset": dataset_name(fit.dataset.stem),
             "checkpoint_seconds": self.plan.checkpoint_seconds,
             "workers": resources.planned_workers(fit, cluster),
             "cluster": cluster if resources.has_remote_workers(fit, cluster) else None,
