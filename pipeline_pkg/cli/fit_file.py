@@ -7,11 +7,12 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from pipeline_pkg.cli.output import say
+from pipeline_pkg.cli.output import INTERRUPTED, say
 from pipeline_pkg.cli.read_file import read_and_show
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import Subsets, split
+from pipeline_pkg.core.wording import counted
 from pipeline_pkg.fitting.fit import build_task
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.result import FitResult
@@ -28,7 +29,6 @@ from pipeline_pkg.sweep.config.config_file import scalar
 Flags = dict[str, Any]  # The flags that were given or have a default, by name.
 Rows = dict[str, dict[str, Any]]  # The scores of the fit, and then of each baseline, by column.
 
-_INTERRUPTED = 130
 # These flags are short for the solver's option of the same name.
 _OPTION_FLAGS = ("rank", "max_iter", "tol", "time_limit")
 # These flags set up the fit. They are options only of a solver that declares such an option.
@@ -64,18 +64,21 @@ def fit_and_save(file: Path, output: Path, flags: Flags) -> int:
     if test is not None and not was_interrupted:
         _print_comparison(result, task, test)
     say(f"saved {output}")
-    return _INTERRUPTED if was_interrupted else 0
+    if test is not None:
+        say("to fit the held-out subsets too, add --train-fraction 1")
+    return INTERRUPTED if was_interrupted else 0
 
 
 def _solver_params(solver: Solver, flags: Flags) -> dict[str, Any]:
     """Return the solver's options and the stopping options that the flags give."""
     params = {name: flags[name] for name in _OPTION_FLAGS if name in flags}
+    # A solver may have an option of its own with one of these names, which the flag then sets.
     for name in ("threads", "runner"):
         if name in flags and solver.has_option(name):
             params[name] = flags[name]
     for pair in flags["option"]:
         name, equals, value = (part.strip() for part in pair.partition("="))
-        if not equals:
+        if not (name and equals):
             raise click.BadParameter(f"write NAME=VALUE, not {pair!r}", param_hint="--option")
         if name in _FIT_FLAGS and not solver.has_option(name):
             raise InputError(f"{name} is not an option of {solver.name}; write --{name} {value}")
@@ -100,6 +103,7 @@ def _read_task(
         if flags["train_fraction"] < 1:
             rng = random_stream("split", flags["seed"])
             train, test = split(data, flags["train_fraction"], rng)
+        # This raises an error if the solver cannot take such data.
         solver.needs(DataShape.of(train, 0 if features is None else len(features)), options)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
@@ -132,8 +136,9 @@ def _fit_with_progress(task: FitTask, solver: str) -> tuple[FitResult, bool]:
 
     previous_handler = signal.signal(signal.SIGINT, interrupt)
     try:
-        # This promise is true only once the handler is in place.
-        say(f"fitting {len(task.train):,} subsets with {solver}; Ctrl-C keeps the best so far")
+        # This line invites Ctrl-C, so it must come after the handler is in place.
+        subsets = counted(len(task.train), "subset")
+        say(f"fitting {subsets} with {solver}; Ctrl-C keeps the best so far")
         with tqdm(desc="fitting", unit=" iterations", disable=None, leave=False) as bar:
             result = run_fit(task, callback=show, is_cancelled=lambda: was_interrupted)
     finally:
@@ -142,17 +147,22 @@ def _fit_with_progress(task: FitTask, solver: str) -> tuple[FitResult, bool]:
 
 
 def _print_scores(result: FitResult, task: FitTask, test: Subsets | None) -> None:
+    """Print how the fit ended, and its log-likelihood on each part of the data."""
     info = result.info
-    say(f"{result.status} after {info['iterations']} iterations: {result.message}")
-    click.echo(f"training log-likelihood: {info['train_ll']:.4f} ({len(task.train):,} subsets)")
-    if task.validation is not None:
-        score, count = info["validation_ll"], len(task.validation)
-        click.echo(f"validation log-likelihood: {score:.4f} ({count:,} subsets)")
+    say(f"{result.status} after {counted(info['iterations'], 'iteration')}: {result.message}")
+    parts = [
+        ("training", "train_ll", task.train),
+        ("validation", "validation_ll", task.validation),
+        ("held-out", "test_ll", test),
+    ]
+    for title, column, subsets in parts:
+        if subsets is not None:
+            count = counted(len(subsets), "subset")
+            click.echo(f"{title} log-likelihood: {info[column]:.4f} ({count})")
     if test is not None:
-        click.echo(f"held-out log-likelihood: {info['test_ll']:.4f} ({len(test):,} subsets)")
         click.echo(f"independent floor:       {info['independent_test_ll']:.4f} (held out)")
     if info["self_reported"]:
-        say("these scores are self-reported: with so many items, their normalisation is unchecked")
+        say("these scores are self-reported: nothing checked that the probabilities sum to 1")
 
 
 def _print_comparison(result: FitResult, task: FitTask, test: Subsets) -> None:

@@ -31,20 +31,22 @@ Tables = dict[str, Callable[[], Rows]]
     metavar="[TABLE]",
     is_flag=False,
     flag_value="",
-    help="Export a table, by default the first. Results: runs, summary, traces, baselines. "
-    "A fit: trace, and the model's arrays, such as kernel and factor. A dataset: train, test.",
+    help="Export a table as CSV, by default the first. The summary's last line lists the tables. "
+    "Put this flag after PATH.",
 )
 @csv_option
 @force_option
 def inspect(path: Path, table: str | None, output: Path | None, force: bool) -> None:
-    """Summarise a dataset, a fit or results, or export CSV.
+    """Summarise a model, a dataset or results, or export a table.
+
+    PATH is a saved model, a results folder, or any .h5 file in such a folder.
 
     \b
     Examples:
       dppbench inspect results
       dppbench inspect baskets.model.h5 --csv kernel -o kernel.csv
     """
-    check_writable(output, force, path)
+    check_writable(output, force, path, path / "results.h5")
     from pipeline_pkg.storage.hdf5 import kind_of
 
     kind = "results" if path.is_dir() else kind_of(path)
@@ -52,7 +54,7 @@ def inspect(path: Path, table: str | None, output: Path | None, force: bool) -> 
     if kind not in readers:
         raise InputError(f"{path}: this is a {kind} file, not a dataset, a fit or results")
     facts, tables = readers[kind](path)
-    if table is None and output is None:
+    if table is None and output is None:  # A bare --csv gives the empty name, not None.
         for name, value in ({"kind": kind} | facts).items():
             click.echo(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
         click.echo(f"tables for --csv: {', '.join(tables)}")
@@ -64,6 +66,7 @@ def inspect(path: Path, table: str | None, output: Path | None, force: bool) -> 
 
 
 def _dataset_contents(path: Path) -> tuple[Facts, Tables]:
+    """Return a dataset's sizes and scores, and a table of subsets for each of its parts."""
     from pipeline_pkg.storage.datasets import read_dataset
 
     dataset = read_dataset(path)
@@ -77,6 +80,7 @@ def _dataset_contents(path: Path) -> tuple[Facts, Tables]:
 
 
 def _fit_contents(path: Path) -> tuple[Facts, Tables]:
+    """Return a fit's model and scores, and as tables its trace and its model's arrays."""
     from pipeline_pkg.models.families import StoredModel
 
     fit = pipeline_pkg.load_model(path)
@@ -92,6 +96,7 @@ def _fit_contents(path: Path) -> tuple[Facts, Tables]:
 
 
 def _results_contents(path: Path) -> tuple[Facts, Tables]:
+    """Return a sweep's provenance, statuses and mean scores, and its four tables."""
     results = pipeline_pkg.load_results(path)
     counts = results.runs["status"].value_counts()
     shown = ["experiment", "dataset", "init", "label", "test_ll_mean", "seconds_mean"]
@@ -123,6 +128,7 @@ def _column_rows(columns: Mapping[str, Any]) -> Rows:
 
 
 def _item_rows(make_array: Callable[[], Floats], labels: list[str], is_kernel: bool) -> Rows:
+    """Yield an array with a row for each item. Only a kernel's columns stand for items too."""
     array = make_array()
     has_item_columns = is_kernel and array.shape[1] == len(labels)
     yield ["item", *(labels if has_item_columns else range(array.shape[1]))]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import pipeline_pkg
+from pipeline_pkg.cli.help_pages import ReadingCommand
 from pipeline_pkg.cli.output import PATH, check_writable, csv_option, force_option, say, write_rows
 from pipeline_pkg.cli.reading_flags import reading_flags
 from pipeline_pkg.core.errors import InputError
@@ -26,11 +27,11 @@ family_option = click.option(
 )
 
 
-@click.command()
+@click.command(cls=ReadingCommand)
 @model_argument
 @click.argument("file", type=PATH)
 @click.option("--each", is_flag=True, help="Print each subset's log-probability, as CSV.")
-@click.option("--drop-unknown", is_flag=True, help="Leave out the items that the model lacks.")
+@click.option("--drop-unknown", is_flag=True, help="Skip the items that the model lacks.")
 @family_option
 @csv_option
 @force_option
@@ -44,10 +45,10 @@ def score(
     force: bool,
     **flags: Any,
 ) -> None:
-    """Print the mean log-likelihood of a file's subsets under a model.
+    """Print the mean log-likelihood of a file of subsets.
 
-    Items are matched by label. One that the model lacks is an error, unless it is dropped. With
-    --each there is a row for each subset, in the file's order, and the mean goes to stderr.
+    MODEL is a file that `dppbench fit` saved. Its items are matched with those of FILE by label.
+    With --each there is a row for each subset, in the file's order, and the mean goes to stderr.
 
     \b
     Examples:
@@ -56,8 +57,7 @@ def score(
     """
     if output is not None and not each:
         raise click.UsageError("--output writes the table of --each; add --each")
-    for source in (model_file, file):
-        check_writable(output, force, source)
+    check_writable(output, force, model_file, file, family, flags["names"])
     from pipeline_pkg.cli.read_file import read_and_show
 
     model = _load(model_file, family)
@@ -69,7 +69,7 @@ def score(
         mean = float(values.mean())
     else:
         mean = pipeline_pkg.log_likelihood(model, data)
-    click.echo(f"log-likelihood: {mean:.4f} ({len(data):,} subsets)", err=each)
+    click.echo(f"log-likelihood: {mean:.4f} ({counted(len(data), 'subset')})", err=each)
     if mean == -math.inf:
         say(
             f"some subset has probability zero under this model ({model.learned.describe()}); "
@@ -80,18 +80,21 @@ def score(
 @click.command()
 @model_argument
 @click.argument("basket", metavar="[ITEM]...", nargs=-1)
-@click.option("-k", "count", type=click.IntRange(1), default=5, help="How many items.")
-@click.option("--diverse", is_flag=True, help="A set that goes well together, by greedy MAP.")
+@click.option(
+    "-k", "count", type=click.IntRange(1), metavar="N", default=5, help="The number of items."
+)
+@click.option("--diverse", is_flag=True, help="Add each pick to the basket before the next.")
 @click.option(
     "--relevance",
     type=PATH,
     metavar="FILE",
-    help="Re-rank the items in this table of item and score.",
+    help="Re-rank the items of this table, which has an item and a score in each row.",
 )
 @click.option(
     "--diversity",
     type=float,
-    help="With --relevance: from 0, the order of relevance, to 1.  [default: 0.5]",
+    metavar="WEIGHT",
+    help="How much --relevance favours variety, from 0 (not at all) to 1.  [default: 0.5]",
 )
 @family_option
 def recommend(
@@ -103,29 +106,32 @@ def recommend(
     diversity: float | None,
     family: str | None,
 ) -> None:
-    """Print the likeliest next items given a basket, as CSV.
+    """Print the likeliest next items for a basket, as CSV.
 
-    `probability` is an item's chance of being next, given that one more is added. With --diverse
-    each pick joins the basket before the next, and `gain` is the factor by which it changes the
-    basket's probability. With --relevance the candidates are the items in FILE, and the list
-    balances their scores against their likeness to each other and to the basket.
+    MODEL is a file that `dppbench fit` saved, and the ITEMs are those in the basket. The column
+    `probability` is an item's chance of being next, given that exactly one more is added.
+
+    With --diverse, the picks go well together, and the column `gain` is the factor by which each
+    changes the basket's probability. With --relevance, the candidates are the items in FILE, and
+    the list balances their scores against their likeness to each other and to the basket.
 
     \b
     Examples:
       dppbench recommend baskets.model.h5 milk "rye bread"
       dppbench recommend baskets.model.h5 --diverse -k 3
-      dppbench recommend baskets.model.h5 milk --relevance scores.csv --diversity 0.7
+      dppbench recommend baskets.model.h5 milk --relevance scores.csv
     """
     if relevance is None and diversity is not None:
         raise click.UsageError("--diversity needs --relevance FILE; without scores, use --diverse")
     if relevance is not None and diverse:
         raise click.UsageError("with --relevance, use --diversity in place of --diverse")
     model = _load(model_file, family)
+    _check_basket(model, basket)
     if relevance is None:
         picks = model.recommend(basket, count, diverse=diverse)
         _write_picks(model, "gain" if diverse else "probability", picks)
         if len(picks) < count:
-            say(f"only {len(picks)} more items have a probability above zero")
+            say(f"the model allows only {counted(len(picks), 'more item')} in this basket")
     else:
         picks = _rerank(model, basket, count, relevance, 0.5 if diversity is None else diversity)
         _write_picks(model, "relevance", picks)
@@ -135,13 +141,21 @@ def recommend(
 
 @click.command()
 @model_argument
-@click.option("-n", "count", type=click.IntRange(1), default=10, help="How many subsets.")
-@click.option("--seed", type=click.IntRange(0), help="Makes the draw repeatable.")
 @click.option(
-    "--size", type=click.IntRange(0), help="Exactly this many items, given ones included."
+    "-n", "count", type=click.IntRange(1), metavar="N", default=10, help="The number of subsets."
+)
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Make the draw repeatable.")
+@click.option(
+    "--size",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Draw subsets of exactly this many items, the given ones included.",
 )
 @click.option(
-    "--given", multiple=True, metavar="ITEM", help="An item that all hold; repeat for more."
+    "--given",
+    multiple=True,
+    metavar="ITEM",
+    help="Draw subsets that hold this item. Repeat the flag for more.",
 )
 @family_option
 @csv_option
@@ -156,21 +170,30 @@ def sample(
     output: Path | None,
     force: bool,
 ) -> None:
-    """Draw subsets, one a line. An empty subset is a blank line.
+    """Draw random subsets from a model, as CSV.
+
+    MODEL is a file that `dppbench fit` saved. Each subset is a line, so an empty one is blank.
 
     \b
     Examples:
       dppbench sample baskets.model.h5 -n 1000 --seed 0 -o drawn.csv
       dppbench sample baskets.model.h5 --size 3 --given milk
     """
-    check_writable(output, force, model_file)
+    check_writable(output, force, model_file, family)
     model = _load(model_file, family)
     subsets = pipeline_pkg.sample(model, count, seed, size=size, given=given)
     write_rows(([model.labels[item] for item in subset] for subset in subsets), output)
 
 
 def _load(model_file: Path, family_file: str | None) -> FitResult:
-    """Open a model. Only a file that the user named on the command line is ever run."""
+    """Open a model. The only code that this runs is the `family_file`, which the user named."""
+    import h5py
+
+    if not h5py.is_hdf5(model_file):
+        fault = "this is not a saved model" if model_file.exists() else "there is no such file"
+        raise InputError(
+            f"{model_file}: {fault}; the first argument is the .h5 file that `dppbench fit` saved"
+        )
     if family_file is None:
         return pipeline_pkg.load_model(model_file)
     from pipeline_pkg.core.plugins import load_plugin
@@ -186,6 +209,20 @@ def _load(model_file: Path, family_file: str | None) -> FitResult:
             f"{model_file} needs"
         )
     return model
+
+
+def _check_basket(model: FitResult, basket: tuple[str, ...]) -> None:
+    """Refuse an unknown item, with advice if the shell split the basket in the wrong places."""
+    try:
+        model.items_of(basket)
+    except InputError as error:
+        if any("," in item for item in basket):
+            raise InputError(f"{error}. Separate the items with spaces, not commas") from None
+        typed = f" {' '.join(basket)} "
+        for label in model.labels:
+            if label not in basket and f" {label} " in typed:
+                raise InputError(f'{error}. Put quotes round "{label}"') from None
+        raise
 
 
 def _rerank(

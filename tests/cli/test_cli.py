@@ -1,17 +1,23 @@
 import csv
 import io
+import re
+import shutil
 import signal
 import subprocess
 import sys
+import warnings
 
 import h5py
 import numpy as np
 import pytest
-from sweeps import read_runs
+from click.testing import CliRunner
+from sweeps import ROOT, read_runs
 
 import pipeline_pkg
 from pipeline_pkg import load_model
-from pipeline_pkg.cli.workflow import _take_configs
+from pipeline_pkg.cli.main import dppbench as group
+from pipeline_pkg.cli.main import main
+from pipeline_pkg.fitting.registry import BUILT_IN
 
 COMMAND = [sys.executable, "-m", "pipeline_pkg"]
 # Tea and coffee never meet; milk goes with either.
@@ -24,6 +30,25 @@ def dppbench(folder, *arguments, code=0):
     return done
 
 
+@pytest.fixture
+def in_shop(shop, monkeypatch, capsys):
+    """Run a command line in this process, which saves starting Python. It must change no file."""
+    monkeypatch.chdir(shop)
+    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # `main` replaces it.
+
+    def run(line, code=0):
+        before = {path: path.read_bytes() for path in shop.iterdir()}
+        monkeypatch.setattr(sys, "argv", ["dppbench", *line.split()])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        out, err = capsys.readouterr()
+        assert (ending.value.code or 0) == code, err
+        assert {path: path.read_bytes() for path in shop.iterdir()} == before
+        return subprocess.CompletedProcess(line, code, out, err)
+
+    return run
+
+
 def rows(done):
     return list(csv.reader(io.StringIO(done.stdout)))
 
@@ -32,6 +57,9 @@ def rows(done):
 def shop(tmp_path_factory):
     folder = tmp_path_factory.mktemp("café shop")
     (folder / "baskets.csv").write_text(BASKETS)
+    (folder / "names.csv").write_text("tea,Green tea\n")
+    shutil.copy(ROOT / "examples" / "gradient_ascent.py", folder / "mine.py")
+    shutil.copy(ROOT / "tests/promises/e959e68/results/results.h5", folder)
     done = dppbench(folder, "fit", "baskets.csv", "-o", "m.h5")
     assert "210 subsets of 6 items" in done.stderr
     assert "as read:\n  ['milk', 'tea']\n" in done.stderr and "as read" not in done.stdout
@@ -46,9 +74,14 @@ def test_help_loads_no_numerical_library():
     assert "Examples" in done.stdout and "click" in done.stderr and "numpy" not in done.stderr
 
 
-def test_version_and_wrong_usage(tmp_path):
-    assert pipeline_pkg.__version__ in dppbench(tmp_path, "--version").stdout
-    assert "Usage" in dppbench(tmp_path, "fit", code=2).stderr
+def test_the_version_is_shown():
+    assert pipeline_pkg.__version__ in CliRunner().invoke(group, ["--version"]).stdout
+
+
+def test_the_help_of_fit_names_every_solver_and_lists_the_reading_flags_apart():
+    own, reading = CliRunner().invoke(group, ["fit", "--help"]).stdout.split("Options for reading")
+    assert set(re.findall(r"\w+", own)) >= set(BUILT_IN)
+    assert "--layout" in reading and "--layout" not in own and "--solver" not in reading
 
 
 def test_the_model_beats_the_floor(shop):
@@ -56,8 +89,8 @@ def test_the_model_beats_the_floor(shop):
     assert info["solver"] == "auto" and info["test_ll"] > info["independent_test_ll"] + 0.2
 
 
-def test_recommendations_are_conditional_probabilities(shop):
-    header, *picks = rows(dppbench(shop, "recommend", "m.h5", "tea", "-k", "9"))
+def test_recommendations_are_conditional_probabilities(shop, in_shop):
+    header, *picks = rows(in_shop("recommend m.h5 tea -k 9"))
     assert header == ["item", "probability"] and picks[0][0] == "milk" and len(picks) == 5
     model = load_model(shop / "m.h5")
     tea, milk = model.labels.index("tea"), model.labels.index("milk")
@@ -66,20 +99,20 @@ def test_recommendations_are_conditional_probabilities(shop):
     assert {"007", "rye, bread", "'=1+1"} < {label for label, _ in picks}
 
 
-def test_a_diverse_set_avoids_items_that_repel(shop):
-    picked = {row[0] for row in rows(dppbench(shop, "recommend", "m.h5", "--diverse", "-k", "2"))}
+def test_a_diverse_set_avoids_items_that_repel(in_shop):
+    picked = {row[0] for row in rows(in_shop("recommend m.h5 --diverse -k 2"))}
     assert len(picked) == 3 and not {"tea", "coffee"} <= picked
 
 
-def test_samples_use_labels_and_follow_the_seed(shop):
-    first, again = (dppbench(shop, "sample", "m.h5", "-n", "50", "--seed", "1") for _ in range(2))
+def test_samples_use_labels_and_follow_the_seed(in_shop):
+    first, again = (in_shop("sample m.h5 -n 50 --seed 1") for _ in range(2))
     assert first.stdout == again.stdout and len(rows(first)) == 50 and "milk" in first.stdout
 
 
-def test_score_matches_by_label_and_names_an_unknown_item(shop):
+def test_score_matches_by_label_and_names_an_unknown_item(shop, in_shop):
     (shop / "new.csv").write_text("milk,tea\n'=1+1\nsoap,milk\n")
-    assert "'soap'" in dppbench(shop, "score", "m.h5", "new.csv", code=1).stderr
-    done = dppbench(shop, "score", "m.h5", "new.csv", "--drop-unknown")
+    assert "'soap'" in in_shop("score m.h5 new.csv", code=1).stderr
+    done = in_shop("score m.h5 new.csv --drop-unknown")
     model = load_model(shop / "m.h5")
     rows = map(model.items_of, [["milk", "tea"], ["=1+1"], ["milk"]])
     minors = [np.linalg.det(model.kernel[np.ix_(row, row)]) for row in rows]
@@ -87,9 +120,9 @@ def test_score_matches_by_label_and_names_an_unknown_item(shop):
     assert done.stdout == f"log-likelihood: {expected:.4f} (3 subsets)\n"
 
 
-def test_inspect_summarises_and_exports(shop):
-    assert "solver: auto" in dppbench(shop, "inspect", "m.h5").stdout
-    exported = rows(dppbench(shop, "inspect", "m.h5", "--csv", "kernel"))
+def test_inspect_summarises_and_exports(shop, in_shop):
+    assert "solver: auto" in in_shop("inspect m.h5").stdout
+    exported = rows(in_shop("inspect m.h5 --csv kernel"))
     assert np.array_equal(
         np.float64([row[1:] for row in exported[1:]]), load_model(shop / "m.h5").kernel
     )
@@ -99,25 +132,51 @@ def test_inspect_summarises_and_exports(shop):
     ("arguments", "message"),
     [
         ("fit baskets.csv -o m.h5", "m.h5 exists"),
-        ("fit baskets.csv -o baskets.csv --force", "is the input"),
+        ("fit baskets.csv -o baskets.csv --force", "is an input"),
+        ("fit baskets.csv --solver mine.py -o mine.py --force", "is an input"),
+        ("fit baskets.csv --names names.csv -o names.csv", "is an input"),
+        ("score m.h5 baskets.csv --each --family mine.py -o mine.py --force", "is an input"),
+        ("sample m.h5 --family mine.py -o mine.py --force", "is an input"),
+        ("inspect . -o results.h5 --force", "is an input"),
         ("sample m.h5 -o baskets.csv", "baskets.csv exists"),
         ("fit absent.csv", "absent.csv"),
         ("fit baskets.csv --solver low_rank --rank 2", "set rank to at least 3"),
         ("fit baskets.csv --option step=2", "unknown auto option 'step'"),
         ("recommend m.h5 cofee", "did you mean: coffee"),
-        ("recommend baskets.csv", "not an HDF5 file"),
+        ("recommend m.h5 milk,tea", "with spaces, not commas"),
+        ("recommend milk", "milk: there is no such file; the first argument is"),
+        ("score baskets.csv m.h5", "baskets.csv: this is not a saved model; the first argument"),
         ("inspect m.h5 --csv runs", "choose from: trace"),
-        ("inspect .", "no results.h5"),
+        ("inspect ..", "no results.h5"),
         ("run", "dppbench init"),
     ],
 )
-def test_errors_are_short_and_lose_nothing(shop, arguments, message):
-    before = {path: path.read_bytes() for path in shop.iterdir()}
-    done = dppbench(shop, *arguments.split(), code=1)
-    assert message in done.stderr and not done.stdout
-    assert {path: path.read_bytes() for path in shop.iterdir()} == before
+def test_errors_are_short_and_lose_nothing(in_shop, arguments, message):
+    done = in_shop(arguments, code=1)
+    assert message in done.stderr.splitlines()[-1] and not done.stdout
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit", "Usage"),
+        ("fit baskets.csv --solver picard --step 2", "write --option step=VALUE"),
+        ("fit baskets.csv --option =2", "write NAME=VALUE"),
+        ("fit baskets.csv --train-fraction 80", "such as 0.8, not 80"),
+        ("fit baskets.csv --train-fraction nan", "such as 0.8, not nan"),
+    ],
+)
+def test_wrong_usage_names_the_cure(in_shop, arguments, message):
+    assert message in in_shop(arguments, code=2).stderr
+
+
+def test_an_error_of_the_system_names_its_file(in_shop):
+    name = "x" * 300
+    done = in_shop(f"sample m.h5 -o {name}", code=1)
+    assert done.stderr == f"error: {name}: File name too long\n"
+
+
+@pytest.mark.slow
 def test_ctrl_c_saves_the_best_so_far(tmp_path):
     (tmp_path / "b.csv").write_text(BASKETS)
     flags = ["--solver", "picard", "--tol", "0", "--max-iter", "100000000"]
@@ -148,11 +207,6 @@ def test_init_then_run_with_a_config_saved_as_utf16(tmp_path):
     with h5py.File(study / dataset) as file:
         first = file["train/items"][: file["train/offsets"][1]]
     assert rows(dppbench(study, "inspect", dataset, "--csv", "train"))[0] == list(map(str, first))
-
-
-def test_config_files_are_taken_from_among_snakemakes_flags():
-    arguments = ("all", "--configfile", "a", "b", "-n", "--configfile=c", "partial")
-    assert _take_configs(arguments) == (["a", "b", "c"], ["all", "-n", "partial"])
 
 
 @pytest.mark.slow

@@ -75,6 +75,11 @@ def test_a_mixture_recommends_samples_and_is_inspected(mixture):
     assert np.array_equal(exported, load_model(model).learned.arrays()["log_q"])
 
 
+def test_a_name_that_the_shell_split_is_shown_in_quotes(mixture):
+    with pytest.raises(InputError, match='Put quotes round "c w"'):
+        output(recommend, mixture[0], "a x", "c", "w")
+
+
 def test_each_subset_is_scored_in_the_order_of_the_file(mixture, tmp_path):
     model, _ = mixture
     baskets = [["c w", "c x"], ["a w"], ["f z", "b y", "c w"], ["c w", "c x"]]
