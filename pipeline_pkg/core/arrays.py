@@ -1,4 +1,4 @@
-"""Names for the array types in use, and batches that bound the size of temporary arrays."""
+"""Names for the array types in use, batches that bound temporary arrays, and the softmax."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,3 +19,13 @@ def batches(n_rows: int, entries_per_row: int, max_entries: int = BATCH_ENTRIES)
     step = max(1, max_entries // max(entries_per_row, 1))
     for first in range(0, n_rows, step):
         yield slice(first, first + step)
+
+
+def softmax(logs: Floats) -> Floats:
+    """Return exp(logs), scaled to sum to 1 along the last axis.
+
+    scipy.special has this too, but importing it would take a tenth of a short job's time.
+    """
+    scaled = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    shares: Floats = scaled / scaled.sum(axis=-1, keepdims=True)
+    return shares

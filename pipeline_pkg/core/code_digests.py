@@ -56,7 +56,7 @@ class _Outline(NamedTuple):
     imports: dict[str, list[str]]  # the absolute names that each imported name stands for
 
 
-def code_digest(*roots: object) -> str:
+def code_digest(*roots: object, without: Iterable[object] = ()) -> str:
     """Return a digest of some code and of all the package's code that it uses.
 
     Parameters
@@ -65,18 +65,21 @@ def code_digest(*roots: object) -> str:
         Each is a module, function or class of the package, or its name as "module" or
         "module:definition". A `Path` is a user's file, and stands for what that file uses of the
         package; `file_digest` covers its own text.
+    without : iterable, optional
+        Definitions that the roots mention but will not run, named as roots are. They are left out,
+        and so is whatever only they use.
 
     Raises
     ------
     MissingSourceError
         If a root, or a module that it imports, has no source.
     """
-    return _sha256("\n".join(covered_definitions(*roots)))
+    return _sha256("\n".join(covered_definitions(*roots, without=without)))
 
 
-def covered_definitions(*roots: object) -> list[str]:
+def covered_definitions(*roots: object, without: Iterable[object] = ()) -> list[str]:
     """Return what `code_digest` hashes: a line with each definition's module, name and digest."""
-    return _definitions_used_by(frozenset(name for root in roots for name in _names_of_root(root)))
+    return _definitions_used_by(_names_of_roots(roots), _names_of_roots(without))
 
 
 def file_digest(path: str | Path) -> str:
@@ -97,6 +100,10 @@ def file_digest(path: str | Path) -> str:
                 _remove_docstrings(tree)
             return _sha256(_canonical_text(tree))
     return hashlib.sha256(source).hexdigest()
+
+
+def _names_of_roots(roots: Iterable[object]) -> frozenset[str]:
+    return frozenset(name for root in roots for name in _names_of_root(root))
 
 
 def _names_of_root(root: Any) -> list[str]:
@@ -132,9 +139,9 @@ def _names_used_by_file(path: Path) -> list[str]:
 
 
 @cache
-def _definitions_used_by(roots: frozenset[str]) -> list[str]:
+def _definitions_used_by(roots: frozenset[str], skipped: frozenset[str]) -> list[str]:
     digests: set[str] = set()
-    reached, waiting = set(roots), list(roots)
+    reached, waiting = set(roots | skipped), list(roots)
     while waiting:
         own_digests, uses = _look_up(waiting.pop())
         digests.update(own_digests)

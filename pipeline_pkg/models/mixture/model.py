@@ -17,9 +17,8 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
-from pipeline_pkg.core.arrays import Floats, Ints, batches
+from pipeline_pkg.core.arrays import Floats, Ints, batches, softmax
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_AUTO_DENSE_ITEMS, check_mixture
 from pipeline_pkg.core.linalg import add_to_diagonal
@@ -131,7 +130,8 @@ class Mixture(Model):
         logs = np.empty(len(subsets))
         for positions, itemsets in group_by_size(subsets.items, subsets.offsets):
             for batch in batches(len(itemsets), self._entries_per_subset(itemsets.shape[1])):
-                mixed = logsumexp(self._log_v + self.log_q[itemsets[batch]].sum(axis=1), axis=1)
+                by_component = self._log_v + self.log_q[itemsets[batch]].sum(axis=1)
+                mixed = np.logaddexp.reduce(by_component, axis=1)
                 logs[positions[batch]] = mixed + self.similarity.log_minors(itemsets[batch])
         logs[subsets.sizes == 0] = self._log_empty
         return logs
@@ -141,7 +141,7 @@ class Mixture(Model):
         for batch in batches(len(baskets), self._entries_per_subset(baskets.shape[1])):
             logits = self._log_v + self.log_q[baskets[batch]].sum(axis=1)
             # These are the components' posterior probabilities, unless the basket is empty.
-            shares = softmax(logits, axis=1) if baskets.size else np.exp(logits - self._log_empty)
+            shares = softmax(logits) if baskets.size else np.exp(logits - self._log_empty)
             np.matmul(shares, self._q.T, out=odds[batch])
             if self.rows.size:
                 ratios = self.similarity.quadratics(self.similarity.links_given(baskets[batch]))

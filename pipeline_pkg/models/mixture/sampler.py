@@ -11,9 +11,8 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy.special import logit, softmax
 
-from pipeline_pkg.core.arrays import BATCH_ENTRIES, Floats, Ints
+from pipeline_pkg.core.arrays import BATCH_ENTRIES, Floats, Ints, softmax
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.models.mixture.component_sampler import ComponentSampler
@@ -115,7 +114,8 @@ def _tilts(log_q: Floats, similarity: Similarity, size: int, n_free: int) -> Flo
         if not is_far.any():
             break
         low, high = np.where(means < target, tilts, low), np.where(means < target, high, tilts)
-        step = logit(target / n_free) - logit(np.clip(means / n_free, 1e-300, 1 - 1e-15))
+        shares = np.clip(means / n_free, 1e-300, 1 - 1e-15)
+        step = np.log(target / (n_free - target)) - np.log(shares / (1 - shares))
         guess = tilts + np.clip(step * 1.5**iteration, -50, 50)
         middle = (np.maximum(low, tilts - 100) + np.minimum(high, tilts + 100)) / 2
         guess = np.where(np.isfinite(high - low), middle, guess)
