@@ -41,8 +41,8 @@ class DPPEstimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
     solver : str, default "auto"
         Any solver that `fit` takes.
     options : dict, optional
-        The solver's own options, such as ``{"rank": 10}``. To search over them, give a grid a list
-        of such dicts.
+        The solver's own options, such as ``{"rank": 10}``, and any other keywords of `fit`. To
+        search over them, give a grid a list of such dicts.
     init, max_iter, tol, time_limit : optional
         The start and the stopping rules, as in `fit`.
     random_state : int, numpy.random.RandomState, numpy.random.Generator or None, default 0
@@ -72,6 +72,8 @@ class DPPEstimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
     >>> estimator = DPPEstimator(solver="independent").fit(X)
     >>> round(estimator.score(X), 4)
     -1.3863
+    >>> np.exp(estimator.score_samples(X[:2]))
+    array([0.25, 0.25])
     >>> estimator.sample(3, random_state=0).shape
     (3, 2)
     """
@@ -102,7 +104,8 @@ class DPPEstimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         ----------
         X : array_like or sparse matrix of shape (n_subsets, n_items)
             Zeros and ones, or booleans.
-        y : ignored
+        y : object, optional
+            Ignored.
 
         Returns
         -------
@@ -114,16 +117,15 @@ class DPPEstimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         InputError
             If X holds any other value, or the solver fails. It is a `ValueError`.
         """
-        result = fit(
-            self._as_subsets(X, reset=True),
-            self.solver,
-            init=self.init,
-            max_iter=self.max_iter,
-            tol=self.tol,
-            time_limit=self.time_limit,
-            seed=_as_seed(self.random_state),
+        settings: dict[str, Any] = {
+            "init": self.init,
+            "max_iter": self.max_iter,
+            "tol": self.tol,
+            "time_limit": self.time_limit,
+            "seed": _as_seed(self.random_state),
             **(self.options or {}),
-        )
+        }
+        result = fit(self._as_subsets(X, reset=True), self.solver, **settings)
         if result.status == "failed":
             raise InputError(f"the solver {self.solver} failed: {result.message}")
         self.result_, self.model_ = result, result.learned
@@ -131,19 +133,53 @@ class DPPEstimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def score_samples(self, X: Any) -> Floats:
-        """Return the log-probability of each row of X, in nats."""
+        """Return the log-probability of each row of X.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix of shape (n_subsets, n_items)
+            Zeros and ones, with the columns that `fit` saw.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each row, in nats.
+        """
         check_is_fitted(self, "model_")
         return log_probabilities(self.model_, self._as_subsets(X, reset=False))
 
     def score(self, X: Any, y: object = None) -> float:
-        """Return the mean log-probability of the rows of X, in nats. `y` is ignored."""
+        """Return the mean log-probability of the rows of X.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix of shape (n_subsets, n_items)
+            Zeros and ones, with the columns that `fit` saw.
+        y : object, optional
+            Ignored.
+
+        Returns
+        -------
+        float
+            The mean, in nats.
+        """
         check_is_fitted(self, "model_")
         return log_likelihood(self.model_, self._as_subsets(X, reset=False))
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Ints:
-        """Return `n_samples` exact draws from the model, as the rows of a 0/1 matrix.
+        """Draw subsets from the model, exactly.
 
-        Without a `random_state`, every call gives new draws.
+        Parameters
+        ----------
+        n_samples : int, default 1
+            The number of subsets.
+        random_state : int, numpy.random.RandomState or numpy.random.Generator, optional
+            The seed. Without one, every call gives new draws.
+
+        Returns
+        -------
+        numpy.ndarray
+            Zeros and ones, with a row for each subset and a column for each item.
         """
         check_is_fitted(self, "model_")
         return sample(self.model_, n_samples, _as_seed(random_state)).to_matrix().astype(np.int64)
@@ -155,6 +191,8 @@ class DPPEstimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def _as_subsets(self, X: Any, reset: bool) -> Subsets:
         """Return the rows of X as subsets. Column j is always item j, so nothing is guessed."""
+        if isinstance(X, Subsets):
+            raise InputError("X must be a matrix of zeros and ones; pass subsets.to_matrix()")
         matrix = csr_array(validate_data(self, X, reset=reset, accept_sparse="csr"), copy=True)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()

@@ -6,6 +6,7 @@ Each takes a model of any family, what `fit` or `load_model` returned, or a symm
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.limits import check_count, check_dense
+from pipeline_pkg.core.limits import check_count, check_dense, check_memory
 from pipeline_pkg.core.subsets import Baskets, Subsets, check_subsets
 from pipeline_pkg.core.wording import counted, listed
 from pipeline_pkg.models.base import Model, checked_log_probabilities
@@ -193,6 +194,7 @@ def marginal_kernel(model: ModelLike) -> Floats:
     """
     checked = as_model(model)
     check_dense(checked.n_items)
+    check_memory("the marginal kernel", checked.n_items, 3)
     return labelled_array(checked.marginal_kernel(np.arange(checked.n_items)), checked.labels)
 
 
@@ -205,8 +207,8 @@ def rerank(
 ) -> list[str] | list[int]:
     """Return a short list of items that are both relevant and unlike each other.
 
-    This is the fast greedy MAP of Chen, Zhang and Zhou (2018). Let S be the model's kernel scaled
-    to a unit diagonal, and Y the items given or chosen so far. The next item is the candidate i
+    This is the fast greedy algorithm of Chen, Zhang and Zhou (2018). Let S be the model's kernel
+    scaled to a unit diagonal, and Y the items given or chosen so far. The next item is the one
     with the greatest (1 − diversity)·relevance_i + diversity·log(det S_{Y ∪ i} / det S_Y).
     Relevance breaks ties, and fills the list once the kernel's rank has run out.
 
@@ -263,38 +265,43 @@ def rerank(
 
 def _scored_items(model: Model, relevance: Any, names: Sequence[str] | None) -> tuple[Ints, Floats]:
     """Return the numbers of the items that `relevance` scores, and their checked scores."""
-    keys: Sequence[object]
-    if hasattr(relevance, "keys") and not hasattr(relevance, "columns"):
-        keys = list(relevance.keys())
-        values = list(relevance.values()) if isinstance(relevance, Mapping) else relevance
-        items = np.array(item_numbers(model, keys, names), dtype=np.intp)
-    elif np.shape(relevance) == (model.n_items,):
-        keys, values, items = (
-            model.labels or range(model.n_items),
-            relevance,
-            np.arange(model.n_items),
-        )
+    if isinstance(relevance, Mapping):
+        keys, values = list(relevance), list(relevance.values())
+    elif _is_vector(relevance) and hasattr(relevance, "keys"):  # This is a pandas Series.
+        keys, values = list(relevance.keys()), list(relevance)
+    elif _is_vector(relevance) and len(relevance) == model.n_items:
+        scores = _finite_scores(relevance, model.labels or range(model.n_items))
+        return np.arange(model.n_items), scores
     else:
         raise InputError(
             "relevance must give a score by item, such as {'tea': 0.9}, or be an array with one "
             f"score for each of the {model.n_items:,} items"
         )
-    scores = np.asarray(values, dtype=None if isinstance(values, np.ndarray) else object)
+    items = np.array(item_numbers(model, keys, names), dtype=np.intp)
+    is_repeated = np.bincount(items)[items] > 1
+    if is_repeated.any():
+        key = str(keys[is_repeated.argmax()])
+        raise InputError(f"relevance has several scores for {key!r}; give one")
+    return items, _finite_scores(values, keys)
+
+
+def _is_vector(values: object) -> bool:
+    return isinstance(values, list | tuple | range) or getattr(values, "ndim", None) == 1
+
+
+def _finite_scores(values: Any, keys: Sequence[object]) -> Floats:
+    """Return the values as an array, or name the key of the first that is no finite number."""
     try:
-        numbers = scores.astype(np.float64).reshape(len(items))
+        scores = np.asarray(values).astype(np.float64, casting="same_kind").reshape(len(keys))
     except (TypeError, ValueError):
-        numbers = np.array([each if isinstance(each, Real) else np.nan for each in values])
-    if not np.isfinite(numbers).all():
-        position = int(np.isfinite(numbers).argmin())
+        scores = np.array([float(v) if isinstance(v, Real | Decimal) else np.nan for v in values])
+    if not np.isfinite(scores).all():
+        position = int(np.isfinite(scores).argmin())
         raise InputError(
-            f"the relevance of {str(keys[position])!r} is {scores[position]!s:.40}; give a finite "
+            f"the relevance of {str(keys[position])!r} is {values[position]!s:.40}; give a finite "
             "number (not NaN), or leave the item out"
         )
-    distinct, counts = np.unique(items, return_counts=True)
-    if len(distinct) < len(items):
-        position = int((items == distinct[counts.argmax()]).argmax())
-        raise InputError(f"relevance has several scores for {str(keys[position])!r}; give one")
-    return items, numbers
+    return scores
 
 
 def matching_subsets(data: Baskets, labels: Sequence[str] | None, n_items: int) -> Subsets:

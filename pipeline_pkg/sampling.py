@@ -11,6 +11,7 @@ from pipeline_pkg.core.limits import MAX_SUBSETS, check_count, check_entries
 from pipeline_pkg.core.machine import limit_blas_threads
 from pipeline_pkg.core.random_streams import Seed, as_seed
 from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.core.wording import counted
 from pipeline_pkg.models.base import Model, UnsupportedError
 from pipeline_pkg.models.labels import as_items, is_item_number, item_numbers
 from pipeline_pkg.models.symmetric.kernel import ModelLike, as_model, item_names
@@ -44,8 +45,9 @@ def sample(
     size : int, optional
         Draw only subsets of exactly this many items, the given ones included.
     given : iterable of str or int, optional
-        Draw only subsets that hold these items. A string is a label, and an integer is an item
-        number, counted from 0. A warning says if such an integer is also another item's label.
+        Draw only subsets that hold these items, which are named as in `marginals`, with one
+        exception. If all the integers are from 0 to N − 1, they are item numbers even where the
+        labels are whole numbers. A warning then says if one is also another item's label.
     workers : int, default 1
         The number of threads. The subsets do not depend on it.
 
@@ -95,25 +97,29 @@ def _given_items(model: Model, given: object, names: Sequence[str] | None) -> li
     """
     wanted = as_items(given)
     texts = [item for item in wanted if isinstance(item, str)]
-    numbers = [check_count("a given item", item, 0) for item in wanted if not isinstance(item, str)]
+    numbers = [item for item in wanted if not isinstance(item, str)]
     if not all(is_item_number(number, model.n_items) for number in numbers):
         return sorted(set(item_numbers(model, wanted, names)))
-    for number in numbers:
+    held = [int(str(number)) for number in numbers]
+    for number in held:
         if model.labels and model.numbers_by_label.get(str(number), number) != number:
             logger.warning(
                 "given has %d, which sample reads as an item number: the item labelled %r. For "
                 "the item labelled '%d', write it as a string",
-                *(number, model.labels[number], number),
+                number,
+                model.labels[number],
+                number,
             )
-    return sorted({*numbers, *item_numbers(model, texts, names)})
+    return sorted({*held, *item_numbers(model, texts, names)})
 
 
 def _checked_size(size: object, n_given: int, model: Model) -> int:
     checked = check_count("size", size, 0)
     if not n_given <= checked <= model.n_items:
+        reason = "; it counts the given items too" if checked < n_given else ""
         raise InputError(
-            f"a subset of {checked} items has probability zero: size counts the {n_given} given "
-            f"items too, so choose it from {n_given} to {model.n_items}"
+            f"a subset of {counted(checked, 'item')} has probability zero: choose size from "
+            f"{n_given} to {model.n_items}{reason}"
         )
     return checked
 

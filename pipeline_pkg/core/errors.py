@@ -19,10 +19,26 @@ class InputError(ValueError):
     """
 
 
+class ChangedFamilyError(InputError):
+    """A sound file holds a model that the class which the user supplied cannot be built from."""
+
+
 class ClusterError(RuntimeError):
     """Remote workers could not be reached, or were lost.
 
     This is no fault of the solver, so a sweep retries the job and records no failed fit.
+
+    Examples
+    --------
+    A program can fall back on its own cores.
+
+    >>> import dppbench
+    >>> def fit_anywhere(data, address):
+    ...     cluster = dppbench.Cluster(kind="scheduler", address=address)
+    ...     try:
+    ...         return dppbench.fit(data, "picard", workers=8, cluster=cluster)
+    ...     except dppbench.ClusterError:
+    ...         return dppbench.fit(data, "picard")
     """
 
 

@@ -62,6 +62,8 @@ def build_options(options_class: type[Options], values: Mapping[str, object]) ->
         return options_class(**converted)
     except (TypeError, ValueError) as error:
         raise InputError(str(error)) from None
+    except Exception as error:  # A user's `__post_init__` may refuse a value in any way.
+        raise InputError(f"the options {dict(values)!r:.80} are refused: {error!r}") from None
 
 
 def as_dict(options: Any) -> dict[str, Any]:

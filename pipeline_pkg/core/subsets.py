@@ -237,12 +237,24 @@ class Subsets(Sequence[list[int]]):
         return present
 
     def take(self, rows: Ints | slice) -> Subsets:
-        """Return the subsets at the positions `rows`, with the same items and labels."""
-        starts, sizes = self._offsets[:-1][rows], self.sizes[rows]
-        offsets = np.concatenate([[0], np.cumsum(sizes)])
-        sources = np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+        """Return some of the subsets, with the same items and labels. Indexing does the same.
+
+        Parameters
+        ----------
+        rows : array_like of int or slice
+            The positions of the subsets. There must be at least one.
+
+        Returns
+        -------
+        Subsets
+
+        Examples
+        --------
+        >>> Subsets.from_lists([[0], [1], [0, 1]]).take([2, 0]).to_lists()
+        [[0, 1], [0]]
+        """
         labels = self._labels if self._has_labels else None
-        return Subsets(self._items[sources], offsets, self._n_items, labels, self._names)
+        return Subsets(*gather(self, rows), self._n_items, labels, self._names)
 
     def copy(self) -> Subsets:
         """Return a copy that shares no array or list with these subsets."""
@@ -263,13 +275,11 @@ class Subsets(Sequence[list[int]]):
             if not -len(self) <= index < len(self):
                 raise IndexError(f"there is no subset {index} among {len(self):,} subsets")
             position = int(index) % len(self)
-            return list(self._items[self._offsets[position] : self._offsets[position + 1]].tolist())
+            start, end = self._offsets[position : position + 2]
+            return list(self._items[start:end].tolist())
         rows = np.asarray(index)
-        if (
-            isinstance(index, tuple)
-            or rows.ndim != 1
-            or (rows.size and rows.dtype.kind not in "iub")
-        ):
+        is_selection = rows.ndim == 1 and (rows.dtype.kind in "iub" or rows.size == 0)
+        if isinstance(index, tuple) or not is_selection:
             raise TypeError(
                 "index Subsets with an integer, a slice, an array of positions or a mask"
             )
@@ -284,6 +294,14 @@ class Subsets(Sequence[list[int]]):
 
     def __repr__(self) -> str:
         return f"<Subsets: {len(self):,} subsets of {self._n_items:,} items>"
+
+
+def gather(data: Subsets, rows: Ints | slice) -> tuple[Ints, Ints]:
+    """Return the items and offsets of the subsets at `rows`, without visiting the others."""
+    starts = data.offsets[:-1][rows]
+    sizes = data.offsets[1:][rows] - starts
+    offsets = np.concatenate([[0], sizes.cumsum()])
+    return data.items[np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])], offsets
 
 
 def split(data: Subsets, fraction: float, rng: np.random.Generator) -> tuple[Subsets, Subsets]:
@@ -367,5 +385,7 @@ def _text_per_item(texts: Sequence[str] | None, what: str, n_items: int) -> list
     if texts is None:
         return None
     if len(texts) != n_items:
-        raise InputError(f"there are {len(texts)} {what} for {n_items} items; give one an item")
+        raise InputError(
+            f"there are {len(texts)} {what} for {n_items} items; give one for each item"
+        )
     return [str(text) for text in texts]

@@ -16,7 +16,7 @@ from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.wording import listed
-from pipeline_pkg.models.base import Model, UnsupportedError
+from pipeline_pkg.models.base import Model, UnsupportedError, checked_inclusion_probabilities
 from pipeline_pkg.models.symmetric.kernel import ModelLike, as_model
 
 # Beyond these numbers, an error is estimated on a random sample that depends only on N.
@@ -113,8 +113,8 @@ def _inclusion_error(learned: Model, true: Model, itemsets: Ints, order: Ints) -
     if not len(itemsets):
         return math.nan
     try:
-        estimates = learned.inclusion_probabilities(order[itemsets])
-        return float(np.abs(estimates - true.inclusion_probabilities(itemsets)).mean())
+        estimates = checked_inclusion_probabilities(learned, order[itemsets])
+        return float(np.abs(estimates - checked_inclusion_probabilities(true, itemsets)).mean())
     except UnsupportedError:
         return math.nan
 

@@ -16,7 +16,8 @@ from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.storage.datasets import Dataset
 
-Scores = dict[str, float]  # A lone number has the name "".
+# A measure's scores by name. If it returns a lone number, that has the name "".
+Scores = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class MeasureSpec:
     params : dict
         Every option's value.
     directions : dict
-        "higher" or "lower", by the name of a score. The name "" stands for every score.
+        "higher" or "lower", by the name of a score. A direction that the measure declared
+        without a name is under "", and holds for all its scores.
     solvers : dict
         The references of the user's Python solvers whose fits it scores, by name. A model of the
         user's own family can be opened only with the class that its solver defines.

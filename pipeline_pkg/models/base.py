@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import fields, is_dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,11 +22,15 @@ from pipeline_pkg.passes.shards import ShardRunner, run_serially
 # and the number of subsets. It returns their sorted items, end to end, and their sizes.
 Sampler = Callable[[int, int, int], tuple[Ints, Ints]]
 
-IMPOSSIBLE_BASKET = "the model gives this basket probability zero; leave an item out"
-# A log-probability may exceed zero by this much through rounding, even in single precision.
-_ROUNDING = 1e-5
+AnyModel = TypeVar("AnyModel", bound="Model")
 
-if TYPE_CHECKING:
+IMPOSSIBLE_BASKET = "the model gives this basket probability zero; leave an item out"
+# A probability may leave its range by this much through rounding, even in single precision.
+_ROUNDING = 1e-5
+# The exponential of a larger number would be close to overflowing.
+_MAX_LOG_ODDS = 700
+
+if TYPE_CHECKING:  # Type checkers understand only the built-in decorator.
     from builtins import property as replaceable_property
 else:
 
@@ -40,7 +44,7 @@ else:
             self.getter, self.__doc__ = getter, getter.__doc__
 
         def __get__(self, instance, owner=None):
-            if instance is None:
+            if instance is None:  # A dataclass is looking for a default, and must find none.
                 raise AttributeError(self.getter.__name__)
             return self.getter(instance)
 
@@ -157,7 +161,7 @@ class Model(ABC):
         """Return a few words on the model's family and size."""
         return type(self).__name__
 
-    def unsupported(self, action: str, method: str) -> UnsupportedError:
+    def unsupported(self, action: str, method: str) -> InputError:
         """Return the error for an `action` that needs a `method` which the family lacks."""
         return UnsupportedError(
             f"this model ({self.describe()}) cannot {action}; its class needs a method {method}"
@@ -173,10 +177,28 @@ class Model(ABC):
         return float(checked_log_probabilities(self, data).mean())
 
     def next_item_odds(self, baskets: Ints) -> Floats:
-        """Return P(A ∪ {i}) / P(A) for each row A of `baskets` and each item i; zero for i in A.
+        """Return how much each item would multiply the probability of each basket by.
 
-        This default scores every enlarged basket. Where P(A) is zero, it divides by the
-        probability of the likeliest enlarged basket, so that the items can still be ranked.
+        Recommendations rank the items by this. The default scores every enlarged basket, so a
+        family may override it with something faster.
+
+        Parameters
+        ----------
+        baskets : numpy.ndarray
+            A matrix of item numbers. Each row is one basket A of distinct items.
+
+        Returns
+        -------
+        numpy.ndarray
+            P(A ∪ {i}) / P(A), with a row for each basket and a column for each item i. It is zero
+            for i in A. Where P(A) is zero, the default divides by the probability of the likeliest
+            enlarged basket, so that the items can still be ranked.
+
+        Examples
+        --------
+        >>> from dppbench import Kernel
+        >>> Kernel.from_matrix([[2, 1], [1, 2]]).next_item_odds(np.array([[0]]))
+        array([[0. , 1.5]])
         """
         n_items, size = self.n_items, baskets.shape[1]
         is_candidate = np.ones((len(baskets), n_items), dtype=bool)
@@ -191,25 +213,60 @@ class Model(ABC):
         subsets = Subsets(baskets.ravel(), size * np.arange(len(baskets) + 1), n_items)
         reference = checked_log_probabilities(self, subsets)
         likeliest = np.nan_to_num(enlarged.max(axis=1), neginf=0)
-        # The second case would overflow, and is treated as the first is.
-        is_negligible = (reference == -np.inf) | (reference < likeliest - 700)
+        is_negligible = reference < likeliest - _MAX_LOG_ODDS
         odds: Floats = np.exp(enlarged - np.where(is_negligible, likeliest, reference)[:, None])
         return odds
 
     def check_possible(self, basket: Sequence[int]) -> None:
-        """Raise `InputError` if no item can be recommended for `basket`, since it is impossible."""
+        """Raise `InputError` if `basket` has probability zero. The default accepts any basket."""
         return
 
     # Marginals
 
     def item_marginals(self) -> Floats:
-        """Return P(i ∈ Y) for each item i."""
-        return np.asarray(self.inclusion_probabilities(np.arange(self.n_items)[:, None]))
+        """Return the probability that each item is in a random subset.
+
+        Returns
+        -------
+        numpy.ndarray
+            P(i ∈ Y) by item number. `marginals` gives the same by label.
+
+        Raises
+        ------
+        InputError
+            If the family does not define `inclusion_probabilities`.
+
+        Examples
+        --------
+        >>> from dppbench import Kernel
+        >>> Kernel.from_matrix([[2, 1], [1, 2]]).item_marginals()
+        array([0.625, 0.625])
+        """
+        return checked_inclusion_probabilities(self, np.arange(self.n_items)[:, None])
 
     def pair_marginals(self, first: ArrayLike, second: ArrayLike) -> Floats:
-        """Return P(i ∈ Y and j ∈ Y) for each i in `first` and the matching j in `second`.
+        """Return the probability that both items of each pair are in a random subset.
 
-        Where i and j are the same item, this is P(i ∈ Y).
+        Parameters
+        ----------
+        first, second : int or array_like of int
+            The numbers of the two items of each pair. They are broadcast against each other.
+
+        Returns
+        -------
+        numpy.ndarray
+            P(i ∈ Y and j ∈ Y) for each pair. Where i and j are the same item, this is P(i ∈ Y).
+
+        Raises
+        ------
+        InputError
+            If an item is out of range, or the family does not define `inclusion_probabilities`.
+
+        Examples
+        --------
+        >>> from dppbench import Kernel
+        >>> Kernel.from_matrix([[2, 1], [1, 2]]).pair_marginals(0, [0, 1])
+        array([0.625, 0.375])
         """
         pairs = np.stack(np.broadcast_arrays(first, second), axis=-1)
         if pairs.size and (
@@ -224,19 +281,19 @@ class Model(ABC):
         if is_same.any():
             marginals[is_same] = self.item_marginals()[pairs[is_same][:, 0]]
         if not is_same.all():
-            marginals[~is_same] = self.inclusion_probabilities(pairs[~is_same])
+            marginals[~is_same] = checked_inclusion_probabilities(self, pairs[~is_same])
         return marginals[()]
 
     def marginals_given(self, given: Sequence[int]) -> Floats:
         """Return P(i ∈ Y | given ⊆ Y) for each item i. `given` holds at least one item."""
-        evidence = self.inclusion_probabilities(np.array([given]))[0]
+        evidence = checked_inclusion_probabilities(self, np.array([given]))[0]
         if not evidence > 0:
             raise InputError(IMPOSSIBLE_BASKET)
         marginals = np.ones(self.n_items)
         others = np.delete(np.arange(self.n_items), given)
         for batch in batches(len(others), len(given) + 1):
             rows = np.column_stack([np.tile(given, (len(others[batch]), 1)), others[batch]])
-            marginals[others[batch]] = np.divide(self.inclusion_probabilities(rows), evidence)
+            marginals[others[batch]] = checked_inclusion_probabilities(self, rows) / evidence
         return marginals
 
     # Sampling
@@ -260,46 +317,81 @@ class Model(ABC):
     @replaceable_property
     def matrix(self) -> Floats:
         """The kernel L, as an N×N array."""
-        raise self.lacks("symmetric kernel or factor")
+        raise self.lacks_symmetric_kernel()
 
     @replaceable_property
     def factor(self) -> Floats:
         """A factor B of the symmetric kernel L = BBᵀ."""
-        raise self.lacks("symmetric kernel or factor")
+        raise self.lacks_symmetric_kernel()
 
     def marginal_kernel(self, items: Ints) -> Floats:
         """Return the rows and columns `items` of K = L(I+L)⁻¹, if the model is one DPP."""
-        raise self.lacks("marginal kernel, since it is not one DPP")
+        raise self.lacks(
+            "marginal kernel, since it is not one DPP", "use marginals, or fit with auto or ndpp"
+        )
 
     def similarity_among(self, items: Ints) -> Submatrix:
         """Return the rows and columns `items` of the kernel, up to a scale for each item."""
-        raise self.lacks("kernel to measure diversity with")
+        raise self.lacks("kernel to measure diversity with", "fit with the solver auto")
 
     def kernel_statistics(self) -> dict[str, float]:
         """Return the result columns `rank` and `off_diagonal`, if the kernel is symmetric."""
         return {}
 
-    def lacks(self, what: str) -> UnsupportedError:
+    def lacks(self, what: str, cure: str) -> InputError:
         """Return the error for a kernel that the model does not have."""
-        return UnsupportedError(
-            f"this model ({self.describe()}) has no {what}; use the model itself, `learned`, with "
-            "log_likelihood, sample and recommend, or fit with the solver auto"
+        return UnsupportedError(f"this model ({self.describe()}) has no {what}; {cure}")
+
+    def lacks_symmetric_kernel(self) -> InputError:
+        """Return the error for a use that only a symmetric kernel allows."""
+        return self.lacks(
+            "symmetric kernel or factor",
+            "use the model itself, `learned`, with log_likelihood, sample and recommend, or fit "
+            "with the solver auto",
         )
 
     # Storing and copying
 
     def arrays(self) -> dict[str, Any]:
-        """Return what is stored of the model: its fields that are arrays, numbers or strings."""
-        if is_dataclass(self):
-            values = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
-        else:
-            values = vars(self._without_caches())
-        storable = {name: _storable(value) for name, value in values.items() if name != "labels"}
+        """Return what a file stores of the model.
+
+        By default these are the fields that are arrays, numbers or strings. A family that needs any
+        other field overrides this method and `from_arrays`.
+
+        Returns
+        -------
+        dict
+            Arrays, numbers and strings, by name.
+
+        Examples
+        --------
+        >>> from dppbench import Kernel
+        >>> Kernel.from_factor([[1.0, 2.0]]).arrays()
+        {'factor': array([[1., 2.]])}
+        """
+        storable = {name: _storable(value) for name, value in field_values(self).items()}
         return {name: value for name, value in storable.items() if value is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Model | None:
-        """Return the model whose `arrays()` these are, or None if they are another family's."""
+        """Return the model that a file stores.
+
+        Parameters
+        ----------
+        arrays : mapping
+            What `arrays` returned.
+
+        Returns
+        -------
+        Model or None
+            The model. A built-in family returns None if the arrays are another family's.
+
+        Examples
+        --------
+        >>> from dppbench import Kernel
+        >>> Kernel.from_arrays({"matrix": np.eye(3)}).n_items
+        3
+        """
         values = {name: _restored(value) for name, value in arrays.items()}
         if is_dataclass(cls):
             return cls(**values)
@@ -318,10 +410,32 @@ class Model(ABC):
         }
 
     def with_labels(self, labels: Sequence[str] | None) -> Self:
-        """Return the same model with these labels for its items, or with none."""
+        """Return the same model with labels for its items.
+
+        Parameters
+        ----------
+        labels : sequence of str or None
+            The label of each item, in the order of their numbers. None removes the labels.
+
+        Returns
+        -------
+        Model
+            A model that shares its arrays with this one.
+
+        Raises
+        ------
+        InputError
+            If there is not one label for each item.
+
+        Examples
+        --------
+        >>> from dppbench import Kernel
+        >>> Kernel.from_matrix(np.eye(2)).with_labels(["tea", "jam"]).labels
+        ['tea', 'jam']
+        """
         if labels is not None and len(labels) != self.n_items:
             raise InputError(
-                f"there are {len(labels):,} labels for {self.n_items:,} items; give one an item"
+                f"there are {len(labels):,} labels for {self.n_items:,} items; label each item"
             )
         labelled = copy(self)
         # A frozen dataclass refuses ordinary assignment.
@@ -337,14 +451,16 @@ class Model(ABC):
 
     def fresh_copy(self) -> Self:
         """Return a copy that shares nothing with this model, and has nothing cached."""
-        return deepcopy(self._without_caches().with_labels(None)).with_labels(self.labels)
+        return deepcopy(_without_caches(self).with_labels(None)).with_labels(self.labels)
 
-    def _without_caches(self) -> Self:
-        bare = copy(self)
-        for name in list(vars(bare)):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                object.__delattr__(bare, name)
-        return bare
+
+def field_values(model: Model) -> dict[str, Any]:
+    """Return what a model is made of, by name. Its labels and its caches are left out."""
+    if is_dataclass(model):
+        values = {each.name: getattr(model, each.name) for each in fields(model) if each.init}
+    else:
+        values = vars(_without_caches(model))
+    return {name: value for name, value in values.items() if name != "labels"}
 
 
 def checked_log_probabilities(model: Model, data: Subsets) -> Floats:
@@ -365,6 +481,27 @@ def checked_log_probabilities(model: Model, data: Subsets) -> Floats:
             "logarithm of a probability is at most 0"
         )
     return values.astype(np.float64)
+
+
+def checked_inclusion_probabilities(model: Model, itemsets: Ints) -> Floats:
+    """Return `model.inclusion_probabilities(itemsets)`, or raise `InputError` if it is amiss."""
+    # The method may be a user's, and the caller's array may serve other models too.
+    values = np.asarray(model.inclusion_probabilities(itemsets.copy()))
+    is_numeric = values.shape == (len(itemsets),) and values.dtype.kind in "fiub"
+    if not is_numeric or ((values < -_ROUNDING) | (values > 1 + _ROUNDING)).any():
+        raise InputError(
+            f"{type(model).__name__}.inclusion_probabilities must return a number from 0 to 1 for "
+            f"each of the {len(itemsets):,} rows, not {values.tolist()!s:.60}"
+        )
+    return values.astype(np.float64)
+
+
+def _without_caches(model: AnyModel) -> AnyModel:
+    bare = copy(model)
+    for name in list(vars(bare)):
+        if isinstance(getattr(type(model), name, None), cached_property):
+            object.__delattr__(bare, name)
+    return bare
 
 
 def _storable(value: object) -> object:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
+from itertools import chain
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from pipeline_pkg.core.arrays import Floats
-from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.errors import ChangedFamilyError, InputError
 from pipeline_pkg.core.limits import MAX_ITEMS, check_count
 from pipeline_pkg.core.subsets import Subsets
-from pipeline_pkg.models.base import Model, UnsupportedError, checked_log_probabilities
+from pipeline_pkg.models.base import Model, checked_log_probabilities, field_values
 from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.models.nonsymmetric import NonsymmetricKernel
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_model
@@ -43,11 +44,15 @@ class StoredModel(Model):
     def log_probabilities(self, subsets: Subsets) -> Floats:
         raise self.unsupported("be scored", "log_probabilities")
 
-    def unsupported(self, action: str, method: str) -> UnsupportedError:
-        return UnsupportedError(
+    def unsupported(self, action: str, method: str) -> InputError:
+        # The family may well be able to, so this is no `UnsupportedError`, which gives empty cells.
+        return InputError(
             f"this model cannot {action} without its class, {self.family}, since a file holds no "
             "code; open it with load_model(path, family=TheClass), or pass --family FILE.py"
         )
+
+    def lacks(self, what: str, cure: str) -> InputError:
+        return self.unsupported("be used", "")
 
 
 def is_built_in(family: type[Model]) -> bool:
@@ -98,12 +103,9 @@ def restore_model(
     The name is only compared with those of the built-in families and of `families`, so a file
     cannot cause any code to be imported. If none matches, the result is a `StoredModel`.
     """
-    for candidates in (FAMILIES, families):
-        for family in candidates:
-            if not (isinstance(family, type) and issubclass(family, Model)):
-                raise InputError(f"family must be a subclass of Model, not {family!r:.60}")
-            if family_name(family) == name:
-                return _from_arrays(family, arrays)
+    for family in chain(FAMILIES, families):
+        if family_name(family) == name:
+            return _from_arrays(family, arrays)
     return StoredModel(name, arrays, n_items)
 
 
@@ -111,14 +113,33 @@ def _from_arrays(family: type[Model], arrays: Mapping[str, Any]) -> Model:
     problem = f"{family.__name__} cannot be built from the arrays {', '.join(arrays) or '(none)'}"
     try:
         model = family.from_arrays(arrays)
-    except (TypeError, KeyError) as error:
-        raise InputError(
+    except Exception as error:
+        if is_built_in(family):
+            raise
+        raise ChangedFamilyError(
             f"{problem} ({error}); only fields that are arrays, numbers or strings are stored, so "
             "give the others defaults, or define arrays() and from_arrays()"
-        ) from None
+        ) from error
     if model is None:
         raise InputError(problem)
     return model
+
+
+def unstored_fields(model: Model) -> list[str]:
+    """Return the fields that the default `arrays` leaves out, though they are not at a default."""
+    if type(model).arrays is not Model.arrays:
+        return []
+    defaults: dict[str, Any] = {}
+    for each in fields(model) if is_dataclass(model) else ():
+        make_default = each.default_factory
+        defaults[each.name] = make_default() if callable(make_default) else each.default
+    stored = model.arrays()
+    # The values may be of any type, and some types cannot be compared with ==.
+    return [
+        name
+        for name, value in field_values(model).items()
+        if name not in stored and (name not in defaults or repr(value) != repr(defaults[name]))
+    ]
 
 
 def checked_model(returned: object) -> Model:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
@@ -16,12 +17,15 @@ from pipeline_pkg.models.base import Model
 
 # Looking for a misspelt label among more than this many would be slow.
 _MAX_SUGGESTED_FROM = 50_000
+_ITEM_NUMBER = re.compile("0|[1-9][0-9]{0,18}")
 
 
 def as_items(items: object) -> list[object]:
     """Return an argument that names no item, one item or several as a list."""
     if items is None:
         return []
+    if isinstance(items, np.ndarray):
+        items = items.tolist()
     if isinstance(items, str) or not isinstance(items, Iterable):
         return [items]
     return list(items)
@@ -48,7 +52,7 @@ def item_numbers(model: Model, items: object, names: Sequence[str] | None = None
     with suppress(KeyError):
         return [numbers[str(item)] for item in wanted]
     numbers = {name: number for number, name in enumerate(names or ())} | numbers
-    are_labels_integers = any(label.isdecimal() for label in model.labels)
+    are_labels_integers = any(label.removeprefix("-").isdecimal() for label in model.labels)
     found = []
     for item in wanted:
         if str(item) in numbers:
@@ -66,10 +70,11 @@ def is_item_number(item: object, n_items: int) -> bool:
 
 
 def _unlabelled_number(item: object, n_items: int) -> int:
+    """Return the item number that an integer, or a string such as "12", stands for."""
     if type(item) is int and 0 <= item < n_items:
         return item
     text = str(item)
-    if text.isdecimal() and len(text) < 20 and text == str(int(text)) and int(text) < n_items:
+    if _ITEM_NUMBER.fullmatch(text) and int(text) < n_items:
         return int(text)
     raise InputError(
         f"the model has no item {text!r}; it has no labels, so give item numbers: items run from 0 "

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline_pkg.core.arrays import Floats, Ints, batches
 from pipeline_pkg.core.subsets import Subsets, group_by_size
@@ -68,12 +69,17 @@ def log_determinants(blocks: Floats) -> Floats:
         log_bounds = np.log(np.einsum("bij,bij->bi", blocks, blocks)).sum(axis=1) / 2
     doubtful = np.flatnonzero((signs > 0) & (logs < log_bounds + np.log(_DOUBTFUL_DETERMINANT)))
     if len(doubtful):
-        # Scaling keeps an item that is merely rare from passing for a lost dimension.
-        scale = np.sqrt(np.abs(blocks[doubtful].diagonal(axis1=1, axis2=2)))
-        scale[scale == 0] = 1
-        scaled = blocks[doubtful] / scale[:, :, None] / scale[:, None, :]
-        logs[doubtful[np.linalg.matrix_rank(scaled) < blocks.shape[1]]] = -np.inf
+        logs[doubtful[are_singular(blocks[doubtful])]] = -np.inf
     return np.asarray(logs)
+
+
+def are_singular(blocks: Floats, rtol: float | None = None) -> NDArray[np.bool_]:
+    """Return whether each matrix is singular, to within `rtol` or else to machine precision."""
+    # Scaling keeps an item that is merely rare from passing for a lost dimension.
+    scale = np.sqrt(np.abs(blocks.diagonal(axis1=1, axis2=2)))
+    scale[scale == 0] = 1
+    scaled = blocks / scale[:, :, None] / scale[:, None, :]
+    return np.asarray(np.linalg.matrix_rank(scaled, rtol=rtol) < blocks.shape[1])
 
 
 def schur_diagonal(matrix: Floats, given: Sequence[int] | Ints) -> Floats:

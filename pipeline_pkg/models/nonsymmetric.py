@@ -95,12 +95,12 @@ class NonsymmetricKernel(Model):
     def next_item_odds(self, baskets: Ints) -> Floats:
         odds = np.zeros((len(baskets), self.n_items))
         for row, basket in enumerate(baskets):
-            if _is_nonsingular(self.matrix, basket):
+            if self._is_possible(basket):
                 odds[row] = minors.schur_diagonal(self.matrix, basket)
         return odds
 
     def check_possible(self, basket: Sequence[int]) -> None:
-        if not _is_nonsingular(self.matrix, basket):
+        if not self._is_possible(basket):
             raise InputError(IMPOSSIBLE_BASKET)
 
     def inclusion_probabilities(self, itemsets: Ints) -> Floats:
@@ -149,13 +149,15 @@ class NonsymmetricKernel(Model):
         return np.asarray(np.linalg.solve(np.eye(self.n_items) + self.matrix, self.matrix))
 
     def _check_includable(self, given: Sequence[int]) -> None:
-        if not _is_nonsingular(self._marginal, given):
+        """Raise `InputError` unless some possible subset includes the given items."""
+        # K is a computed matrix, so it carries more rounding error than L does.
+        block = minors.blocks_of(self._marginal, np.array([given]))
+        if minors.are_singular(block, rtol=minors.NOISE)[0]:
             raise InputError(IMPOSSIBLE_BASKET)
 
-
-def _is_nonsingular(matrix: Floats, items: Sequence[int] | Ints) -> bool:
-    block = minors.blocks_of(matrix, np.array([items], dtype=np.intp))
-    return bool(minors.log_determinants(block)[0] > -np.inf)
+    def _is_possible(self, basket: Sequence[int] | Ints) -> bool:
+        block = minors.blocks_of(self.matrix, np.array([basket], dtype=np.intp))
+        return bool(minors.log_determinants(block)[0] > -np.inf)
 
 
 def _tilted(marginal: Floats, size: int) -> Floats:
@@ -169,6 +171,7 @@ def _tilted(marginal: Floats, size: int) -> Floats:
         return float((np.exp(log_tilt) * values / (1 + np.expm1(log_tilt) * values)).real.sum())
 
     low, high = -_MAX_LOG_TILT, _MAX_LOG_TILT
+    # As c grows, the mean size nears the largest possible size, which is a whole number.
     if mean_size(high) < size - 0.9:
         raise InputError("the model gives subsets of this size probability zero; ask for fewer")
     # A mean just short of the size keeps c moderate where the size is the largest possible.

@@ -11,6 +11,8 @@ from pipeline_pkg.models.labels import item_numbers
 
 # An item with less than this left of its unit diagonal depends linearly on those already chosen.
 _NEGLIGIBLE_RESIDUAL = 1e-10
+# Logarithms of residuals that differ by less than this are equal but for rounding.
+_TIED_LOG_RESIDUAL = 1e-10
 
 
 def recommend(
@@ -74,29 +76,44 @@ def greedy_rerank(
 
         (1 − diversity)·relevance_i + diversity·log(det S_{Y ∪ i} / det S_Y).
 
-    Once that ratio is zero for every candidate, the list is filled by relevance.
+    Relevance breaks ties, and fills the list once that ratio is zero for every candidate.
     """
-    # `argmax` takes the first of equal gains, so this order lets relevance break ties.
-    order = np.argsort(-relevance, kind="stable")
-    items = np.concatenate([candidates[order], np.array(given, dtype=np.intp)])
-    count = min(count, len(candidates))
-    if diversity == 0 or count == 0:
-        return [int(item) for item in items[:count]]
-    elimination = _Elimination(model.similarity_among(items), len(given) + count)
-    for position in range(len(candidates), len(items)):
+    count, chosen = min(count, len(candidates)), []
+    if diversity > 0 and count > 0:
+        items = np.concatenate([candidates, np.array(given, dtype=np.intp)])
+        chosen = _greedy_positions(model.similarity_among(items), relevance, count, diversity)
+    if len(chosen) < count:
+        order = np.argsort(-relevance, kind="stable")
+        chosen += order[~np.isin(order, chosen)][: count - len(chosen)].tolist()
+    return [int(candidates[position]) for position in chosen]
+
+
+def _greedy_positions(
+    kernel: Submatrix, relevance: Floats, count: int, diversity: float
+) -> list[int]:
+    """Return the positions of `count` candidates, or of fewer if the kernel's rank runs out.
+
+    The kernel holds the candidates, and then the given items.
+    """
+    n_candidates = len(relevance)
+    given = range(n_candidates, len(kernel.diagonal))
+    elimination = _Elimination(kernel, len(given) + count)
+    for position in given:
         elimination.add(position)
-    weighted = (1 - diversity) * relevance[order]
+    weighted = (1 - diversity) * relevance
     chosen: list[int] = []
     while len(chosen) < count:
+        if chosen:
+            elimination.add(chosen[-1])
         with np.errstate(divide="ignore"):
-            gains = weighted + diversity * np.log(elimination.residuals[: len(candidates)])
-        best = int(gains.argmax())
-        if gains[best] == -np.inf:
+            gains = weighted + diversity * np.log(elimination.residuals[:n_candidates])
+        gains[chosen] = -np.inf
+        best_gain = gains.max()
+        if best_gain == -np.inf:
             break
-        chosen.append(best)
-        elimination.add(best)
-    rest = np.delete(np.arange(len(candidates)), chosen)[: count - len(chosen)]
-    return [int(items[position]) for position in [*chosen, *rest]]
+        tied = np.flatnonzero(gains >= best_gain - diversity * _TIED_LOG_RESIDUAL)
+        chosen.append(int(tied[relevance[tied].argmax()]))
+    return chosen
 
 
 class _Elimination:

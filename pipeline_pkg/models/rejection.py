@@ -33,8 +33,10 @@ class RejectionSampler:
             if n_drawn > _MAX_DRAWS_PER_SUBSET * (n_kept + 1):
                 raise InputError(
                     f"only {n_kept:,} of {n_drawn:,} draws had the given items and size, so such "
-                    "subsets have probability zero, or too little to sample; ask for less"
+                    "subsets have probability zero, or too little to sample; "
+                    "give fewer items, or another size"
                 )
+            # This is the number missing over the acceptance rate so far, with add-one smoothing.
             expected_draws = (count - n_kept) * (n_drawn + 1) // (n_kept + 1)
             n_draws = min(expected_draws, _MAX_DRAWS_PER_SUBSET, BATCH_ENTRIES // self.n_items)
             present = self._checked_draws(n_draws, rng)

@@ -24,17 +24,20 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
-from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.arrays import Floats, Ints, batches
 from pipeline_pkg.core.subsets import Subsets
 
 # Single precision halves the memory of the N×N×N moments, whose sampling error is far larger.
 Singles = NDArray[np.float32]
 
 _ENTRIES_PER_CHUNK = 2**22
+# Each entry's posterior is computed on this many sizes, within so many standard errors of its pair.
 _GRID_POINTS = 16
 _GRID_STANDARD_ERRORS = 4.0
+# An iteration of message passing keeps this share of the old means.
 _DAMPING = 0.5
 _ITERATIONS_PER_GROWTH, _ITERATIONS_TO_CONVERGE = 6, 25
+# The set of items grows by one part in this many at a time.
 _GROWTH_DIVISOR = 8
 _REVISION_ROUNDS = 3
 # A revised row may fit slightly worse at first, since the other rows are adapted to the old one.
@@ -43,6 +46,7 @@ _REVISION_TOLERANCE = 0.9
 _MOST_ITEMS_WITHOUT_CORRECTION = 24
 # The prior treats triangles as independent, which they are not, so it gets only part of its weight.
 _TRIANGLE_PRIOR_WEIGHT = 0.2
+# A restart costs more with more items, so restarts times items is bounded too.
 _MOST_RESTARTS = 8
 _RESTARTS_TIMES_ITEMS = 400
 
@@ -143,9 +147,9 @@ def _standardised_moments(data: Subsets, items: Ints, pair_frequencies: Floats) 
 def _pair_counts(members: csr_array, rows: Ints) -> Floats:
     """Count how many of the subsets in `rows` hold each pair of items."""
     n_items = members.shape[1]
-    counts, step = np.zeros((n_items, n_items)), _ENTRIES_PER_CHUNK // n_items
-    for first in range(0, len(rows), step):
-        chunk = members[rows[first : first + step]].toarray()
+    counts = np.zeros((n_items, n_items))
+    for batch in batches(len(rows), n_items, _ENTRIES_PER_CHUNK):
+        chunk = members[rows[batch]].toarray()
         counts += chunk.T @ chunk
     return counts
 

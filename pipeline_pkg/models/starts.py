@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline_pkg.core.arrays import Floats
+from pipeline_pkg.core.arrays import Floats, batches
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.limits import check_dense, check_factor
 from pipeline_pkg.core.linalg import spectral_factor
@@ -63,8 +63,6 @@ def named_start(
     InputError
         If the name is unknown, or the start does not suit the data.
     """
-    if name not in STARTS:
-        raise unknown_name("init", name, STARTS)
     n_items, mean_size = data.n_items, max(len(data.items), 1) / len(data)
     check_start(name, n_items)
     match name:
@@ -81,9 +79,11 @@ def named_start(
         case "low_rank":
             check_factor(n_items, rank)
             return LowRank(min(mean_size, 0.9 * rank), rank).draw(n_items, rng, None)
-    if features is None:
-        raise InputError("the start 'features' needs the items' features; supply `features`")
-    return Features(min(mean_size, 0.9 * len(features))).draw(n_items, rng, features)
+        case "features":
+            if features is None:
+                raise InputError("the start 'features' needs the items' features; give `features`")
+            return Features(min(mean_size, 0.9 * len(features))).draw(n_items, rng, features)
+    raise unknown_name("init", name, STARTS)
 
 
 def moments(data: Subsets) -> Kernel:
@@ -119,9 +119,8 @@ def pair_frequencies(data: Subsets) -> Floats:
     n_items = data.n_items
     counts = np.zeros(n_items**2)
     for _, rows in group_by_size(data.items, data.offsets):
-        step = max(1, _PAIRS_PER_BATCH // max(1, rows.shape[1] ** 2))
-        for first in range(0, len(rows), step):
-            batch = rows[first : first + step].astype(np.intp)
+        for part in batches(len(rows), rows.shape[1] ** 2, _PAIRS_PER_BATCH):
+            batch = rows[part].astype(np.intp)
             np.add.at(counts, (batch[:, :, None] * n_items + batch[:, None, :]).ravel(), 1.0)
     return counts.reshape(n_items, n_items) / len(data)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline_pkg.core.arrays import Ints
-from pipeline_pkg.core.subsets import Subsets, group_by_size
+from pipeline_pkg.core.subsets import Subsets, gather, group_by_size
 from pipeline_pkg.passes.packing import Group, PackedSubsets
 from pipeline_pkg.passes.shards import ShardedSubsets, layouts
 
@@ -16,13 +16,8 @@ _MAX_DENSITY = 0.6
 
 def batch_of(data: Subsets, rows: Ints) -> Subsets:
     """Return the subsets at `rows`, largest first, at a cost that does not grow with the data."""
-    firsts = data.offsets[rows]
-    sizes = data.offsets[rows + 1] - firsts
-    order = np.argsort(-sizes, kind="stable")
-    firsts, sizes = firsts[order], sizes[order]
-    offsets = np.concatenate([[0], sizes.cumsum()])
-    items = data.items[(firsts - offsets[:-1]).repeat(sizes) + np.arange(offsets[-1])]
-    batch = Subsets(items, offsets, data.n_items)
+    sizes = data.offsets[rows + 1] - data.offsets[rows]
+    batch = Subsets(*gather(data, rows[np.argsort(-sizes, kind="stable")]), data.n_items)
     if sizes.mean() <= _MAX_DENSITY * data.n_items:
         non_empty = np.count_nonzero(sizes)
         packed = PackedSubsets(batch.items, batch.offsets[: non_empty + 1], np.ones(non_empty))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from pipeline_pkg.core.arrays import EPSILON, Floats
+from pipeline_pkg.core.arrays import EPSILON, Floats, batches
 from pipeline_pkg.core.linalg import cholesky
 from pipeline_pkg.core.subsets import group_by_size
 from pipeline_pkg.passes.packing import PackedSubsets, PassRequest
@@ -36,10 +36,9 @@ def accumulate(request: PassRequest, subsets: PackedSubsets, total: Floats | Non
         size = rows.shape[1]
         if size == 0:
             continue
-        length = max(1, BATCH_ENTRIES // (size * max(size, width if is_factor else 0)))
-        for first in range(0, len(rows), length):
-            batch = rows[first : first + length].astype(np.intp)
-            weights = subsets.weights[positions[first : first + length]]
+        entries = size * max(size, width if is_factor else 0)
+        for part in batches(len(rows), entries, BATCH_ENTRIES):
+            batch, weights = rows[part].astype(np.intp), subsets.weights[positions[part]]
             if is_factor:
                 factor_rows = kernel[batch]
                 blocks = factor_rows @ factor_rows.mT

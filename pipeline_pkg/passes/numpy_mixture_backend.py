@@ -7,7 +7,7 @@ It gives the same answers as the C core's `mixture.h`, and needs no compiler.
 import numpy as np
 from scipy.sparse import csr_array
 
-from pipeline_pkg.core.arrays import Floats, Ints
+from pipeline_pkg.core.arrays import Floats, Ints, batches
 from pipeline_pkg.core.subsets import group_by_size
 from pipeline_pkg.passes.packing import MixtureColumns, PackedSubsets, coupling
 
@@ -26,10 +26,9 @@ def accumulate(
     log_q, similarity = (np.ascontiguousarray(part) for part in np.hsplit(table[:-1], [split]))
     for positions, rows in group_by_size(subsets.items, subsets.offsets):
         size = rows.shape[1]
-        length = max(1, _BATCH_ENTRIES // (size * max(size, columns.rank) + split + 1))
-        for first in range(0, len(rows), length):
-            batch = rows[first : first + length]
-            weights = subsets.weights[positions[first : first + length]]
+        entries = size * max(size, columns.rank) + split + 1
+        for part in batches(len(rows), entries, _BATCH_ENTRIES):
+            batch, weights = rows[part], subsets.weights[positions[part]]
             if split:
                 shares = None if total is None else total[:, :split]
                 value += _component_terms(log_q, table[-1, :split], batch, weights, shares)

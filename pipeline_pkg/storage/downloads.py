@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TypedDict
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.storage.atomic import DiskFullError, reporting_full_disk
 
 _MOST_FILES_LISTED = 12
 
@@ -12,11 +13,11 @@ _MOST_FILES_LISTED = 12
 class Download(TypedDict):
     """One file to fetch. It is a plain dict, so that it travels to a job as JSON."""
 
-    url: str  # of the folder that holds the file
-    name: str  # its path from `url`, and from `folder`
+    url: str  # The address of the remote folder.
+    name: str  # The file's path, both from `url` and from `folder`.
     sha256: str
-    folder: str
-    key: str  # the config key that names a local folder in place of the download
+    folder: str  # The local folder.
+    key: str  # The config key with which a user names a local copy instead.
 
 
 def download_all(downloads: Sequence[Download]) -> None:
@@ -33,7 +34,10 @@ def download_all(downloads: Sequence[Download]) -> None:
         path = Path(download["folder"], download["name"])
         url = f"{download['url'].rstrip('/')}/{download['name']}"
         try:
-            pooch.retrieve(url, f"sha256:{download['sha256']}", path.name, path.parent)
+            with reporting_full_disk(path.parent):
+                pooch.retrieve(url, f"sha256:{download['sha256']}", path.name, path.parent)
+        except DiskFullError:
+            raise
         except (OSError, ValueError) as error:
             is_corrupt = "SHA256" in str(error)
             cause = "failed its checksum" if is_corrupt else f"failed ({type(error).__name__})"

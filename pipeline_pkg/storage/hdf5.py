@@ -11,13 +11,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.errors import ChangedFamilyError, InputError
 from pipeline_pkg.storage.atomic import atomic_write
 from pipeline_pkg.storage.provenance import provenance
 
 FORMAT_VERSION = 3
 # These attributes of the root group identify a file as ours.
 STAMP = ("format", "kind", "format_version")
+_KIND_NAMES = {"fit": "fit file (a saved model)"}
 _TEXT = h5py.string_dtype()
 
 # The values are text or numbers.
@@ -84,8 +85,10 @@ def reading(path: Path, kind: str | None = None) -> Iterator[h5py.File]:
     InputError
         If anything is wrong with the file, even if that only shows inside the block.
     """
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; name a .h5 file in it")
     if not path.is_file():
-        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'no such file'}")
+        raise InputError(f"{path}: no such file")
     try:
         if not h5py.is_hdf5(path):
             raise InputError(f"{path}: this is not an HDF5 file, so dppbench did not write it")
@@ -95,6 +98,8 @@ def reading(path: Path, kind: str | None = None) -> Iterator[h5py.File]:
             yield file
     except MemoryError:
         raise
+    except ChangedFamilyError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
     except InputError as error:
         if str(error).startswith(str(path)):
             raise
@@ -132,7 +137,8 @@ def _check_stamp(path: Path, stamp: Mapping[str, Any], kind: str | None) -> None
             f"reads ({FORMAT_VERSION}); upgrade dppbench"
         )
     if kind is not None and stamp["kind"] != kind:
-        raise InputError(f"{path}: this is a {stamp['kind']} file, and a {kind} file is needed")
+        found, needed = (_KIND_NAMES.get(each, f"{each} file") for each in (stamp["kind"], kind))
+        raise InputError(f"{path}: this is a {found}, and a {needed} is needed")
 
 
 def check_self_contained(file: h5py.File, path: object) -> None:

@@ -1,17 +1,33 @@
 """A model inside an HDF5 file: a group that holds its arrays and the name of its family."""
 
+import logging
 from collections.abc import Iterable
 
 import h5py
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.models.families import model_from_arrays, restore_model, stored_family_name
+from pipeline_pkg.models.families import (
+    model_from_arrays,
+    restore_model,
+    stored_family_name,
+    unstored_fields,
+)
 from pipeline_pkg.storage import hdf5
+
+logger = logging.getLogger("pipeline_pkg")
 
 
 def write_model(group: h5py.Group, model: Model) -> None:
     """Store a model of any family in an empty group."""
+    if lost := unstored_fields(model):
+        logger.warning(
+            "the saved %s lacks its fields %s, since only arrays, numbers and strings are stored; "
+            "to store them, define arrays() and from_arrays()",
+            type(model).__name__,
+            listed(lost),
+        )
     hdf5.write_attributes(group, {"family": stored_family_name(model)})
     hdf5.write_columns(group, model.arrays())
 

@@ -62,7 +62,13 @@ def test_samples_are_a_matrix_and_unused_columns_stay():
     assert drawn.mean(axis=0) == pytest.approx(frame.mean().to_numpy(), abs=0.04)
 
 
-def test_counts_are_refused():
+def test_options_may_be_keywords_of_fit():
+    assert DPPEstimator("em", options={"max_iter": 2}).fit(X).n_iter_ == 2
+
+
+def test_counts_and_lists_of_items_are_refused():
+    with pytest.raises(InputError, match="to_matrix"):
+        DPPEstimator().fit(DATA)
     with pytest.raises(InputError, match="only zeros and ones, but it holds 2"):
         DPPEstimator().fit(2 * X)
 

@@ -82,12 +82,17 @@ def test_a_fit_serves_wherever_its_model_does(shop, use, tmp_path):
 
 @pytest.mark.parametrize(
     ("labels", "integer", "label"),
-    [(WORDS, 1, "jam"), (None, 1, "1"), (["70", "50", "90", "60"], 90, "90")],
+    [
+        (WORDS, 1, "jam"),
+        (None, 1, "1"),
+        (["70", "50", "90", "60"], 90, "90"),
+        (["7", "5", "-1", "6"], -1, "-1"),
+    ],
 )
 def test_every_function_reads_an_integer_alike(labels, integer, label):
     model = fitted(labels)
     assert model.recommend([integer]) == model.recommend([label])
-    assert marginals(model, [integer]).equals(marginals(model, [label]))
+    assert marginals(model, np.array(integer)).equals(marginals(model, [label]))
     assert rerank(model, 1, {integer: 1}) == rerank(model, 1, {label: 1})
     assert all(model.labels.index(label) in y for y in sample(model, 20, 0, given=[integer]))
 

@@ -11,6 +11,8 @@ from oracles import chance_of_holding
 
 from pipeline_pkg import (
     InputError,
+    Kernel,
+    NonsymmetricKernel,
     Subsets,
     log_likelihood,
     log_probabilities,
@@ -82,6 +84,41 @@ def test_marginals_given_items(case, given):
     else:
         with pytest.raises(InputError):
             marginals(model, given)
+
+
+FORMS = {
+    "matrix": lambda rows: Kernel.from_matrix(rows @ rows.T),
+    "factor": Kernel.from_factor,
+    "nonsymmetric": lambda rows: NonsymmetricKernel(rows @ (np.eye(7) + SKEW) @ rows.T),
+}
+ROWS = np.random.default_rng(2).integers(-4, 5, (6, 7)) / 4
+SKEW = np.eye(7, k=1) - np.eye(7, k=-1)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("scale", [2.0**-40, 2.0**20], ids=["rare", "ever-present"])
+@pytest.mark.parametrize("given", [(), (2,), (0, 2)])
+def test_marginals_are_accurate_beside_an_item_of_extreme_odds(form, scale, given):
+    chances = oracles.probabilities(FORMS[form](ROWS).matrix)
+    chances = {y: chance * (scale**2 if 2 in y else 1) for y, chance in chances.items()}
+    joint = np.array([chance_of_holding(chances, [*given, item]) for item in range(6)])
+    model = FORMS[form](ROWS * np.where(np.arange(6) == 2, scale, 1)[:, None])
+    expected = joint / chance_of_holding(chances, given)
+    np.testing.assert_allclose(marginals(model, given), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(("multiple", "given"), [(0, [2]), (3, [2, 4])], ids=["absent", "copy"])
+def test_rounding_does_not_make_impossible_items_possible(form, multiple, given):
+    for seed in range(10):
+        rows = np.random.default_rng(seed).integers(-4, 5, (6, 7)) / 4
+        rows[2] = multiple * rows[4]
+        model = FORMS[form](rows)
+        with pytest.raises(InputError, match="probability zero"):
+            marginals(model, given)
+        with pytest.raises(InputError, match="probability zero"):
+            sample(model, 1, given=given)
+        assert model.next_item_odds(np.array([given[1:]], dtype=int))[0, 2] == 0
 
 
 def test_the_minors_of_the_marginal_kernel_are_the_marginals(case):

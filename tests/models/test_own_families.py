@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 from model_cases import Coins
 
-from pipeline_pkg import InputError, Model, Subsets, load_model, log_likelihood, marginals, sample
+from pipeline_pkg import (
+    InputError,
+    Model,
+    Subsets,
+    load_model,
+    log_likelihood,
+    marginal_kernel,
+    marginals,
+    recovery_errors,
+    sample,
+)
 from pipeline_pkg.models.families import check_normalisation, checked_model
 from pipeline_pkg.storage.fits import StoredFit, write_fit
 
@@ -92,6 +102,14 @@ def test_impossible_log_probabilities_are_refused(values, cause):
         log_likelihood(Returning(values), DATA)
 
 
+@pytest.mark.parametrize("values", [[0.5], [-1.2, -0.7, -0.4], None])
+def test_impossible_marginals_are_refused(values):
+    model = Returning(None)
+    model.inclusion_probabilities = lambda itemsets: values
+    with pytest.raises(InputError, match="from 0 to 1 for each of the 3 rows"):
+        marginals(model)
+
+
 def test_a_family_cannot_change_the_callers_subsets():
     assert log_likelihood(Returning([-1, -3]), DATA) == -2
     assert DATA.labels == ["a", "b", "c"]
@@ -110,10 +128,33 @@ def test_fields_are_stored_and_come_back_with_their_types(tmp_path):
     assert log_likelihood(load_model(path, family=Returning), DATA) == -2
 
 
+def test_a_field_that_would_come_back_changed_gets_a_warning(tmp_path, caplog):
+    saved(Kernel(np.eye(3), 3), tmp_path)
+    assert not caplog.records
+    saved(Kernel(np.eye(3), 3, helper={"a": 1}), tmp_path)
+    assert "the saved Kernel lacks its fields 'helper'" in caplog.text
+
+
+@pytest.mark.parametrize("error", [TypeError, ValueError, AssertionError])
+def test_a_class_that_refuses_the_arrays_is_not_blamed_on_the_file(tmp_path, monkeypatch, error):
+    def refuse(self, chances):
+        raise error("too few")
+
+    monkeypatch.setattr(Coins, "__init__", refuse)
+    with pytest.raises(InputError, match=r"model\.h5: Coins cannot be built .*\(too few\)"):
+        load_model(saved(COINS, tmp_path), family=Coins)
+
+
 def test_without_its_class_a_file_shows_its_arrays_and_scores_and_can_be_saved_again(tmp_path):
     fit = load_model(saved(Kernel(np.eye(3), 3), tmp_path))
     assert np.array_equal(fit.learned.arrays()["matrix"], np.eye(3)) and fit.info["test_ll"] == -1.5
-    for use in (lambda: log_likelihood(fit, DATA), lambda: sample(fit, 1), fit.recommend):
+    for use in (
+        lambda: log_likelihood(fit, DATA),
+        lambda: sample(fit, 1),
+        fit.recommend,
+        lambda: marginal_kernel(fit),
+        lambda: recovery_errors(fit, np.eye(3)),
+    ):
         with pytest.raises(InputError, match=r"without its class, Kernel.*family="):
             use()
     fit.save(tmp_path / "again.h5")

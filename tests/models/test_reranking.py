@@ -62,6 +62,18 @@ def test_it_matches_a_brute_force_search(name, diversity, given):
     assert rerank(model, 8, relevance, diversity, given) == expected
 
 
+def test_relevance_breaks_ties_that_rounding_blurs():
+    cluster, quality = np.arange(12) % 3, np.random.default_rng(0).lognormal(size=12)
+    kernel = (0.9 * (cluster == cluster[:, None]) + 0.1 * np.eye(12)) * np.outer(quality, quality)
+    # Each round takes one item of every cluster, and all such items add the same variety.
+    assert rerank(kernel, 12, range(12), diversity=1) == list(range(12))[::-1]
+
+
+def test_equal_scores_keep_the_order_in_which_they_were_given():
+    for kernel in (np.eye(4), np.ones((4, 4))):
+        assert rerank(kernel, 4, {2: 1, 0: 1, 3: 1}) == [2, 0, 3]
+
+
 def test_no_diversity_gives_the_order_of_relevance_even_for_identical_items():
     assert rerank(np.ones((4, 4)), 3, [0.1, 0.9, 0.5, 0.7], diversity=0) == [1, 3, 2]
 
@@ -108,6 +120,9 @@ def test_embeddings_need_no_square_matrix():
         ({"relevance": pd.Series([1, None], ["tea", "jam"], "Int64")}, "relevance of 'jam'"),
         ({"relevance": {"cofee": 1}}, "no item 'cofee'; did you mean: coffee"),
         ({"relevance": pd.Series([1, 2], ["tea", "tea"])}, "several scores for 'tea'"),
+        ({"relevance": [[1, 2], [3], 4]}, r"relevance of 'tea' is \[1, 2\]"),
+        ({"relevance": np.array([1j, 2, 3])}, "relevance of 'tea' is 1j"),
+        ({"model": "shop.h5"}, "what fit or load_model returned, not 'shop.h5'"),
         ({"relevance": [1, 2]}, "each of the 3 items"),
         ({"relevance": None}, "relevance must give a score"),
         ({"given": ["rye"]}, "no item 'rye'"),

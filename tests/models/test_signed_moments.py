@@ -4,16 +4,12 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from oracles import wishart
 
 from pipeline_pkg import InputError, Subsets, fit, log_likelihood, recovery_errors, sample
 from pipeline_pkg.models import signed_moments as estimator
 from pipeline_pkg.models.starts import moments, pair_frequencies, signed_moments
 from pipeline_pkg.solvers import penalty_search
-
-
-def wishart(n_items, seed):
-    normal = np.random.default_rng(seed).standard_normal((n_items, n_items))
-    return normal @ normal.T / n_items
 
 
 def interaction_error(model, truth):
@@ -24,7 +20,7 @@ def test_the_moments_are_those_of_the_standardised_indicators(monkeypatch):
     monkeypatch.setattr(estimator, "_TRIANGLE_PRIOR_WEIGHT", 0)
     monkeypatch.setattr(estimator, "_ENTRIES_PER_CHUNK", 100)
     data = sample(wishart(5, 0), 300, seed=0)
-    indicators = np.array([np.isin(range(5), subset) for subset in data.to_lists()], dtype=float)
+    indicators = data.to_matrix().astype(float)
     y = (indicators - indicators.mean(axis=0)) / indicators.std(axis=0)
     found = estimator._standardised_moments(data, np.arange(5), pair_frequencies(data))
     for i, j, k in permutations(range(5), 3):

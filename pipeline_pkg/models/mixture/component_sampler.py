@@ -68,15 +68,11 @@ class ComponentSampler:
         uniform = 1 - rng.random(len(owners)) * np.where(non_empty, 1 - no_arrival, 1)
         for _ in range(rank):
             has_arrival = uniform > no_arrival
-            owners, kernels, uniform = (
-                owners[has_arrival],
-                kernels[has_arrival],
-                uniform[has_arrival],
-            )
+            owners, kernels = owners[has_arrival], kernels[has_arrival]
             if not len(owners):
                 break
             # Condition H on the wait, and then on the item that ends it.
-            time = _arrival_times(kernels, uniform)[:, None, None]
+            time = _arrival_times(kernels, uniform[has_arrival])[:, None, None]
             kernels = (1 - time) * np.linalg.solve(identity - time * kernels, kernels)
             items = self._arriving_items(kernels, rng)
             cells.append(owners * len(self.rows) + items)

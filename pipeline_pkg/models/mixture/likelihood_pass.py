@@ -4,6 +4,7 @@ The shards are sent one table. Row i holds item i's log q_ci, and then its row o
 where the catalogue is small. The last row holds log v_c. The gradient comes back in the same shape.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -101,28 +102,25 @@ def run_mixture_pass(
     """Return the sum over the non-empty subsets, with its gradients if `wants_total` is true."""
     rows, (n_items, n_components) = similarity.rows, log_q.shape
     # One component needs no softmax, since its terms follow from the items' counts.
-    n_lanes = 0 if n_components == 1 else -(-n_components // MAX_LANES) * MAX_LANES
+    n_lanes = 0 if n_components == 1 else math.ceil(n_components / MAX_LANES) * MAX_LANES
     is_dense = _suits_matrix(shards, similarity.rank)
     columns = MixtureColumns(n_lanes, similarity.repel, similarity.attract, is_dense)
     table = aligned_zeros((n_items + 1, n_lanes + (n_items if is_dense else similarity.rank)))
     table[:-1, n_lanes:] = similarity.matrix() if is_dense else rows
     if n_lanes:
-        table[:-1, :n_components], table[-1, :n_components], table[-1, n_components:n_lanes] = (
-            log_q,
-            log_v,
-            _LOG_V_OF_PADDING,
-        )
+        table[:-1, :n_components] = log_q
+        table[-1, :n_components] = log_v
+        table[-1, n_components:n_lanes] = _LOG_V_OF_PADDING
     value, total = 0.0, np.zeros((1, 0))
     if table.size:
-        value, summed = runner(
-            shards.mixing, PassRequest(table, True, wants_total, columns=columns)
-        )
+        request = PassRequest(table, is_factor=True, wants_total=wants_total, columns=columns)
+        value, summed = runner(shards.mixing, request)
         total = total if summed is None else summed
     rows_gradient = total[:-1, n_lanes:] if total.size else np.zeros((n_items, 0))
     if is_dense and wants_total:
-        rows_gradient = rows_gradient @ (rows @ similarity.link.T) + rows_gradient.T @ (
-            rows @ similarity.link
-        )
+        # The pass gave the gradient in S, and the chain rule turns it into that in X.
+        in_s, link = rows_gradient, similarity.link
+        rows_gradient = in_s @ (rows @ link.T) + in_s.T @ (rows @ link)
     if n_lanes:
         return PassSums(value, total[:-1, :n_components], total[-1, :n_components], rows_gradient)
     value += float(shards.counts @ log_q[:, 0] + shards.n_filled * log_v[0])

@@ -48,7 +48,7 @@ class Mixture(Model):
     rows : numpy.ndarray
         X = [V, A, B], where S = I + VVᵀ + ABᵀ − BAᵀ.
     attract : int
-        The number of columns of A, which is also that of B.
+        The skew rank: the number of columns of A, which is also that of B.
     weights : numpy.ndarray
         The weights w of the components.
     empty : float or None
@@ -105,7 +105,7 @@ class Mixture(Model):
         """The Cholesky factor of the symmetric kernel, if there is one."""
         return self._quality_roots()[:, None] * np.linalg.cholesky(self.similarity.matrix())
 
-    if not TYPE_CHECKING:
+    if not TYPE_CHECKING:  # A type checker that saw this method would accept any attribute.
 
         def __getattr__(self, name: str) -> object:
             # The solvers auto and independent promise a model with every attribute of a Kernel.
@@ -186,6 +186,7 @@ class Mixture(Model):
         linked = rows @ self.similarity.link
 
         def line(left: Floats, right: Floats, position: int) -> Floats:
+            """Return one row of I + left·rightᵀ."""
             values: Floats = right @ left[position]
             values[position] += 1
             return values
@@ -250,6 +251,7 @@ class Mixture(Model):
 
     @cached_property
     def _log_z(self) -> Floats:
+        """The z of each component. `with_log_normalisers` can fill this cache."""
         return self.normalisers.log
 
     @cached_property
@@ -262,6 +264,7 @@ class Mixture(Model):
 
     @cached_property
     def _log_v(self) -> Floats:
+        """The log v for which P(Y) = det S_Y · Σ_c v_c Π_{i∈Y} q_ci, unless Y is empty."""
         return log_scales(np.log(self.weights), self._log_z, self.empty)
 
     @property
@@ -290,7 +293,7 @@ class Mixture(Model):
     def _quality_roots(self) -> Floats:
         """Return √q, or raise `InputError` if no symmetric kernel can be written out."""
         if not self.has_symmetric_kernel:
-            raise self.lacks("symmetric kernel or factor")
+            raise self.lacks_symmetric_kernel()
         if self.n_items > MAX_AUTO_DENSE_ITEMS:
             raise InputError(
                 f"{self.n_items:,} items are too many for this kernel ({self.describe()}) to be "

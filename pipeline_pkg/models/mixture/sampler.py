@@ -23,6 +23,9 @@ _LOG_ZERO = -1e6
 # Tilting stops once each mean size is within this many standard deviations of the wanted size.
 _TILT_TOLERANCE = 0.2
 _MAX_TILT_ITERATIONS = 60
+# Each step of the search is stretched by this factor more than the last, up to a largest step.
+_STEP_GROWTH = 1.5
+_MAX_STEP = 50
 _MAX_DRAWS_PER_SUBSET = 200_000
 
 
@@ -91,6 +94,7 @@ class MixtureSampler:
         while size and n_kept < count:
             if n_drawn > _MAX_DRAWS_PER_SUBSET * (n_kept + 1):
                 raise InputError("the model all but excludes this size; ask for one more or less")
+            # This is the number missing over the acceptance rate so far, with add-one smoothing.
             expected_draws = (count - n_kept + 1) * (n_drawn + 2) // (n_kept + 1)
             n_draws = min(expected_draws, BATCH_ENTRIES // size + 1, _MAX_DRAWS_PER_SUBSET)
             owners, items = self._draw(n_draws, rng)
@@ -115,9 +119,11 @@ def _tilts(log_q: Floats, similarity: Similarity, size: int, n_free: int) -> Flo
             break
         low, high = np.where(means < target, tilts, low), np.where(means < target, high, tilts)
         shares = np.clip(means / n_free, 1e-300, 1 - 1e-15)
+        # This step would be exact for equally likely, independent items.
         step = np.log(target / (n_free - target)) - np.log(shares / (1 - shares))
-        guess = tilts + np.clip(step * 1.5**iteration, -50, 50)
-        middle = (np.maximum(low, tilts - 100) + np.minimum(high, tilts + 100)) / 2
+        guess = tilts + np.clip(step * _STEP_GROWTH**iteration, -_MAX_STEP, _MAX_STEP)
+        reach = 2 * _MAX_STEP
+        middle = (np.maximum(low, tilts - reach) + np.minimum(high, tilts + reach)) / 2
         guess = np.where(np.isfinite(high - low), middle, guess)
         tilts = np.where(is_far, guess, tilts)
     return tilts

@@ -15,6 +15,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.linalg import add_to_diagonal
@@ -98,8 +99,8 @@ class Similarity:
         for part_log, part_moments in parts:
             log += part_log
             moments += part_moments
-        g = np.eye(self.rank) + self.link @ moments
-        return Normalisers(log + np.linalg.slogdet(g)[1], chances, np.linalg.inv(g) @ self.link)
+        log_dets, inverses = _log_dets_and_inverses(np.eye(self.rank) + self.link @ moments)
+        return Normalisers(log + log_dets, chances, inverses @ self.link)
 
     def marginals(self, normalisers: Normalisers) -> Floats:
         """Return K_ii for each item and component. It is also the gradient of z in log q."""
@@ -112,10 +113,8 @@ class Similarity:
         """Return the gradients of Σ_c weights_c·z_c, in log q and in X."""
         count, rank = len(weights), self.rank
         forms = (normalisers.forms + normalisers.forms.mT).reshape(count * rank, rank)
-        log_q_gradient, rows_gradient = (
-            np.empty(normalisers.chances.shape),
-            np.empty(self.rows.shape),
-        )
+        log_q_gradient = np.empty(normalisers.chances.shape)
+        rows_gradient = np.empty(self.rows.shape)
 
         def fill(part: slice) -> None:
             rows, chances = self.rows[part], normalisers.chances[part]
@@ -141,7 +140,7 @@ class Similarity:
         """Return x_iᵀFx_i, with a row for each form F and a column for each item."""
         count, rank = len(forms), self.rank
         values = np.empty((count, len(self.rows)))
-        if 4 * count < rank:
+        if 4 * count < rank:  # A few forms would not repay the products of all pairs of columns.
             for form, row in zip(forms, values, strict=True):
                 np.einsum("ip,ip->i", self.rows @ form, self.rows, out=row)
             return values
@@ -150,6 +149,19 @@ class Similarity:
         for part in _item_batches(len(self.rows), len(first)):
             values[:, part] = packed @ _products(self.rows[part])
         return values
+
+
+def _log_dets_and_inverses(matrices: Floats) -> tuple[Floats, Floats]:
+    """Return log |det G| and G⁻¹ for each matrix G of a stack, from one LU factorisation each."""
+    count, size, _ = matrices.shape
+    if size == 0:
+        return np.zeros(count), matrices
+    identity, pivots, inverses = np.eye(size), np.empty((count, size)), np.empty(matrices.shape)
+    for index, matrix in enumerate(matrices):
+        factors, _, inverses[index], _ = lapack.dgesv(matrix, identity)
+        pivots[index] = factors.diagonal()
+    # A running sum rounds as numpy.linalg.slogdet does, which a pairwise sum does not.
+    return np.log(np.abs(pivots)).cumsum(axis=1)[:, -1], inverses
 
 
 def _moments(rows: Floats, chances: Floats) -> Floats:

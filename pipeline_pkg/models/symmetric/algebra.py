@@ -8,11 +8,11 @@ from scipy.linalg import lapack, solve_triangular
 
 from pipeline_pkg.core.arrays import EPSILON, Floats, Ints, batches
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.linalg import add_to_diagonal, cholesky_inverse, shifted_cholesky
+from pipeline_pkg.core.linalg import add_to_diagonal, cholesky_inverse
 from pipeline_pkg.models.base import IMPOSSIBLE_BASKET
 from pipeline_pkg.models.minors import NOISE
 
-# Up to this many items an eigendecomposition is cheap, and it is the most accurate method.
+# Up to this many items an eigendecomposition is cheap, and it is the surest way to find a rank.
 MAX_SPECTRAL_ITEMS = 500
 
 
@@ -78,16 +78,18 @@ def count_eigenvalues_above(matrix: Floats, threshold: float) -> int:
     return int((factors.diagonal()[pivots > 0] > 0).sum() + (pivots < 0).sum() // 2)
 
 
-def marginal_matrix(matrix: Floats) -> Floats:
-    """Return K = I − (I+L)⁻¹, with no temporary array of its size."""
-    marginal = cholesky_inverse(shifted_cholesky(matrix), overwrite=True)
+def marginal_matrix(matrix: Floats, lower: Floats) -> Floats:
+    """Return K = I − (I+L)⁻¹, overwriting `lower`, which is the Cholesky factor of I + L."""
+    marginal = cholesky_inverse(lower, overwrite=True)
+    # For a rare item, 1 − (I+L)⁻¹_ii would lose every digit, so the diagonal is that of L(I+L)⁻¹.
+    diagonal = np.einsum("ij,ij->i", matrix, marginal)
     marginal *= -1
-    return add_to_diagonal(marginal, 1)
+    np.fill_diagonal(marginal, diagonal)
+    return marginal
 
 
-def marginal_factor(factor: Floats) -> Floats:
-    """Return C with CCᵀ = K = B(I + BᵀB)⁻¹Bᵀ."""
-    lower = shifted_cholesky(factor.T @ factor)
+def marginal_factor(factor: Floats, lower: Floats) -> Floats:
+    """Return C with CCᵀ = K = B(I + BᵀB)⁻¹Bᵀ, from the Cholesky factor of I + BᵀB."""
     return np.ascontiguousarray(solve_triangular(lower, factor.T, lower=True).T)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Protocol
@@ -28,8 +29,9 @@ from pipeline_pkg.passes.shards import ShardRunner, run_serially, shards_of
 _DOUBTFUL_PIVOT = 1e-9
 # The column `rank` of the results counts the eigenvalues of K above this.
 _NEGLIGIBLE_EIGENVALUE = 1e-6
-# With a greater trace, adding the identity to L would lose too many of the identity's digits.
-_MAX_TRACE_TO_INVERT = 1e10
+# Where a pivot of I + L is below this share of its diagonal entry, L has swamped the identity, and
+# the inverse would have fewer than ten good digits.
+_MIN_PIVOT_TO_INVERT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,11 @@ class Kernel(Model):
         ------
         InputError
             If the matrix is not real, finite, symmetric and positive semidefinite, or is too large.
+
+        Examples
+        --------
+        >>> Kernel.from_matrix([[2, 1], [1, 2]]).describe()
+        'matrix, 2×2'
         """
         array = matrix_checks.real_matrix(matrix, "the kernel")
         if array.shape[0] != array.shape[1]:
@@ -112,6 +119,12 @@ class Kernel(Model):
         ------
         InputError
             If the factor is not a matrix of finite real numbers, or is too large.
+
+        Examples
+        --------
+        >>> Kernel.from_factor([[1.0], [2.0]]).matrix
+        array([[1., 2.],
+               [2., 4.]])
         """
         array = matrix_checks.real_matrix(factor, "the factor")
         check_factor(*array.shape)
@@ -154,7 +167,7 @@ class Kernel(Model):
         if self.is_factor:
             return self.array
         lower = cholesky(self.array)
-        if lower is not None and _smallest_pivot(lower, self.array) >= _DOUBTFUL_PIVOT:
+        if lower is not None and _least_pivot(lower, self._diagonal()) >= _DOUBTFUL_PIVOT:
             return np.ascontiguousarray(lower)
         return spectral_factor(*self.spectrum)
 
@@ -302,14 +315,18 @@ class Kernel(Model):
 
     @property
     def _gathered_width(self) -> int:
+        """The number of columns of B that `_blocks` gathers for each item, or 0 if it reads L."""
         return self.array.shape[1] if self.passes_on_factor else 0
 
     @cached_property
     def _cheapest_factor(self) -> Floats:
         """A factor of L, for uses where any will do. A large one needs no eigendecomposition."""
-        if self.is_factor or self.n_items <= algebra.MAX_SPECTRAL_ITEMS:
-            return self.factor
-        return algebra.pivoted_factor(self.array)
+        if self.is_factor:
+            return self.array
+        if self.n_items > algebra.MAX_SPECTRAL_ITEMS:
+            return algebra.pivoted_factor(self.array)
+        # Eigenvectors leave rounding noise in the row of an item that never occurs.
+        return np.where(self._diagonal()[:, None] > 0, self.factor, 0)
 
     @cached_property
     def _log_normaliser(self) -> float:
@@ -319,23 +336,27 @@ class Kernel(Model):
     def _smallest_pivot(self) -> float:
         """The smallest relative pivot of L, or 0 if it has no Cholesky factor."""
         lower = cholesky(self.matrix)
-        return 0 if lower is None else _smallest_pivot(lower, self.matrix)
+        return 0 if lower is None else _least_pivot(lower, self.matrix.diagonal())
 
     @cached_property
     def _marginal(self) -> Kernel:
         """The marginal kernel K = L(I+L)⁻¹, for which P(A ⊆ Y) = det K_A."""
-        is_small = self.n_items <= algebra.MAX_SPECTRAL_ITEMS
-        if is_small or self._diagonal().sum() > _MAX_TRACE_TO_INVERT:
+        # Unlike an eigendecomposition, a Cholesky factor is accurate for items of every scale.
+        gram = self._gram()
+        lower = None
+        with suppress(InputError):
+            lower = shifted_cholesky(gram)
+        if lower is None or _least_pivot(lower, gram.diagonal() + 1) < _MIN_PIVOT_TO_INVERT:
             values, vectors = self.spectrum
             return Kernel(spectral_factor(values / (1 + values), vectors), is_factor=True)
         if self.is_thin:
-            return Kernel(algebra.marginal_factor(self.array), is_factor=True)
-        return Kernel(algebra.marginal_matrix(self.matrix))
+            return Kernel(algebra.marginal_factor(self.array, lower), is_factor=True)
+        return Kernel(algebra.marginal_matrix(self.matrix, lower))
 
 
-def _smallest_pivot(lower: Floats, matrix: Floats) -> float:
+def _least_pivot(lower: Floats, diagonal: Floats) -> float:
     """Return the smallest pivot of a Cholesky factorisation, as a share of its diagonal entry."""
-    return float((lower.diagonal() ** 2 / matrix.diagonal()).min())
+    return float((lower.diagonal() ** 2 / diagonal).min())
 
 
 class Fitted(Protocol):
@@ -352,8 +373,14 @@ def as_model(model: Any) -> Model:
     """Return the model that a `ModelLike` stands for. A bare array is a symmetric kernel."""
     if isinstance(model, Model):
         return model
-    learned = getattr(model, "learned", None)
-    return learned if isinstance(learned, Model) else Kernel.from_matrix(model)
+    if isinstance(learned := getattr(model, "learned", None), Model):
+        return learned
+    if isinstance(model, str) or not (hasattr(model, "__len__") or hasattr(model, "__array__")):
+        raise InputError(
+            "the model must be a Model, a square matrix of real numbers, or what fit or "
+            f"load_model returned, not {model!r:.60}"
+        )
+    return Kernel.from_matrix(model)
 
 
 def as_kernel(kernel: ModelLike) -> Kernel:
@@ -362,7 +389,7 @@ def as_kernel(kernel: ModelLike) -> Kernel:
     if isinstance(model, Kernel):
         return model
     if not model.has_symmetric_kernel:
-        raise model.lacks("symmetric kernel or factor")
+        raise model.lacks_symmetric_kernel()
     return Kernel(model.matrix).with_labels(model.labels)
 
 
