@@ -67,10 +67,13 @@ def run() -> Iterator[Row]:
     for form in ("an array", "a dict"):
         what = f"re-ranking 20 of 1,000, relevance as {form} ({1e3 * times[form]:.2g} ms)"
         yield ratio(what, "NumPy, kernel first", times[form] / times["NumPy"], most=1)
-    # Both sizes are past the processor's nearer caches, so the ratio shows the algorithm's growth.
-    growth = race({f"{n}": partial(with_dppbench, *candidates(n)) for n in (20_000, 200_000)}, 1)
-    what = f"re-ranking 20 of 200,000 ({1e3 * growth['200000']:.3g} ms)"
-    yield ratio(what, "20 of 20,000", growth["200000"] / growth["20000"], most=15)
+    # Each pick reads all the embeddings. Those of 20,000 candidates take 10 MB and fit in a
+    # processor's cache, so the first ratio includes the step from the cache to main memory.
+    for few, many in ((20_000, 200_000), (95_000, 380_000)):
+        growth = race({f"{n}": partial(with_dppbench, *candidates(n)) for n in (few, many)}, 1)
+        short, long = growth.values()
+        what = f"re-ranking 20 of {many:,} ({1e3 * long:.3g} ms)"
+        yield ratio(what, f"20 of {few:,}", long / short, most=1.5 * many / few)
 
 
 def draw_trade_off(path: Path) -> None:

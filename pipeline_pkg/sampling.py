@@ -41,7 +41,8 @@ def sample(
     n_subsets : int
         The number of subsets.
     seed : int or numpy.random.Generator, optional
-        The same seed gives the same subsets.
+        The same seed gives the same subsets. Where a kernel has repeated eigenvalues, they may
+        differ between processors, which choose different eigenvectors.
     size : int, optional
         Draw only subsets of exactly this many items, the given ones included.
     given : iterable of str or int, optional

@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline_pkg.core.arrays import Floats, batches
 from pipeline_pkg.core.errors import InputError, unknown_name
-from pipeline_pkg.core.limits import check_dense, check_factor
+from pipeline_pkg.core.limits import check_dense, check_factor, check_memory
 from pipeline_pkg.core.linalg import spectral_factor
 from pipeline_pkg.core.subsets import Subsets, group_by_size
 from pipeline_pkg.models.base import Model
@@ -100,6 +100,8 @@ def signed_moments(data: Subsets) -> Kernel:
     Its training score is never below that of `moments`, which it falls back on where there are too
     few subsets for the triples to show any signs.
     """
+    # Two N×N×N arrays in single precision are as large as N matrices in double precision.
+    check_memory("the start signed_moments", data.n_items, data.n_items)
     pairs = pair_frequencies(data)
     unsigned = _unsigned_moments(pairs, int(data.sizes.max()))
     score_to_beat = unsigned.log_likelihood(data)

@@ -151,6 +151,12 @@ def test_a_job_too_small_for_a_full_kernel_still_fits_a_factor(system, monkeypat
     assert fit(data, "low_rank", rank=2, max_iter=1).status == "max_iter"
 
 
+def test_the_triples_of_signed_moments_need_room(system, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "500")
+    with pytest.raises(InputError, match=r"signed_moments needs about 1\.00 GB"):
+        fit(Subsets.from_lists([[0, 1], [2]], 500), "em", init="signed_moments")
+
+
 def test_the_factor_of_any_allowed_full_kernel_is_allowed():
     limits.check_factor(20_000, 20_000)
     with pytest.raises(InputError, match="lower the rank"):

@@ -27,7 +27,7 @@ def answers(kernel):
     data = oracles.random_subsets(N_ITEMS, [0, 1, 2, 3, 4] * 4, 0)
     dataset = Dataset(data, data, Kernel.from_matrix(wishart(N_ITEMS, 0)))
     scores = measure(kernel, dataset, maximises_likelihood=True, full_rank=True)
-    odds = kernel.next_item_odds(np.array([[1, 5]]))
+    odds = kernel.next_item_odds(np.array([[1, 5], [39, 0]]))
     scores["rank of L"] = kernel.rank
     return scores, marginal_kernel(kernel), marginals(kernel, [1, 5]), odds
 
@@ -38,12 +38,27 @@ def test_checks_and_measures_agree_without_an_eigendecomposition(name, monkeypat
     values = np.linalg.eigvalsh(expected[1])
     assert expected[0]["rank"] == (values > 1e-6).sum()
     monkeypatch.setattr(algebra, "MAX_SPECTRAL_ITEMS", 0)
-    for routine in ("eigh", "eigvalsh", "svd"):
+    for routine in ("eigvalsh", "svd"):
         monkeypatch.delattr(np.linalg, routine)
+
+    def eigh_of_baskets(blocks, eigh=np.linalg.eigh):
+        assert blocks.shape[-1] == 2
+        return eigh(blocks)
+
+    monkeypatch.setattr(np.linalg, "eigh", eigh_of_baskets)
     scores, *arrays = answers(KERNELS[name]())
     assert scores == pytest.approx(expected[0])
     for array, other in zip(arrays, expected[1:], strict=True):
         np.testing.assert_allclose(array, other, atol=1e-10)
+
+
+def test_items_are_ranked_for_a_basket_that_is_singular_or_fills_the_rank(monkeypatch):
+    monkeypatch.setattr(algebra, "MAX_SPECTRAL_ITEMS", 0)
+    rows = np.vstack([FACTOR[:, :4], 3 * FACTOR[0, :4], np.zeros(4)])
+    kernel = Kernel.from_matrix(rows @ rows.T)
+    expected = Kernel.from_factor(rows).next_item_odds(np.array([[0]]))
+    np.testing.assert_allclose(kernel.next_item_odds(np.array([[0, 40, 41]])), expected)
+    assert not kernel.next_item_odds(np.array([[1, 2, 3, 4]])).any()
 
 
 def test_symmetry_is_checked_and_restored_across_batches(monkeypatch):

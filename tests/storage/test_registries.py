@@ -1,7 +1,9 @@
 """The public data: downloads, which only ever go to loopback here, and the catalogues."""
 
+import errno
 import gzip
 import hashlib
+import os
 import socket
 import threading
 from functools import partial
@@ -14,6 +16,7 @@ from sweeps import TABLES, read_runs, run_sweep
 from pipeline_pkg import InputError, load_model
 from pipeline_pkg.readers.registries import read_registry
 from pipeline_pkg.storage import registries, suites
+from pipeline_pkg.storage.atomic import DiskFullError
 from pipeline_pkg.storage.downloads import download_all
 from pipeline_pkg.storage.registries import CATEGORIES, Category
 from pipeline_pkg.sweep.config.config import Config
@@ -71,6 +74,15 @@ def test_a_corrupt_file_is_neither_kept_nor_read(mirror, serve):
     assert [path.name for path in (mirror / "cache").iterdir()] == [registries.names_file("toy")]
     with pytest.raises(InputError, match="checksum"):
         read_registry(mirror, "toy")
+
+
+def test_a_full_disk_is_not_blamed_on_the_network(mirror, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr("pooch.retrieve", full)
+    with pytest.raises(DiskFullError, match="make room"):
+        download_all(registries.missing_files(mirror / "cache", "toy", "http://127.0.0.1"))
 
 
 def test_converted_line_ends_pass_the_checksum(mirror):

@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack, solve_triangular
 
 from pipeline_pkg.core.arrays import EPSILON, Floats, Ints, batches
-from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.linalg import add_to_diagonal, cholesky_inverse
-from pipeline_pkg.models.base import IMPOSSIBLE_BASKET
-from pipeline_pkg.models.minors import NOISE
+from pipeline_pkg.models.minors import NOISE, blocks_of
 
 # Up to this many items an eigendecomposition is cheap, and it is the surest way to find a rank.
 MAX_SPECTRAL_ITEMS = 500
@@ -29,40 +27,20 @@ def noise_level(values: ArrayLike) -> float:
 
 def numerical_rank(matrix: Floats) -> int:
     """Return the rank of a positive semidefinite matrix."""
-    unit = _on_unit_diagonal(matrix)
+    # On a unit diagonal, an item that is merely rare is not taken for a lost dimension.
+    scale = _roots(matrix.diagonal())
+    unit = matrix / scale
+    unit /= scale[:, None]
     if len(matrix) > MAX_SPECTRAL_ITEMS:
-        return len(_pivoted_cholesky(unit)[0].T)
+        tolerance = 4 * len(unit) * EPSILON
+        return int(lapack.dpstrf(unit.T, tol=tolerance, lower=True, overwrite_a=True)[2])
     values = np.linalg.eigvalsh(unit)
     return int((values > noise_level(values)).sum())
 
 
-def pivoted_factor(matrix: Floats) -> Floats:
-    """Return B with BBᵀ = L and as many columns as the rank of L, but at least one."""
-    lower, order = _pivoted_cholesky(_on_unit_diagonal(matrix))
-    if not lower.size:
-        return np.zeros((len(matrix), 1))
-    factor: Floats = np.tril(lower)[np.argsort(order)]
-    factor *= np.sqrt(np.maximum(matrix.diagonal(), 0))[:, None]
-    return factor
-
-
-def _on_unit_diagonal(matrix: Floats) -> Floats:
-    """Return a scaled copy, in which an item that is merely rare is not taken for a lost rank."""
-    scale = np.sqrt(np.maximum(matrix.diagonal(), 0))
-    scale[scale == 0] = np.inf
-    unit: Floats = matrix / scale
-    unit /= scale[:, None]
-    return unit
-
-
-def _pivoted_cholesky(unit: Floats) -> tuple[Floats, Ints]:
-    """Factorise `unit` in place. Return the factor's columns up to the rank, and the pivot order.
-
-    The entries above the factor's diagonal are left as they were.
-    """
-    tolerance = 4 * len(unit) * EPSILON
-    lower, order, rank, _ = lapack.dpstrf(unit.T, tol=tolerance, lower=True, overwrite_a=True)
-    return lower[:, :rank], order
+def _roots(values: Floats, least: float = 0) -> Floats:
+    """Return square roots to divide by. Those of values up to `least` are infinite, and give 0."""
+    return np.sqrt(np.where(values > least, values, np.inf))
 
 
 def count_eigenvalues_above(matrix: Floats, threshold: float) -> int:
@@ -93,7 +71,7 @@ def marginal_factor(factor: Floats, lower: Floats) -> Floats:
     return np.ascontiguousarray(solve_triangular(lower, factor.T, lower=True).T)
 
 
-def next_item_odds(factor: Floats, baskets: Ints) -> Floats:
+def odds_from_factor(factor: Floats, baskets: Ints) -> Floats:
     """Return det L_{A ∪ i} / det L_A for each row A of `baskets` and each item i; zero in A.
 
     This is the squared distance from row i of B to the span of the rows in A.
@@ -110,6 +88,25 @@ def next_item_odds(factor: Floats, baskets: Ints) -> Floats:
     return odds
 
 
+def odds_from_matrix(matrix: Floats, baskets: Ints) -> Floats:
+    """Return what `odds_from_factor` does, as L_ii − L_iA (L_A)⁻¹ L_Ai.
+
+    A singular L_A, which a held-out basket may have, is inverted on its range.
+    """
+    diagonal = matrix.diagonal()
+    odds = np.tile(diagonal, (len(baskets), 1))
+    if baskets.shape[1]:
+        for batch in batches(len(baskets), len(matrix) * baskets.shape[1]):
+            scale = _roots(diagonal[baskets[batch]])[:, None, :]
+            values, vectors = np.linalg.eigh(blocks_of(matrix, baskets[batch]) / scale / scale.mT)
+            whitening = vectors.mT / scale / _roots(values, NOISE)[:, :, None]
+            projections = whitening @ matrix[baskets[batch]]
+            odds[batch] -= np.einsum("bki,bki->bi", projections, projections)
+    odds[odds <= NOISE * np.abs(diagonal)] = 0
+    np.put_along_axis(odds, baskets, 0, axis=1)
+    return odds
+
+
 def spectrum_given(factor: Floats, basket: Sequence[int]) -> tuple[Floats, Floats]:
     """Return the positive eigenvalues and their vectors for the items that join `basket`."""
     rest = factor @ np.linalg.qr(factor[list(basket)].T, mode="complete").Q[:, len(basket) :]
@@ -120,11 +117,3 @@ def spectrum_given(factor: Floats, basket: Sequence[int]) -> tuple[Floats, Float
     kept = singular_values > NOISE * singular_values[0]
     vectors[~rest.any(axis=1)] = 0
     return singular_values[kept] ** 2, vectors[:, kept]
-
-
-def check_possible(factor: Floats, basket: Sequence[int]) -> None:
-    """Refuse a basket whose rows of B are linearly dependent."""
-    rows = factor[list(basket)]
-    residuals = np.linalg.qr(rows.T).R.diagonal() ** 2 if len(rows) else np.empty(0)
-    if len(residuals) < len(rows) or (residuals <= NOISE * squared_lengths(rows)).any():
-        raise InputError(IMPOSSIBLE_BASKET)

@@ -17,7 +17,7 @@ from pipeline_pkg.core.limits import MAX_AUTO_DENSE_ITEMS, check_dense, check_fa
 from pipeline_pkg.core.linalg import cholesky, log_det, shifted_cholesky, spectral_factor
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models import matrix_checks, minors
-from pipeline_pkg.models.base import Model, Sampler, Submatrix
+from pipeline_pkg.models.base import IMPOSSIBLE_BASKET, Model, Sampler, Submatrix
 from pipeline_pkg.models.labels import labels_of
 from pipeline_pkg.models.symmetric import algebra
 from pipeline_pkg.models.symmetric.likelihood_pass import run_pass
@@ -221,10 +221,21 @@ class Kernel(Model):
         return logs - self._log_normaliser
 
     def next_item_odds(self, baskets: Ints) -> Floats:
-        return algebra.next_item_odds(self._cheapest_factor, baskets)
+        # A basket of k items costs O(k·N·r) from a factor, and O(k²·N) from L once that is formed.
+        is_factor_cheaper = self.passes_on_factor or (self.is_factor and len(baskets) == 1)
+        if is_factor_cheaper or self.n_items <= algebra.MAX_SPECTRAL_ITEMS:
+            odds = algebra.odds_from_factor(self.factor, baskets)
+            # Eigenvectors leave rounding noise in the row of an item that never occurs.
+            odds[:, self._diagonal() <= 0] = 0
+            return odds
+        if baskets.shape[1] >= self.rank:
+            return np.zeros((len(baskets), self.n_items))
+        return algebra.odds_from_matrix(self.matrix, baskets)
 
     def check_possible(self, basket: Sequence[int]) -> None:
-        algebra.check_possible(self._cheapest_factor, basket)
+        items = list(basket)
+        if len(items) > self.rank or (items and self._least_pivot_among(items) <= minors.NOISE):
+            raise InputError(IMPOSSIBLE_BASKET)
 
     def item_marginals(self) -> Floats:
         return self._marginal._diagonal()
@@ -237,7 +248,7 @@ class Kernel(Model):
         # The Schur complement of K is the marginal kernel of the other items.
         self.check_possible(given)
         if self._marginal.is_factor:
-            marginals: Floats = algebra.next_item_odds(self._marginal.array, np.array([given]))[0]
+            marginals: Floats = algebra.odds_from_factor(self._marginal.array, np.array([given]))[0]
         else:
             marginals = minors.schur_diagonal(self._marginal.array, given)
         marginals[list(given)] = 1
@@ -318,15 +329,13 @@ class Kernel(Model):
         """The number of columns of B that `_blocks` gathers for each item, or 0 if it reads L."""
         return self.array.shape[1] if self.passes_on_factor else 0
 
-    @cached_property
-    def _cheapest_factor(self) -> Floats:
-        """A factor of L, for uses where any will do. A large one needs no eigendecomposition."""
-        if self.is_factor:
-            return self.array
-        if self.n_items > algebra.MAX_SPECTRAL_ITEMS:
-            return algebra.pivoted_factor(self.array)
-        # Eigenvectors leave rounding noise in the row of an item that never occurs.
-        return np.where(self._diagonal()[:, None] > 0, self.factor, 0)
+    def _least_pivot_among(self, items: list[int]) -> float:
+        """Return the smallest relative pivot of the block of `items`, or 0 if it is singular."""
+        if not self.is_factor:
+            return Kernel(self.array[np.ix_(items, items)])._smallest_pivot
+        rows = self.array[items]
+        lengths = algebra.squared_lengths(rows)
+        return _least_pivot(np.linalg.qr(rows.T).R, lengths) if lengths.all() else 0
 
     @cached_property
     def _log_normaliser(self) -> float:
