@@ -12,7 +12,7 @@ spare that work, the history is kept in the coordinates X, where B = diag(c)·X 
 of all the rescalings so far. The state holds c as "scale".
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,9 +22,9 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import quasi_newton
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
+from pipeline_pkg.solvers.contract import BUILT_IN_CAPABILITIES, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
-from pipeline_pkg.solvers.quasi_newton import Pair
+from pipeline_pkg.solvers.quasi_newton import Pair, Stall
 from pipeline_pkg.solvers.rescaling import rescale
 
 TOL = 1e-8
@@ -157,21 +157,18 @@ def _ascend(sample: Problem, frequencies: Floats, state: State, memory: int) -> 
     """Return the state after one step of L-BFGS, or at the same point if no step ascends."""
     pairs = quasi_newton.history(state, memory)
     new = _line_search(sample, frequencies, state, pairs, memory)
-    if "factor" not in new and pairs:
+    if isinstance(new, Stall) and pairs:
         new = _line_search(sample, frequencies, state | {"gamma": _FIRST_GAMMA}, [], memory)
-    if "factor" not in new:
+    if isinstance(new, Stall):
         same_point = ("value", "factor", "matrix", "gradient", "scale", "gamma")
-        return {name: state[name] for name in same_point} | new
+        return new.noted_in({name: state[name] for name in same_point})
     return new
 
 
 def _line_search(
     sample: Problem, frequencies: Floats, state: State, pairs: list[Pair], memory: int
-) -> State:
-    """Shorten a step along the L-BFGS direction by thirds, until the gain is sufficient.
-
-    Return the state at the accepted step, or else a dict that holds only "line_search_failed".
-    """
+) -> State | Stall:
+    """Return the state at the first step that gains enough, dividing the step by 3 each time."""
     scale = state["scale"]
 
     def precondition(array: Floats) -> Floats:
@@ -187,14 +184,14 @@ def _line_search(
     size = min(1, quasi_newton.norm(state["factor"]) / (quasi_newton.norm(direction) or 1))
     for _ in range(quasi_newton.MAX_TRIALS):
         if not quasi_newton.is_above_rounding(size * slope, state["value"]):
-            return {"line_search_failed": False}
+            return Stall.NO_GAIN_LEFT
         new = _evaluate(sample, frequencies, state["factor"] + size * direction, _TRIAL_ROUNDS)
         if new["value"] - state["value"] >= quasi_newton.SUFFICIENT_GAIN * size * slope:
             direction *= size / scale
             return _with_new_pair(state, new, direction, size, pairs, memory)
         size /= 3
         del new  # The next trial needs the room.
-    return {"line_search_failed": True}
+    return Stall.OUT_OF_TRIALS
 
 
 def _with_new_pair(
@@ -222,12 +219,9 @@ def _preconditioned_square(matrix: Floats, change: Floats) -> float:
     return blas.inner(change, change) * (1 + max(stretched, 0) / (blas.inner(probe, probe) or 1))
 
 
-CAPABILITIES = Capabilities(
+CAPABILITIES = replace(
+    BUILT_IN_CAPABILITIES,
     requirements=requirements,
-    reports_log_likelihood=True,
     trace=("sample_size",),
     ending=quasi_newton.ending,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
 )

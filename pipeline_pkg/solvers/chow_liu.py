@@ -119,7 +119,15 @@ class ChowLiuTree(Model):
 
 @dataclass(frozen=True)
 class Options:
-    pseudo_count: float = 0.1  # This is added to each of the four counts of every pair of items.
+    """The options of `chow_liu`.
+
+    Attributes
+    ----------
+    pseudo_count : float, default 0.1
+        What is added to each of the four counts of every pair of items.
+    """
+
+    pseudo_count: float = 0.1
 
     def __post_init__(self) -> None:
         if not self.pseudo_count >= 1e-6:
@@ -127,6 +135,7 @@ class Options:
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
+    """Return the time and memory that a fit needs, or refuse too many items."""
     if shape.n_items > MAX_ITEMS:
         raise InputError(
             f"{shape.n_items:,} items are too many for chow_liu (the limit is {MAX_ITEMS:,}); use "
@@ -146,6 +155,7 @@ def requirements(shape: DataShape, options: Options) -> Requirements:
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:
+    """Return an empty state, since the tree does not depend on the start."""
     return {}
 
 
@@ -160,15 +170,18 @@ def step(problem: Problem, state: State, options: Options) -> State:
     # These are the margins of every pair's smoothed table, so that the tree sums to 1.
     singles = (np.stack([len(data) - counts, counts]) + 2 * pseudo_count) / total
     parents, chances = np.zeros(n_items, dtype=np.intp), np.full((n_items, 2), singles[1, 0])
-    order, outside, best = [0], np.arange(1, n_items), np.full(n_items, -np.inf)
+    order, outside = [0], np.arange(1, n_items)
+    best = np.full(n_items, -np.inf)  # Each item's mutual information with its parent so far.
     while len(outside):
         newest = order[-1]
+        # The smoothed 2×2 table of the newest item and each item outside the tree.
         both = pair_counts[[newest]].toarray()[0, outside]
         only_newest, only_other = counts[newest] - both, counts[outside] - both
         neither = len(data) - both - only_newest - only_other
         joint = (np.array([[neither, only_other], [only_newest, both]]) + pseudo_count) / total
         conditional = joint / singles[:, newest, None, None]
         information = (joint * np.log(conditional / singles[:, outside])).sum(axis=(0, 1))
+        # An outside item takes the newest as its parent if that tells more about it.
         is_better = information > best[outside]
         moved = outside[is_better]
         best[moved], parents[moved] = information[is_better], newest
@@ -179,6 +192,7 @@ def step(problem: Problem, state: State, options: Options) -> State:
 
 
 def kernel(state: State) -> ChowLiuTree:
+    """Return the tree of a state."""
     return ChowLiuTree(state["parents"], state["chances"], state["order"])
 
 

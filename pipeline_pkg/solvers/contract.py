@@ -9,8 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from pipeline_pkg.core.limits import check_count
+from pipeline_pkg.core.options import require
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.models.starts import DEFAULT_RANK
 from pipeline_pkg.passes.shards import shards_of
@@ -89,6 +92,11 @@ class Requirements:
     products : float, default 10
         The cost of its algebra for each pass, in products of two N×N matrices.
 
+    Raises
+    ------
+    InputError
+        If a size or a cost is negative, or is no number.
+
     Examples
     --------
     >>> Requirements(width=30, passes=200).arrays
@@ -103,6 +111,13 @@ class Requirements:
     arrays: int = 60
     uses_mixture_pass: bool = False
     products: float = 10
+
+    def __post_init__(self) -> None:
+        if self.width is not None:
+            check_count("width", self.width, 1)
+        for name in ("passes", "arrays", "products"):
+            value = getattr(self, name)
+            require(isinstance(value, Real) and float(value) >= 0, name, value, "at least 0")
 
     def shard_count(self, data: Subsets) -> int:
         """Return the greatest number of workers that can share a pass over `data`."""
@@ -126,7 +141,8 @@ class Capabilities:
         final model is always scored again. A state without that key, as while the solver works on
         a sample, is scored by the harness, and `tol` does not end the fit there.
     trace : tuple of str, optional
-        Keys of the state whose numbers are added to the trace in every iteration.
+        Keys of the state whose numbers are added to the trace in every iteration. Each must consist
+        of letters, digits and underscores, as must the names that `diagnose` returns.
     diagnose : callable, optional
         ``diagnose(problem, state, options)`` returns more numbers for the trace, by name. It runs
         off the clock, and its passes are not counted.
@@ -140,8 +156,6 @@ class Capabilities:
     maximises_likelihood : bool, default True
         False for a solver that penalises the likelihood or stops early on purpose. A low training
         score then does not mark its fit as stuck.
-    uses_validation : bool, default False
-        Whether the solver chooses something on ``problem.split(share)``.
     finishes_steps : bool, default False
         Whether a step that is under way at the time limit may finish. By default it is interrupted.
     warms_up : bool, default False
@@ -151,6 +165,11 @@ class Capabilities:
         Whether errors that are no fault of the algorithm reach the caller. They are `ImportError`,
         `MemoryError`, `OSError`, and an `InputError` with which `start` refuses its input. By
         default they end the fit as failed, like any other exception.
+
+    Raises
+    ------
+    InputError
+        If a function is not callable, or `trace` is not a tuple of names.
 
     Examples
     --------
@@ -166,7 +185,28 @@ class Capabilities:
     ending: Callable[[State], tuple[str, str] | None] | None = None
     final_model: Callable[[State], Model | ArrayLike] | None = None
     maximises_likelihood: bool = True
-    uses_validation: bool = False
     finishes_steps: bool = False
     warms_up: bool = False
     raises_errors: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("requirements", "diagnose", "ending", "final_model"):
+            function = getattr(self, name)
+            require(function is None or callable(function), name, function, "a function")
+        is_sequence = isinstance(self.trace, tuple | list)
+        require(is_sequence, "trace", self.trace, "a tuple of names, such as ('step',)")
+        for name in self.trace:
+            check_column_name(name)
+
+
+def check_column_name(name: object) -> None:
+    """Refuse a name for a column of the trace that a result's file could not hold."""
+    is_valid = isinstance(name, str) and name.isidentifier()
+    require(is_valid, "the name of a trace column", name, "letters, digits and underscores")
+
+
+# The built-in solvers add to this declaration with `dataclasses.replace`. A user's solver may
+# declare the same, and is then treated exactly as they are.
+BUILT_IN_CAPABILITIES = Capabilities(
+    reports_log_likelihood=True, finishes_steps=True, warms_up=True, raises_errors=True
+)

@@ -6,14 +6,14 @@ V is rotated to V·expm(ηA), where A = B − Bᵀ and B = 2H·diag(g), and η h
 The paper computes the same λ′ and B subset by subset, at a higher cost. That is `form: published`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipeline_pkg.core import blas
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.linalg import mirror_lower
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import published, spectral
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.skew_exponential import SkewExponential
 
@@ -72,12 +72,4 @@ def _expectations(problem: Problem, state: State, form: str) -> tuple[Floats, Fl
     return marginals, rotated
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    trace=("step", "halvings"),
-    ending=spectral.ending,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
-)
+CAPABILITIES = replace(spectral.CAPABILITIES, requirements=requirements)

@@ -14,9 +14,9 @@ from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.mixture.model import Mixture
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers.contract import (
+    BUILT_IN_CAPABILITIES,
     PLAIN_ARRAYS,
     SMALL_CATALOGUE,
-    Capabilities,
     DataShape,
     Requirements,
 )
@@ -60,11 +60,4 @@ def score(odds: Floats, data: Subsets) -> float:
     return float(data.counts() @ np.log(odds) / len(data) - np.log1p(odds).sum())
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    maximises_likelihood=False,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
-)
+CAPABILITIES = replace(BUILT_IN_CAPABILITIES, requirements=requirements, maximises_likelihood=False)

@@ -7,12 +7,14 @@ This departs from the original in two ways. The original clips at 1, where no L 
 accept, on rounding noise, a rank below the size of the largest subset, which here scores −inf.
 """
 
+from dataclasses import replace
+
 from pipeline_pkg.core import blas
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.linalg import add_to_diagonal
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import spectral
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-4
@@ -46,12 +48,4 @@ def step(problem: Problem, state: State, options: object) -> State:
     return spectral.line_search(problem, trial, state, state["step"])
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    trace=("step", "halvings"),
-    ending=spectral.ending,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
-)
+CAPABILITIES = replace(spectral.CAPABILITIES, requirements=requirements)

@@ -3,7 +3,7 @@
 This is the plain method. `balanced.py` adds a preconditioner and a rescaling of the kernel.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from pipeline_pkg.core import blas
@@ -12,7 +12,7 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import quasi_newton
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
+from pipeline_pkg.solvers.contract import BUILT_IN_CAPABILITIES, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-8
@@ -61,11 +61,4 @@ def evaluate(problem: Problem, factor: Floats) -> State:
     return {"log_likelihood": value, "value": value, "factor": factor, "gradient": gradient}
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    ending=quasi_newton.ending,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
-)
+CAPABILITIES = replace(BUILT_IN_CAPABILITIES, requirements=requirements, ending=quasi_newton.ending)

@@ -4,7 +4,7 @@ The model is that of Gartrell, Paquet and Koenigstein (2017). The gradient
 2ΔB = 2ZB − 2B(I + BᵀB)⁻¹ needs only r×r and |Y|×|Y| matrices.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
 from pipeline_pkg.solvers import lbfgs, quasi_newton
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 1e-6
@@ -76,11 +76,4 @@ def _evaluate(problem: Problem, factor: Floats) -> State:
     return {"log_likelihood": value, "value": value, "factor": factor, "gradient": 2 * delta_factor}
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    ending=quasi_newton.ending,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
-)
+CAPABILITIES = replace(lbfgs.CAPABILITIES, requirements=requirements)

@@ -1,6 +1,6 @@
 """The penalised likelihood that `mixture`, `ndpp` and the low-rank form of `auto` maximise.
 
-The model is that of models/mixture/: component c has L_c = diag(q_c)·S, with S = I + XJXᵀ. Write
+The model is that of `models/mixture/`: component c has L_c = diag(q_c)·S, with S = I + XJXᵀ. Write
 
     log q_ci = b_i + s_c + d_ci
 
@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.subsets import Subsets
@@ -67,6 +67,25 @@ class Settings:
     ridge: float
     is_mixture: bool
 
+    @classmethod
+    def from_array(cls, array: Floats) -> Settings:
+        """Return the settings that `to_array` stored."""
+        components, rank, skew_rank, strength, ridge, is_mixture = array.tolist()
+        return cls(int(components), int(rank), int(skew_rank), strength, ridge, bool(is_mixture))
+
+    def to_array(self) -> Floats:
+        """Return the settings in a form that a solver's state can hold."""
+        return np.array(list(vars(self).values()), dtype=np.float64)
+
+    def describe(self) -> str:
+        """Return the settings that a search chooses, for the message of a fit."""
+        if not self.is_mixture:
+            return f"ridge={self.ridge:.3g}"
+        return (
+            f"components={self.components}, rank={self.rank}, skew_rank={self.skew_rank}, "
+            f"strength={self.strength:.3g}, ridge={self.ridge:.3g}"
+        )
+
     @property
     def columns(self) -> int:
         """The number of columns of X."""
@@ -110,6 +129,12 @@ class Parameters(NamedTuple):
         """Return log q, with a column for each component."""
         log_q: Floats = self.popularity[:, None] + self.levels + self.interactions
         return log_q
+
+    def log_weights(self) -> Floats:
+        """Return the logarithms of the weights, as SciPy's slower `log_softmax` would."""
+        shifted: Floats = self.logits - self.logits.max()
+        shifted -= np.log(np.exp(shifted).sum())
+        return shifted
 
     def to_model(self, settings: Settings, empty: float | None) -> Mixture:
         """Return the model, in which the empty subset has the probability `empty`."""
@@ -189,7 +214,7 @@ class Objective:
         """
         settings = self.settings
         parameters = Parameters.from_vector(scales * scaled, settings)
-        log_q, log_weights = parameters.log_qualities(), log_softmax(parameters.logits)
+        log_q, log_weights = parameters.log_qualities(), parameters.log_weights()
         if not np.abs(log_q).max() < _LARGEST_LOG_QUALITY:
             return {"value": -np.inf}
         similarity = Similarity.of(parameters.rows, settings.skew_rank)

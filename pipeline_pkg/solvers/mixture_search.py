@@ -1,32 +1,37 @@
-"""Choose the size and the penalties of a mixture, or of one DPP, on a validation part.
+"""The search by which `mixture`, `ndpp` and the low-rank form of `auto` choose their settings.
 
-This is a coordinate search with warm starts. A *stage* runs L-BFGS on the objective of
-mixture_objective.py with one choice of `Settings`, until its validation score levels off. Each
-stage starts from the best model so far, with one *move* applied: more components, a higher rank, or
-a weaker or stronger penalty. A move is repeated for as long as it pays, so no range is fixed in
-advance. A *round* tries every move, and rounds are repeated for as long as they pay.
+A *stage* runs L-BFGS on the objective of `mixture_objective.py` with one choice of `Settings`,
+until its validation score levels off. There are three kinds of stage.
 
-The final stage refits the best model on all the training subsets. If the user supplied the
-validation part, there are no more subsets to add, so it only runs the best model to convergence.
+1. The first stage fits a small model.
+2. Each *trial* starts from the best model so far, with one move of `search_space.py` applied: more
+   components, a higher rank, or a weaker or stronger penalty. A move is repeated for as long as it
+   pays, so no range is fixed in advance. A *round* tries every move, and rounds too are repeated
+   for as long as they pay.
+3. The final stage refits the best model on all the training subsets. If the user supplied the
+   validation part, there are no subsets to add, so it only runs the best model to convergence.
 
-No decision depends on a clock, so a fit can be repeated and resumed exactly.
+No decision depends on a clock, so a fit can be repeated and resumed exactly. The public functions
+are those of the solver contract, and a solver supplies only its `SearchOptions`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+import math
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pipeline_pkg.core.limits import MAX_COMPONENTS, MAX_RANK, check_mixture
+from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.subsets import Subsets
+from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.mixture.model import Mixture
-from pipeline_pkg.passes.shards import shards_of
 from pipeline_pkg.solvers import quasi_newton
-from pipeline_pkg.solvers.contract import Requirements
+from pipeline_pkg.solvers.contract import BUILT_IN_CAPABILITIES, DataShape, Requirements
 from pipeline_pkg.solvers.mixture_objective import (
     Objective,
     Parameters,
@@ -36,31 +41,10 @@ from pipeline_pkg.solvers.mixture_objective import (
     model_in,
 )
 from pipeline_pkg.solvers.problem import Problem, State
+from pipeline_pkg.solvers.search_space import MOVES, SearchSpace, iteration_work
 from pipeline_pkg.solvers.validation import CLEAR_GAIN, can_validate, search_ending, training_score
 
-
-class _Move(NamedTuple):
-    setting: str
-    factor: float
-
-
-# A stronger penalty is tried only in a round in which the weaker one did not win.
-_MOVES = (
-    _Move("components", 2),
-    _Move("rank", 2),
-    _Move("ridge", 1 / 3),
-    _Move("strength", 1 / 2.5),
-    _Move("skew_rank", 2),
-    _Move("strength", 2.5),
-    _Move("ridge", 3),
-)
-_SIZE_LIMITS = {"components": MAX_COMPONENTS, "rank": MAX_RANK, "skew_rank": MAX_RANK // 2}
-_WEAKEST_PENALTY, _STRONGEST_PENALTY = 1e-6, 1e6
-# A penalty that has fallen below this share of its usual value falls by two steps at a time.
-_FAR_BELOW_USUAL = 0.05
-_FIRST_COMPONENTS = 8
-
-# These are the least gains that pay, as shares of the validation score.
+# A growth, a change of a penalty and a round pay if they gain these shares of the validation score.
 _GROWTH_GAIN, _PENALTY_GAIN, _ROUND_GAIN = 2.5e-3, 2e-4, 1e-2
 # A stage has levelled off when its validation score gains less than the first share between two
 # checks, and its objective gains less than the second share in an iteration.
@@ -69,292 +53,300 @@ _LEVELLED_GAIN, _CLIMBING_GAIN = 1e-4, 3e-4
 _REFIT_GAIN, _REFIT_NATS = 3e-5, 3e-4
 
 _CHECK_INTERVAL = 5
-_LEAST_ITERATIONS = 15
+_LEAST_REFIT_ITERATIONS = 15
 _STAGE_ITERATIONS, _FINAL_ITERATIONS = 40, 300
 _LBFGS_MEMORY = 5
 
-# These limits on the parameters, on the work of an iteration (see `_pass_cost`) and on the work of
-# a whole search keep a fit within 2 GB and some minutes on one core. Large data lifts the last two.
-_MOST_PARAMETERS = 6_000_000
-_MOST_PASS_COST, _MOST_SEARCH_COST = 2.5e8, 1.2e11
-_USUAL_PASSES_ALWAYS_ALLOWED = 400
-_ARRAYS_HELD = 2 * _LBFGS_MEMORY + 20
+
+class SearchOptions(Protocol):
+    """What the search needs of a solver's options."""
+
+    @property
+    def validation(self) -> float:
+        """The share of the training subsets to set aside."""
+
+    def search_space(self, n_items: int) -> SearchSpace:
+        """Return what the search may choose, for this many items."""
 
 
-@dataclass(frozen=True)
-class SearchSpace:
-    """What a search may choose.
+class _Stage(IntEnum):
+    FIRST = 0
+    TRIAL = 1
+    FINAL = 2
 
-    Attributes
-    ----------
-    usual : Settings
-        Settings that suit most data, with the user's own choices in place.
-    free : frozenset of str
-        The names of the settings that the search may change.
+
+@dataclass
+class _Search:
+    """The progress of a search. The solver's state holds its fields, beside those of L-BFGS.
+
+    A score is the mean log-likelihood of the validation part. It is −inf until there is one.
     """
 
-    usual: Settings
-    free: frozenset[str]
+    # The stage that is running.
+    stage: _Stage
+    settings: Settings
+    iteration: int = 0
+    scales: Floats = field(default_factory=lambda: np.empty(0))  # See `Objective.scales_at`.
+    mean_gain: float = 0.0  # A moving average of the objective's gain for a subset.
+    checked_score: float = -math.inf  # The score at this stage's latest check.
+
+    # The best stage so far.
+    best_settings: Settings = field(kw_only=True)
+    best_parameters: Floats = field(default_factory=lambda: np.empty(0))
+    best_score: float = -math.inf
+
+    # The round that is running.
+    move: int = 0  # The position in MOVES of the move that is on trial, or is the next to be tried.
+    has_won: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(len(MOVES), dtype=bool))
+    score_before_round: float = -math.inf
+
+    work: float = 0.0  # The work of the stages that have ended, as `iteration_work` counts it.
+    reached_work_limit: bool = False
+
+    # The stages that ended at their cap of iterations. A trial is a row of its move and its value.
+    first_was_capped: bool = False
+    capped_trials: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    final_was_capped: bool = False
+    finished: bool = False
 
     @classmethod
-    def of(
-        cls, defaults: Settings, n_items: int, given: Mapping[str, Any], grows: bool = False
-    ) -> SearchSpace:
-        """Combine a solver's defaults with the user's options, in which None means not given.
+    def from_state(cls, state: State) -> _Search:
+        """Return the search that `to_state` stored in a state."""
+        values = {each.name: state[each.name] for each in fields(cls)}
+        values["stage"] = _Stage(values["stage"])
+        for name in ("settings", "best_settings"):
+            values[name] = Settings.from_array(values[name])
+        return cls(**values)
 
-        The sizes that were not given shrink until the parameters fit in memory. With `grows`, the
-        search chooses them too. A given ``strength`` fixes both penalties.
-        """
-        chosen = {name: value for name, value in given.items() if value is not None}
-        if "strength" in chosen:
-            chosen["ridge"] = defaults.ridge * chosen["strength"]
-        sizes = {name: getattr(defaults, name) for name in _SIZE_LIMITS if name not in chosen}
-        while True:
-            usual = replace(defaults, **chosen, **sizes)
-            halved = {name: (size + 1) // 2 for name, size in sizes.items()}
-            if n_items * usual.width <= _MOST_PARAMETERS or halved == sizes:
-                break
-            sizes = halved
-        check_mixture(n_items, usual.components, usual.rank, usual.skew_rank)
+    def to_state(self) -> State:
+        """Return the fields as numbers and arrays, which are all that a state may hold."""
+        return vars(self) | {
+            "settings": self.settings.to_array(),
+            "best_settings": self.best_settings.to_array(),
+        }
 
-        free = set(sizes) if grows else set()
-        if "strength" not in chosen and usual.components > 1:
-            free.add("strength")
-        if "strength" not in chosen and usual.columns > 0:
-            free.add("ridge")
-        return cls(usual, frozenset(free))
+    @property
+    def has_best(self) -> bool:
+        """Whether any stage has ended."""
+        return self.best_score > -math.inf
 
-    def requirements(self, n_items: int) -> Requirements:
-        """Return the time of a search at the usual size, and the memory of one at the largest."""
-        width = widest = self.usual.width
-        grows = not self.free.isdisjoint(_SIZE_LIMITS)
-        if grows:
-            widest = max(width, min(MAX_COMPONENTS + 2 * MAX_RANK, _MOST_PARAMETERS // n_items))
-        return Requirements(
-            width=width,
-            start="uniform",
-            large_start="uniform",
-            passes=500 if grows else 200,
-            ends_by_itself=True,
-            arrays=_ARRAYS_HELD * widest // width,
-            uses_mixture_pass=True,
-        )
+    def best(self) -> Parameters:
+        """Return the parameters of the best stage."""
+        return Parameters.from_vector(self.best_parameters, self.best_settings)
+
+    def begin(self, stage: _Stage, settings: Settings) -> None:
+        """Make another stage the one that is running."""
+        self.stage, self.settings = stage, settings
+        self.iteration, self.checked_score = 0, -math.inf
 
 
-def start(problem: Problem, space: SearchSpace) -> State:
-    """Return the state of a search that has yet to run its first stage."""
-    settings, searches = space.usual, bool(space.free) and can_validate(problem)
-    if searches and "components" in space.free:
-        settings = replace(settings, components=min(settings.components, _FIRST_COMPONENTS))
-    search = {
-        "is_final": not searches,
-        "move": -1,
-        "won_moves": 0,
-        "best_score": -np.inf,
-        "capped": np.empty((0, 2)),
-        "cost": 0.0,
-    }
-    return _with_stage(search, settings)
+def requirements(shape: DataShape, options: SearchOptions) -> Requirements:
+    """Return the time of a search at the usual size, and the memory of one at the largest."""
+    space = options.search_space(shape.n_items)
+    width, greatest_width = space.usual.width, space.greatest_width(shape.n_items)
+    return Requirements(
+        width=width,
+        start="uniform",
+        large_start="uniform",
+        passes=500 if space.grows else 200,
+        ends_by_itself=True,
+        arrays=quasi_newton.arrays_held(_LBFGS_MEMORY) * greatest_width // width,
+        uses_mixture_pass=True,
+    )
 
 
-def step(problem: Problem, state: State, space: SearchSpace, validation: float) -> State:
-    """Run one L-BFGS iteration of the current stage, and begin the next stage if that ends it."""
-    if "move" not in state:
-        # Release 0.1.0 parametrised the model otherwise, so its checkpoints begin a new search.
-        state = start(problem, space)
-    is_refit = state["is_final"] and not (problem.has_validation and "best" in state)
-    fitted, held_out = (problem, None) if is_refit else problem.split(validation)
-    new = _ascend(Objective(fitted, _settings_in(state)), state, problem.rng())
-    new["log_likelihood"] = new["fitted_score"]
+def start(problem: Problem, initial: Model | None, options: SearchOptions) -> State:
+    """Return the state of a search that has yet to run a stage. It has no use for the start."""
+    space = options.search_space(problem.n_items)
+    if space.free and can_validate(problem):
+        search = _Search(_Stage.FIRST, space.first, best_settings=space.first)
+    else:
+        search = _Search(_Stage.FINAL, space.usual, best_settings=space.usual)
+    return search.to_state() | {"penalty": _traced_penalty(search.settings)}
 
-    if held_out is None:
-        least_gain = max(_REFIT_GAIN * abs(new["fitted_score"]), _REFIT_NATS)
-        has_converged = new["iteration"] >= _LEAST_ITERATIONS and new["mean_gain"] < least_gain
-        is_capped = not has_converged and new["iteration"] >= _FINAL_ITERATIONS
-        return new | {"finished": has_converged or is_capped, "ended_at_cap": is_capped}
 
-    is_check_due = new["iteration"] % _CHECK_INTERVAL == 0
-    if problem.has_validation and not is_check_due:
-        return new
-    score = held_out.log_likelihood(model_in(new))
-    new["log_likelihood"] = training_score(problem, held_out, new["fitted_score"], score)
-    if not is_check_due:
-        return new
+def step(problem: Problem, state: State, options: SearchOptions) -> State:
+    """Run one iteration of the current stage, and begin the next stage if that ends it."""
+    if _is_from_first_release(state):
+        state = start(problem, None, options)
+    search = _Search.from_state(state)
+    has_chosen_on_supplied_part = problem.has_validation and search.has_best
+    if search.stage == _Stage.FINAL and not has_chosen_on_supplied_part:
+        new = _refit_step(problem, state, search)
+    else:
+        new = _validated_step(problem, state, search, options)
+    return new | search.to_state()
 
-    # The validation score can dip while the objective still climbs fast, and then recover.
-    has_levelled = score - new["checked_score"] < _LEVELLED_GAIN * abs(score)
-    has_levelled &= new["mean_gain"] < _CLIMBING_GAIN * abs(score)
-    new["checked_score"] = score
-    cap = _FINAL_ITERATIONS if new["is_final"] else _STAGE_ITERATIONS
-    if not has_levelled and new["iteration"] < cap:
-        return new
-    if new["is_final"]:
-        return new | {"finished": True, "ended_at_cap": not has_levelled}
-    if not has_levelled:
-        new["capped"] = np.vstack([new["capped"], [new["move"], new[_moved_setting(new["move"])]]])
-    return _next_stage(new, space, fitted.data, CLEAR_GAIN / len(held_out.data))
+
+def kernel(state: State) -> Mixture:
+    """Return the model of the latest iteration."""
+    return model_in(state)
 
 
 def final_model(state: State) -> Mixture:
-    """Return the best model so far: the current one, unless an earlier stage validated better."""
-    is_refit = state.get("is_final") and state["checked_score"] == -np.inf and state["iteration"]
-    if "best_rank" not in state or is_refit or state["checked_score"] > state["best_score"]:
+    """Return the best model so far: the latest one, unless an earlier stage validated better."""
+    if _is_from_first_release(state):
         return model_in(state)
-    best = _settings_in(state, "best_")
-    return Parameters.from_vector(state["best"], best).to_model(best, state["empty"] or None)
+    search = _Search.from_state(state)
+    # The final stage continues the best model, so it is taken to be better until a check says not.
+    is_unchecked = search.iteration > 0 and search.checked_score == -math.inf
+    continues_best = search.stage == _Stage.FINAL and is_unchecked
+    if not search.has_best or continues_best or search.checked_score > search.best_score:
+        return model_in(state)
+    return search.best().to_model(search.best_settings, state["empty"] or None)
 
 
 def ending(state: State) -> tuple[str, str] | None:
     """Return the status of a finished search, and a message that says what it chose."""
     if not state.get("finished"):
         return None
-    settings = _settings_in(state)
-    outcome = f"fitted with ridge={settings.ridge:.3g}"
-    if settings.is_mixture:
-        outcome = (
-            f"fitted with components={settings.components}, rank={settings.rank}, "
-            f"skew_rank={settings.skew_rank}, strength={settings.strength:.3g}, "
-            f"ridge={settings.ridge:.3g}"
-        )
-    if state.get("reached_work_limit"):
+    search = _Search.from_state(state)
+    outcome = f"fitted with {search.settings.describe()}"
+    if search.reached_work_limit:
         outcome += "; the search ended at its limit of work, so other settings may do better"
-    capped = [
-        "the first" if move < 0 else f"{_moved_setting(int(move))}={value:.3g}"
-        for move, value in state["capped"]
-    ]
-    return search_ending(outcome, capped, _FINAL_ITERATIONS if state["ended_at_cap"] else None)
+    capped = ["the first"] if search.first_was_capped else []
+    capped += [f"{MOVES[int(move)].setting}={value:.3g}" for move, value in search.capped_trials]
+    return search_ending(outcome, capped, _FINAL_ITERATIONS if search.final_was_capped else None)
 
 
-def _ascend(objective: Objective, state: State, rng: np.random.Generator) -> State:
-    """Return the state after one iteration. A stage's first also sets up its start and scales."""
-    search = {name: value for name, value in state.items() if _belongs_to_search(name)}
-    before = state
-    if state["iteration"] == 0:
-        if "best" in state:
-            best = _settings_in(state, "best_")
-            parameters = Parameters.from_vector(state["best"], best)
-            parameters = grown_parameters(parameters, best, objective.settings, rng)
-        else:
-            parameters = initial_parameters(objective.problem.data, objective.settings, rng)
-        search["scales"] = objective.scales_at(parameters)
-        before = objective.evaluate(search["scales"], parameters.to_vector() / search["scales"])
+def _refit_step(problem: Problem, state: State, search: _Search) -> State:
+    """Run one iteration on all the training subsets, and finish the search if it gains little."""
+    new = _ascend(problem, state, search)
+    least_gain = max(_REFIT_GAIN * abs(new["fitted_score"]), _REFIT_NATS)
+    has_converged = search.iteration >= _LEAST_REFIT_ITERATIONS and search.mean_gain < least_gain
+    if has_converged or search.iteration >= _FINAL_ITERATIONS:
+        search.finished, search.final_was_capped = True, not has_converged
+    return new | {"log_likelihood": new["fitted_score"]}
 
-    evaluate = partial(objective.evaluate, search["scales"])
-    new = quasi_newton.ascend(evaluate, before, _LBFGS_MEMORY, is_scaled=True) | search
-    gain = (new["value"] - before["value"]) / objective.n_subsets
-    new["mean_gain"] = (2 * state["mean_gain"] + gain) / 3 if state["iteration"] else gain
-    new["iteration"] += 1
-    # The trace shows one penalty: the components' for a mixture, and else that of X.
-    new["penalty"] = new["strength"] if new["components"] > 1 else new["ridge"]
+
+def _validated_step(
+    problem: Problem, state: State, search: _Search, options: SearchOptions
+) -> State:
+    """Run one iteration of a stage that ends when its validation score has levelled off."""
+    fitted, held_out = problem.split(options.validation)
+    new = _ascend(fitted, state, search)
+    is_check_due = search.iteration % _CHECK_INTERVAL == 0
+    if problem.has_validation and not is_check_due:
+        return new | {"log_likelihood": new["fitted_score"]}
+    # A validation part that was split off counts in the training score, which the trace needs.
+    score = held_out.log_likelihood(model_in(new))
+    new["log_likelihood"] = training_score(problem, held_out, new["fitted_score"], score)
+    if not is_check_due:
+        return new
+
+    # The validation score can dip while the objective still climbs fast, and then recover.
+    is_flat = score - search.checked_score < _LEVELLED_GAIN * abs(score)
+    has_levelled = is_flat and search.mean_gain < _CLIMBING_GAIN * abs(score)
+    search.checked_score = score
+    if search.stage == _Stage.FINAL:
+        if has_levelled or search.iteration >= _FINAL_ITERATIONS:
+            search.finished, search.final_was_capped = True, not has_levelled
+    elif has_levelled or search.iteration >= _STAGE_ITERATIONS:
+        if not has_levelled:
+            _note_cap(search)
+        space = options.search_space(problem.n_items)
+        search.work += search.iteration * iteration_work(fitted.data, search.settings)
+        _judge_stage(search, search.scales * new["factor"], space, len(held_out.data))
+        _begin_next_stage(search, space, fitted.data)
     return new
 
 
-def _next_stage(state: State, space: SearchSpace, data: Subsets, clear_gain: float) -> State:
-    """Keep the stage that has just ended if it is the best, and choose the next one."""
-    score, move = state["checked_score"], state["move"]
-    gain = score - state["best_score"]
-    if gain > clear_gain:
-        settings = {f"best_{name}": value for name, value in asdict(_settings_in(state)).items()}
-        state |= settings | {"best": state["scales"] * state["factor"], "best_score": score}
-        if move >= 0:
-            state["won_moves"] |= 1 << move
+def _ascend(problem: Problem, state: State, search: _Search) -> State:
+    """Return the state of L-BFGS after one iteration, and count that iteration in the search."""
+    objective = Objective(problem, search.settings)
+    if search.iteration == 0:
+        if search.has_best:
+            old, rng = search.best_settings, problem.rng()
+            parameters = grown_parameters(search.best(), old, search.settings, rng)
+        else:
+            parameters = initial_parameters(problem.data, search.settings, problem.rng())
+        search.scales = objective.scales_at(parameters)
+        state = objective.evaluate(search.scales, parameters.to_vector() / search.scales)
 
-    # Growth to the usual size nearly always gains much, so it is no reason for another round.
-    is_early = move == 0 and state["components"] <= space.usual.components
-    if move < 0 or is_early:
-        state["round_score"] = state["best_score"]
-    if move < 0:
-        move = 0
+    evaluate = partial(objective.evaluate, search.scales)
+    new = quasi_newton.ascend(evaluate, state, _LBFGS_MEMORY, is_scaled=True)
+    gain = (new["value"] - state["value"]) / len(problem.data)
+    search.mean_gain = (2 * search.mean_gain + gain) / 3 if search.iteration else gain
+    search.iteration += 1
+    return new | {"penalty": _traced_penalty(search.settings)}
+
+
+def _note_cap(search: _Search) -> None:
+    """Remember, for the message, that the first stage or a trial has ended at its cap."""
+    if search.stage == _Stage.FIRST:
+        search.first_was_capped = True
     else:
-        paying_share = _GROWTH_GAIN if _MOVES[move].setting in _SIZE_LIMITS else _PENALTY_GAIN
-        if gain <= max(paying_share * abs(score), clear_gain):
-            move += 1
-
-    best = _settings_in(state, "best_")
-    state["cost"] += state["iteration"] * _pass_cost(data, _settings_in(state))
-    allowed = max(_MOST_SEARCH_COST, _USUAL_PASSES_ALWAYS_ALLOWED * _pass_cost(data, space.usual))
-    if state["cost"] > allowed:
-        return _with_stage(state | {"is_final": True, "reached_work_limit": True}, best)
-    while True:
-        for candidate in range(move, len(_MOVES)):
-            moved = _apply_move(candidate, best, space, data, state["won_moves"])
-            if moved is not None:
-                return _with_stage(state | {"move": candidate}, moved)
-        if state["best_score"] - state["round_score"] <= _ROUND_GAIN * abs(state["best_score"]):
-            return _with_stage(state | {"is_final": True}, best)
-        state["round_score"], state["won_moves"], move = state["best_score"], 0, 0
+        value = getattr(search.settings, MOVES[search.move].setting)
+        search.capped_trials = np.vstack([search.capped_trials, [search.move, value]])
 
 
-def _apply_move(
-    move: int, settings: Settings, space: SearchSpace, data: Subsets, won_moves: int
-) -> Settings | None:
-    """Return the settings after a move, or None if the move is not allowed."""
-    name, factor = _MOVES[move]
-    if name not in space.free:
-        return None
-    value = getattr(settings, name) * factor
-    if name not in _SIZE_LIMITS:
-        if getattr(settings, name) < _FAR_BELOW_USUAL * getattr(space.usual, name) and factor < 1:
-            value *= factor
-        others = (index for index, other in enumerate(_MOVES) if other.setting == name)
-        reverse_has_won = any(won_moves >> index & 1 for index in others if index != move)
-        if reverse_has_won or not _WEAKEST_PENALTY <= value <= _STRONGEST_PENALTY:
-            return None
-        return replace(settings, **{name: value})
+def _judge_stage(search: _Search, parameters: Floats, space: SearchSpace, n_held_out: int) -> None:
+    """Keep the stage that has just ended if it is the best, and drop its move unless that paid."""
+    score = search.checked_score
+    gain = score - search.best_score
+    is_best = gain > CLEAR_GAIN / n_held_out
+    if is_best:
+        search.best_settings, search.best_parameters = search.settings, parameters
+        search.best_score = score
+    if search.stage == _Stage.FIRST:
+        search.score_before_round = search.best_score
+        return
 
-    # The first growth goes straight to the usual size.
-    size: Any = min(max(int(value), getattr(space.usual, name)), _SIZE_LIMITS[name])
-    grown = replace(settings, **{name: size})
-    is_redundant = name != "components" and getattr(settings, name) >= data.n_items
-    most_cost = max(_MOST_PASS_COST, 1.5 * _pass_cost(data, space.usual))
-    is_affordable = data.n_items * grown.width <= _MOST_PARAMETERS
-    is_affordable &= _pass_cost(data, grown) <= most_cost
-    return grown if grown != settings and is_affordable and not is_redundant else None
+    move = MOVES[search.move]
+    if is_best:
+        search.has_won = search.has_won.copy()  # The previous state still holds the old array.
+        search.has_won[search.move] = True
+    # Growth to the usual size nearly always gains much, so it is no reason for another round.
+    if move.setting == "components" and search.settings.components <= space.usual.components:
+        search.score_before_round = search.best_score
+    paying_share = _GROWTH_GAIN if move.is_growth else _PENALTY_GAIN
+    if not (is_best and gain > paying_share * abs(score)):
+        search.move += 1
 
 
-def _pass_cost(data: Subsets, settings: Settings) -> float:
-    """Estimate the work of one iteration, in units of about a nanosecond on one core."""
-    count, columns, cost = settings.components, settings.columns, 0.0
-    for subsets, _ in shards_of(data).groups:
-        size = subsets.shape[1]
-        determinant = 0.14 * size * min(size, columns) * (columns + 40)
-        cost += len(subsets) * (count * (3 + 0.3 * size) + determinant)
-    return cost + count * (data.n_items * (60 + 0.1 * columns**2) + 0.6 * columns**3)
+def _begin_next_stage(search: _Search, space: SearchSpace, data: Subsets) -> None:
+    """Begin the next trial of this round or of a new one, or else the final stage."""
+    if search.work > space.work_limit(data):
+        search.reached_work_limit = True
+        search.begin(_Stage.FINAL, search.best_settings)
+        return
+    while (settings := _next_trial(search, space, data)) is None:
+        round_gain = search.best_score - search.score_before_round
+        if round_gain <= _ROUND_GAIN * abs(search.best_score):
+            search.begin(_Stage.FINAL, search.best_settings)
+            return
+        search.move, search.has_won = 0, np.zeros(len(MOVES), dtype=bool)
+        search.score_before_round = search.best_score
+    search.begin(_Stage.TRIAL, settings)
 
 
-# A state holds only numbers and arrays, so the search uses these keys and the "best" ones.
-_SETTING_NAMES = tuple(field.name for field in fields(Settings))
-_SEARCH_KEYS = frozenset(
-    {
-        *_SETTING_NAMES,
-        "is_final",  # Whether the search is over, and the final stage is running.
-        "move",  # The index in _MOVES of the move on trial, or −1 in the first stage.
-        "won_moves",  # One bit for each move that has won in this round.
-        "round_score",  # The best validation score when this round began.
-        "capped",  # The move and its value, for each stage that ended at its cap.
-        "cost",  # The estimated work of the stages so far.
-        "reached_work_limit",  # Whether that cost ended the search early.
-        "iteration",  # The iterations of this stage so far.
-        "checked_score",  # The validation score at this stage's last check.
-        "scales",  # The scaling of the parameters in this stage, from `Objective.scales_at`.
-    }
+def _next_trial(search: _Search, space: SearchSpace, data: Subsets) -> Settings | None:
+    """Advance to this round's next move that is worth a trial, and return its settings, if any."""
+    winners = [move for move, has_won in zip(MOVES, search.has_won, strict=True) if has_won]
+    for position in range(search.move, len(MOVES)):
+        move = MOVES[position]
+        settings = space.after(move, search.best_settings, data)
+        if settings is not None and not any(move.undoes(winner) for winner in winners):
+            search.move = position
+            return settings
+    return None
+
+
+def _traced_penalty(settings: Settings) -> float:
+    """Return the one penalty that the trace shows: the components' if there are several."""
+    return settings.strength if settings.components > 1 else settings.ridge
+
+
+def _is_from_first_release(state: State) -> bool:
+    """Return whether a state is from a checkpoint of 0.1.0, whose search cannot be continued."""
+    return "best_settings" not in state
+
+
+CAPABILITIES = replace(
+    BUILT_IN_CAPABILITIES,
+    requirements=requirements,
+    trace=("penalty",),
+    ending=ending,
+    final_model=final_model,
+    maximises_likelihood=False,
 )
-
-
-def _belongs_to_search(key: str) -> bool:
-    return key in _SEARCH_KEYS or key.startswith("best")
-
-
-def _settings_in(state: State, prefix: str = "") -> Settings:
-    return Settings(*(state[prefix + name] for name in _SETTING_NAMES))
-
-
-def _with_stage(state: State, settings: Settings) -> State:
-    """Return the state from which a stage with these settings begins."""
-    penalty = state.get("penalty", settings.strength if settings.components > 1 else settings.ridge)
-    stage = {"iteration": 0, "checked_score": -np.inf, "penalty": penalty}
-    return state | asdict(settings) | stage
-
-
-def _moved_setting(move: int) -> str:
-    return _MOVES[max(move, 0)].setting

@@ -8,7 +8,7 @@ With G⁻¹ = SSᵀ, the solution is L′ = S (S⁻¹QS⁻ᵀ)^½ Sᵀ. Here S =
 of I + L, and C is that of I + μRᵀZR. In the plain method C is the identity.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigvalsh, qr
@@ -18,7 +18,7 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.linalg import log_det, symmetric_from_lower
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
+from pipeline_pkg.solvers.contract import BUILT_IN_CAPABILITIES, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = 5e-5
@@ -115,10 +115,4 @@ def _evaluate(problem: Problem, factor: Floats) -> State:
     return state | {"log_likelihood": mean_log_det - log_det(state["root"]), "z": z}
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
-)
+CAPABILITIES = replace(BUILT_IN_CAPABILITIES, requirements=requirements)

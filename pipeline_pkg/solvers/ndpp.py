@@ -1,22 +1,21 @@
 """One nonsymmetric DPP with a learned diagonal: L = diag(q)·(I + VVᵀ + ABᵀ − BAᵀ).
 
 V makes items repel, and the skew part lets them attract (Gartrell, Brunel, Dohmatob and Krichene
-2019). mixture_search.py chooses the penalty on V, A and B.
+2019). `mixture_search.py` chooses the penalty on V, A and B.
 """
 
 from dataclasses import dataclass
 
 from pipeline_pkg.core.limits import MAX_RANK
 from pipeline_pkg.core.options import require
-from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import mixture_search
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
-from pipeline_pkg.solvers.mixture_objective import Settings, model_in
-from pipeline_pkg.solvers.mixture_search import SearchSpace
-from pipeline_pkg.solvers.problem import Problem, State
+from pipeline_pkg.solvers.mixture_objective import Settings
+from pipeline_pkg.solvers.search_space import SearchSpace
 
 TOL = 0.0
 STOCHASTIC = False
+CAPABILITIES = mixture_search.CAPABILITIES
+start, step, kernel = mixture_search.start, mixture_search.step, mixture_search.kernel
 
 _DEFAULTS = Settings(components=1, rank=8, skew_rank=16, strength=1.0, ridge=1.0, is_mixture=False)
 
@@ -25,7 +24,7 @@ _DEFAULTS = Settings(components=1, rank=8, skew_rank=16, strength=1.0, ridge=1.0
 class Options:
     """The options of `ndpp`.
 
-    Parameters
+    Attributes
     ----------
     rank : int, optional
         The number of columns of V.
@@ -57,37 +56,6 @@ class Options:
             skew_rank = min(self.rank, MAX_RANK // 2)
         return {"rank": self.rank, "skew_rank": skew_rank, "strength": self.strength}
 
-
-def requirements(shape: DataShape, options: Options) -> Requirements:
-    return _search_space(shape.n_items, options).requirements(shape.n_items)
-
-
-def start(problem: Problem, initial: Model, options: Options) -> State:
-    return mixture_search.start(problem, _search_space(problem.n_items, options))
-
-
-def step(problem: Problem, state: State, options: Options) -> State:
-    space = _search_space(problem.n_items, options)
-    return mixture_search.step(problem, state, space, options.validation)
-
-
-def kernel(state: State) -> Model:
-    return model_in(state)
-
-
-def _search_space(n_items: int, options: Options) -> SearchSpace:
-    return SearchSpace.of(_DEFAULTS, n_items, options.given())
-
-
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    trace=("penalty",),
-    ending=mixture_search.ending,
-    final_model=mixture_search.final_model,
-    maximises_likelihood=False,
-    uses_validation=True,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
-)
+    def search_space(self, n_items: int) -> SearchSpace:
+        """Return what the search may choose: the penalty, unless `strength` was given."""
+        return SearchSpace.of(_DEFAULTS, n_items, self.given())

@@ -8,7 +8,7 @@ A positive definite start has a lower triangular B, and every later B is then tr
 halves the algebra. Any other B takes the same steps by general matrix products.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import published
-from pipeline_pkg.solvers.contract import Capabilities, DataShape, Requirements
+from pipeline_pkg.solvers.contract import BUILT_IN_CAPABILITIES, DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.step_bound import probe_steps
 
@@ -130,12 +130,6 @@ def _is_triangular(factor: Floats) -> bool:
     return bool(is_square and factor.diagonal().all() and not np.triu(factor, 1).any())
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    trace=("step", "halvings"),
-    diagnose=diagnose,
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
+CAPABILITIES = replace(
+    BUILT_IN_CAPABILITIES, requirements=requirements, trace=("step", "halvings"), diagnose=diagnose
 )

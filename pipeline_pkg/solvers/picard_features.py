@@ -4,7 +4,7 @@ With W = CCᵀ and B = FᵀC, this is Picard's own update of B, which never leav
 features. It needs only ΔB, so no N×N matrix is formed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,12 @@ from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.solvers import picard
-from pipeline_pkg.solvers.contract import PLAIN_ARRAYS, Capabilities, DataShape, Requirements
+from pipeline_pkg.solvers.contract import (
+    BUILT_IN_CAPABILITIES,
+    PLAIN_ARRAYS,
+    DataShape,
+    Requirements,
+)
 from pipeline_pkg.solvers.problem import Problem, State
 
 TOL = picard.TOL
@@ -80,11 +85,4 @@ def _orthonormal_basis(problem: Problem) -> Floats:
     return np.linalg.qr(features.T).Q.astype(np.float64, copy=False)
 
 
-CAPABILITIES = Capabilities(
-    requirements=requirements,
-    reports_log_likelihood=True,
-    trace=("step", "halvings"),
-    finishes_steps=True,
-    warms_up=True,
-    raises_errors=True,
-)
+CAPABILITIES = replace(BUILT_IN_CAPABILITIES, requirements=requirements, trace=("step", "halvings"))

@@ -240,7 +240,10 @@ class Problem:
     def data_statistics(self, matrix: Floats, rank: int | None = None) -> tuple[float, Floats]:
         """Return the mean of log det L_Y, and the lower triangle of Z with zeros above it.
 
-        The parameters are those of `data_term`.
+        Parameters
+        ----------
+        matrix, rank
+            As for `data_term`.
         """
         mean_log_det, z = self._triangle_pass(matrix, rank, wants_z=True)
         assert z is not None
@@ -288,13 +291,24 @@ class Problem:
         """Return a problem over `size` subsets that are drawn anew at each call.
 
         A pass over it counts as its share of a whole pass, and runs in the solver's own process.
+
+        Parameters
+        ----------
+        size : int
+            The number of subsets. If there are fewer, all are taken.
         """
         count = min(check_count("the size of a minibatch", size, 1), len(self.data))
         rng = self._context.generator("minibatches")
         return self._minibatch_at(rng.choice(len(self.data), count, replace=False, shuffle=False))
 
     def minibatches(self, size: int) -> Iterator[Problem]:
-        """Return one epoch: every subset once, in a new order, in minibatches of at most `size`."""
+        """Return one epoch: every subset once, in a new order, divided into minibatches.
+
+        Parameters
+        ----------
+        size : int
+            The greatest number of subsets in a minibatch.
+        """
         count = math.ceil(len(self.data) / check_count("the size of a minibatch", size, 1))
         order = self._context.generator("minibatches").permutation(len(self.data))
         # The sizes are even, since a few subsets left over would make one very noisy step.
@@ -304,8 +318,12 @@ class Problem:
         """Return a problem over a random sample of `size` subsets, the same at every call.
 
         A larger sample contains every smaller one. A pass over a sample counts as its share of a
-        whole pass, and is shared among the workers. A `size` that covers all the subsets returns
-        this problem itself.
+        whole pass, and is shared among the workers.
+
+        Parameters
+        ----------
+        size : int
+            The number of subsets. If that covers them all, this problem itself is returned.
         """
         if check_count("the size of a subsample", size, 1) >= len(self.data):
             return self

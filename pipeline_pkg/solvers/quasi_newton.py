@@ -7,13 +7,14 @@ history is in the solver's state: "s0", "s1", … are the latest moves, newest f
 
 import math
 from collections.abc import Callable
+from enum import Enum, auto
 
 from pipeline_pkg.core import blas
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.solvers.problem import State
 
-# An objective takes the parameters. It returns a state with those as "factor", the "value" to
-# maximise, and that value's "gradient".
+# An objective takes the parameters. It returns a state with the "value" to maximise, that value's
+# "gradient", and the parameters. Their key is "factor", since for most solvers they are a factor B.
 Objective = Callable[[Floats], State]
 # A move s, and the fall y of the gradient over it.
 Pair = tuple[Floats, Floats]
@@ -24,6 +25,17 @@ MAX_TRIALS = 25
 
 # The number of entries that are updated at a time, so that the temporary array stays in the cache.
 _CHUNK = 2**15
+
+
+class Stall(Enum):
+    """Why a line search accepted no step."""
+
+    NO_GAIN_LEFT = auto()  # The gain that the slope promises would be lost in rounding.
+    OUT_OF_TRIALS = auto()
+
+    def noted_in(self, state: State) -> State:
+        """Return the state with the note that `ending` reads."""
+        return state | {"line_search_failed": self is Stall.OUT_OF_TRIALS}
 
 
 def ascend(objective: Objective, state: State, memory: int, is_scaled: bool = False) -> State:
@@ -43,16 +55,16 @@ def ascend(objective: Objective, state: State, memory: int, is_scaled: bool = Fa
     Returns
     -------
     dict
-        The new state, or the old one if no step ascends even without history. In that case
-        "line_search_failed" is true unless the slope is at the level of rounding.
+        The new state. If no step ascends, even without history, it is the old state with a note of
+        the `Stall`.
     """
     pairs = history(state, memory)
     new = _line_search(objective, state, _direction(state, pairs, is_scaled))
-    if "factor" not in new and pairs:
+    if isinstance(new, Stall) and pairs:
         pairs = []
         new = _line_search(objective, state, _direction(state, pairs, is_scaled))
-    if "factor" not in new:
-        return state | new
+    if isinstance(new, Stall):
+        return new.noted_in(state)
     move, change = new["factor"] - state["factor"], state["gradient"] - new["gradient"]
     if has_curvature(move, change):
         pairs.insert(0, (move, change))
@@ -119,40 +131,38 @@ def two_loop_recursion(
 
 
 def _direction(state: State, pairs: list[Pair], is_scaled: bool) -> Floats:
+    """Return the step that the line search tries first."""
     gradient: Floats = state["gradient"]
     if pairs:
         move, change = pairs[0]
         scale = blas.inner(move, change) / blas.inner(change, change)
         return two_loop_recursion(gradient, pairs, lambda array: scale * array)
-    if is_scaled:
+    if is_scaled:  # This is half of Newton's step, since the curvature is only an estimate.
         return gradient / 2
     # The first step goes as far along the gradient as Picard's would, which suits any scale of L.
     reach = norm(blas.product(state["factor"].T, gradient)) / (norm(gradient) or 1)
     return gradient * (reach**2 / 4)
 
 
-def _line_search(objective: Objective, state: State, direction: Floats) -> State:
-    """Backtrack from a full step, by fitting parabolas, until the gain is sufficient.
-
-    Return the state at the accepted step, or else a dict that holds only "line_search_failed".
-    """
+def _line_search(objective: Objective, state: State, direction: Floats) -> State | Stall:
+    """Return the state at the first step that gains enough, backtracking by fitted parabolas."""
     slope, size = blas.inner(state["gradient"], direction), 1.0
     for _ in range(MAX_TRIALS):
         if not is_above_rounding(size * slope, state["value"]):
-            return {"line_search_failed": False}
+            return Stall.NO_GAIN_LEFT
         trial = objective(state["factor"] + size * direction)
         gain = trial["value"] - state["value"]
         if gain >= SUFFICIENT_GAIN * size * slope:
             return trial
         size *= min(max(size * slope / (2 * (size * slope - gain)), 0.1), 0.5)
-    return {"line_search_failed": True}
+    return Stall.OUT_OF_TRIALS
 
 
 def _add_multiple(total: Floats, weight: float, term: Floats) -> None:
     """Add weight·term to a contiguous array in place.
 
-    BLAS's axpy rounds differently. L-BFGS magnifies the last bits until the iterates differ
-    visibly, so this keeps the rounding with which earlier releases computed their results.
+    BLAS's axpy rounds differently, and L-BFGS magnifies the last bits until the iterates differ
+    visibly. With it, a seed would no longer reproduce a stored fit.
     """
     if total.size <= _CHUNK:
         total += weight * term

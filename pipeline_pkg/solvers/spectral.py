@@ -1,6 +1,7 @@
 """What EM and K-Ascent share: the state L = V diag(g) Vᵀ, and a line search by halving."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.starts import MARGINAL_CAP
 from pipeline_pkg.models.symmetric.kernel import Kernel, as_kernel
 from pipeline_pkg.solvers import published
+from pipeline_pkg.solvers.contract import BUILT_IN_CAPABILITIES
 from pipeline_pkg.solvers.problem import Problem, State
 
 _SHORTEST_STEP = 1e-8
@@ -95,3 +97,6 @@ def ending(state: State) -> tuple[str, str] | None:
     if not state.get("line_search_failed"):
         return None
     return "max_iter", f"the line search found no ascent in its {state['halvings']} trials"
+
+
+CAPABILITIES = replace(BUILT_IN_CAPABILITIES, trace=("step", "halvings"), ending=ending)

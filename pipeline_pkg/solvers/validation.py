@@ -9,7 +9,6 @@ from pipeline_pkg.solvers.problem import Problem
 CLEAR_GAIN = 0.5
 
 _FEWEST_SUBSETS_TO_SPLIT = 10
-_MOST_STAGES_NAMED = 4
 
 
 def can_validate(problem: Problem) -> bool:
@@ -45,9 +44,6 @@ def search_ending(
     if final_cap is not None:
         parts.append(f"the final stage ended at its cap of {final_cap} iterations")
     if capped_stages:
-        names = ", ".join(capped_stages[:_MOST_STAGES_NAMED])
-        if len(capped_stages) > _MOST_STAGES_NAMED:
-            names += ", …"
         count = counted(len(capped_stages), "search stage")
-        parts.append(f"{count} ended at the cap of iterations ({names})")
+        parts.append(f"{count} ended at the cap of iterations ({', '.join(capped_stages)})")
     return "converged" if final_cap is None else "max_iter", "; ".join(parts)

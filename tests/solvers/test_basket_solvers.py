@@ -13,7 +13,7 @@ from pipeline_pkg import InputError, Problem, Subsets, fit, load_model, log_like
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.models.families import model_from_arrays
 from pipeline_pkg.passes import backend
-from pipeline_pkg.solvers import mixture_search, penalty_search
+from pipeline_pkg.solvers import mixture_search, penalty_search, search_space
 from pipeline_pkg.solvers.contract import DataShape
 from pipeline_pkg.solvers.mixture_objective import (
     Objective,
@@ -261,7 +261,7 @@ def test_a_stage_that_ends_at_its_cap_is_reported(solver, search, monkeypatch):
 
 
 def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
-    monkeypatch.setattr(mixture_search, "_MOST_SEARCH_COST", 0)
-    monkeypatch.setattr(mixture_search, "_USUAL_PASSES_ALWAYS_ALLOWED", 0)
+    monkeypatch.setattr(search_space, "_MOST_SEARCH_WORK", 0)
+    monkeypatch.setattr(search_space, "_LEAST_SEARCH_ALLOWANCE", 0)
     result = fit(prototypes(40, 300, 0), "mixture")
     assert components_of(result) == 8 and "limit of work" in result.message

@@ -82,9 +82,8 @@ def test_the_two_loop_recursion_satisfies_the_secant_equation_on_long_arrays():
 def test_a_fit_holds_no_more_arrays_than_it_declares(solver, options, iterations):
     n_items = 160
     data = random_subsets(n_items, [6] * 300, 0)
-    module = find_solver(solver).module
-    own = module.Options(**options) if options or solver != "k_ascent" else None
-    declared = module.requirements(DataShape.of(data), own).arrays
+    found = find_solver(solver)
+    declared = found.needs(DataShape.of(data), found.configure(options)[0]).arrays
     fit(data, "picard", max_iter=0)  # This arranges the subsets, and imports what a fit needs.
     tracemalloc.start()
     fit(data, solver, max_iter=iterations, tol=0, **options)

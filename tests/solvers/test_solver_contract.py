@@ -25,6 +25,7 @@ START = wishart(12, 1)
 FEATURES = np.random.default_rng(2).standard_normal((12, 12))
 EXAMPLES = ["gradient_ascent.py", "scipy_loop.py", "study/adam.py", "own_family.py"]
 NOT_SYMMETRIC = ("mixture", "ndpp", "chow_liu", "own_family.py")
+SEARCHING = ("auto", "ndpp", "mixture")
 IN_ONE_STEP = ("independent", "chow_liu")
 CASES = [*BUILT_IN, "auto, large", "balanced, on a sample", *EXAMPLES]
 QUICK = ("picard", "lbfgs", "independent", "gradient_ascent.py")
@@ -137,7 +138,7 @@ def test_validation_subsets_are_scored_and_change_only_a_solver_that_uses_them(s
     result = run(solver, max_iter=4, validation=validation)
     expected = log_likelihood(result.learned, validation)
     assert result.info["validation_ll"] == pytest.approx(expected, abs=1e-12)
-    if not find_solver(solver).capabilities.uses_validation:
+    if solver not in SEARCHING:
         assert bits(result) == bits(run(solver, max_iter=4))
 
 
