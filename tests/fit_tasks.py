@@ -1,8 +1,11 @@
 """Fits that run as a sweep runs them, with a test part and checkpoints, but in this process."""
 
 from pipeline_pkg import Kernel
+from pipeline_pkg.fitting import loop
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.run import FitTask, Supervision, run_fit
+
+LONG_LIMIT = 600  # No test's solver needs this many seconds, however busy the machine is.
 
 
 class Killed(BaseException):
@@ -37,3 +40,24 @@ def leave_checkpoint(task, checkpoint_file, iteration):
         run_supervised(task, checkpoint_file, kill)
     except Killed:
         return
+
+
+def never_interrupt(monkeypatch):
+    """Let a step end however long it overruns the time limit, as it may on a busy machine."""
+    monkeypatch.setattr(loop, "OVERRUN_GRACE", LONG_LIMIT)
+
+
+def run_out_of_time_after_one_iteration(monkeypatch):
+    """Put a fit's clock forward to its time limit once it has an iterate.
+
+    With `LONG_LIMIT`, the first iteration is then never interrupted, and the second soon is.
+    """
+    seconds_left = loop.Loop.seconds_left
+
+    def put_forward(self):
+        if self.recorder.n_entries > 1:
+            self.clock.seconds = self.task.stopping.time_limit
+        return seconds_left(self)
+
+    monkeypatch.setattr(loop.Loop, "seconds_left", put_forward)
+    monkeypatch.setattr(loop, "OVERRUN_GRACE", 0.05)

@@ -52,8 +52,8 @@ def _interrupted_by_alarm(seconds: float) -> Iterator[None]:
         raise Overrun
 
     previous_handler = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
+        signal.setitimer(signal.ITIMER_REAL, seconds)
         yield
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)

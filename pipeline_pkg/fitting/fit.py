@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from numbers import Number
 from pathlib import Path
@@ -14,6 +15,7 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import check_count
 from pipeline_pkg.core.machine import usable_cores
+from pipeline_pkg.core.options import require
 from pipeline_pkg.core.random_streams import Seed, as_seed, random_stream
 from pipeline_pkg.core.subsets import Baskets, Subsets, as_subsets
 from pipeline_pkg.core.wording import counted
@@ -128,9 +130,11 @@ def fit(
     >>> round(result.info["train_ll"], 1), round(result.info["validation_ll"], 1)
     (-1.5, -1.4)
     """
+    require(callback is None or callable(callback), "callback", callback, "a function")
     train = as_subsets(data)
     found = find_solver(solver, None if runner is _DEFAULT else runner)
     params = options | {"max_iter": max_iter, "tol": tol, "time_limit": time_limit}
+    # An argument that the solver declares as an option of its own goes to the solver alone.
     if runner is not _DEFAULT and found.has_option("runner"):
         params["runner"] = runner
     if threads is not _DEFAULT and found.has_option("threads"):
@@ -270,10 +274,11 @@ def _in_order_of_data(start: Model, data: Subsets) -> Model:
 
 
 def _checked_features(features: ArrayLike, n_items: int) -> Floats:
-    array = np.asarray(features)
-    is_table = array.dtype.kind in "fiub" and array.ndim == 2 and array.size > 0
-    if not is_table or array.shape[1] != n_items or not np.isfinite(array).all():
-        raise InputError(
-            f"features must be a d×{n_items} array of finite numbers, with a column for each item"
-        )
-    return array.astype(np.float64)
+    with suppress(ValueError):  # NumPy refuses rows of different lengths.
+        array = np.asarray(features)
+        is_table = array.dtype.kind in "fiub" and array.ndim == 2 and array.size > 0
+        if is_table and array.shape[1] == n_items and np.isfinite(array).all():
+            return array.astype(np.float64)
+    raise InputError(
+        f"features must be a d×{n_items} array of finite numbers, with a column for each item"
+    )

@@ -81,11 +81,23 @@ class Outcome:
 
 
 class Loop(ABC):
-    """The scoring, the ending and the handling of faults, which are the same for every solver."""
+    """The scoring, the ending and the handling of faults, which are the same for every solver.
+
+    Parameters
+    ----------
+    task : FitTask
+        The fit to run.
+    start : Model
+        The starting model. The solver gets a copy.
+    runner : callable
+        What evaluates the shards of a pass.
+    hooks : LoopHooks
+        How the caller follows the fit.
+    """
 
     def __init__(self, task: FitTask, start: Model, runner: ShardRunner, hooks: LoopHooks) -> None:
         self.task, self.start, self.runner, self.hooks = task, start, runner, hooks
-        self.capabilities = task.solver.capabilities
+        self.solver, self.capabilities = task.solver, task.solver.capabilities
         self.clock = Clock()
         self.facts: dict[str, Any] = {}
         self._scorer = Problem(task.train, None, FitContext(runner, task.seed))
@@ -142,7 +154,17 @@ class Loop(ABC):
     def check_ending(
         self, is_noisy: bool, is_finished: bool = False, applies_tol: bool = True
     ) -> Ending | None:
-        """Show the last entry to the caller, and return how the fit ends with it, if it does."""
+        """Show the last entry to the caller, and return how the fit ends with it, if it does.
+
+        Parameters
+        ----------
+        is_noisy : bool
+            Whether the last step was random, so that one small gain may be chance.
+        is_finished : bool, default False
+            Whether the solver says that it has finished.
+        applies_tol : bool, default True
+            Whether a small gain may end the fit.
+        """
         values = self.recorder.trace["log_likelihood"]
         is_stopped = self.hooks.callback and self.hooks.callback(len(values) - 1, values[-1])
         if is_stopped or self.hooks.is_cancelled():
@@ -188,17 +210,17 @@ class Loop(ABC):
         """Build the final model and score it, whatever the solver has reported of it."""
         recorder, lazy_model = self.recorder, self.final_model(ending)
         model = lazy_model()
-        scores = {"self_reported": int(not check_normalisation(model))}
+        is_normalised = check_normalisation(model)
         train_ll = self._scorer.log_likelihood(model)
-        facts = self.facts | scores | {"train_ll": train_ll}
+        facts = self.facts | {"self_reported": int(not is_normalised), "train_ll": train_ll}
         if self.task.validation is not None:
             facts["validation_ll"] = model.log_likelihood(self.task.validation, self.runner)
-        if lazy_model is recorder.best and lazy_model is not recorder.latest:
+        is_latest = lazy_model is recorder.latest
+        if lazy_model is recorder.best and not is_latest:  # An earlier entry describes it.
             return Outcome(model, ending, recorder.trace, facts)
 
         # The last entry must describe the model that is given back.
         traced = recorder.trace["log_likelihood"][-1]
-        is_latest = lazy_model is recorder.latest
         agrees = math.isclose(traced, train_ll, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT)
         if not (is_latest and agrees):
             recorder.amend_last_entry({"log_likelihood": train_ll})

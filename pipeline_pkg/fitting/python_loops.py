@@ -13,29 +13,21 @@ from pipeline_pkg.fitting.loop import FINISHED, Loop, LoopHooks
 from pipeline_pkg.fitting.solver import PythonSolver
 from pipeline_pkg.fitting.stopping import Ending
 from pipeline_pkg.fitting.task import FitTask
-from pipeline_pkg.fitting.trace import (
-    Checkpoint,
-    LazyModel,
-)
+from pipeline_pkg.fitting.trace import Checkpoint, LazyModel
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.families import checked_model
 from pipeline_pkg.passes.shards import ShardRunner, share_shards
+from pipeline_pkg.solvers.contract import check_column_name
 from pipeline_pkg.solvers.problem import FitContext, Problem, State
 
 
 class PythonLoop(Loop):
     """The base of the loops whose solver runs in this process, on its own copy of the data."""
 
-    def __init__(
-        self,
-        solver: PythonSolver,
-        task: FitTask,
-        start: Model,
-        runner: ShardRunner,
-        hooks: LoopHooks,
-    ) -> None:
+    solver: PythonSolver
+
+    def __init__(self, task: FitTask, start: Model, runner: ShardRunner, hooks: LoopHooks) -> None:
         super().__init__(task, start, runner, hooks)
-        self.solver = solver
         data = task.train.copy()
         share_shards(task.train, data)  # The copy need not be sharded and sent again.
         features = None if task.features is None else np.array(task.features)
@@ -82,7 +74,7 @@ class StepLoop(PythonLoop):
         self.state = {}
         checkpoint = self.hooks.resume_from
         # A checkpoint of entry 0 is of no use, because that entry lacks the cost of the set-up.
-        if checkpoint and len(checkpoint.trace["seconds"]) > 1:
+        if checkpoint and checkpoint.iteration > 0:
             ending = self.attempt(lambda: self._resume(checkpoint))
         else:
             ending = self.attempt(self._begin)
@@ -110,6 +102,7 @@ class StepLoop(PythonLoop):
         return super().final_model(ending)
 
     def _begin(self) -> None:
+        """Call the solver's `start`, and add the trace's first entry."""
         # The copy has no cached factorisation: what a solver needs of it goes on its own clock.
         initial = self.start.fresh_copy()
         with self.on_the_clock():
@@ -123,10 +116,11 @@ class StepLoop(PythonLoop):
         self.add_entry(self._extras())
 
     def _resume(self, checkpoint: Checkpoint) -> None:
+        """Continue from a checkpoint, with its trace, its clock and its count of passes."""
         self._accept_state(_checked_state(checkpoint.state))
         self.recorder.restore(checkpoint.trace)
         last = {name: values[-1] for name, values in self.recorder.trace.items()}
-        self.facts["resumed_at"] = self.context.iteration = self.recorder.n_entries - 1
+        self.facts["resumed_at"] = self.context.iteration = checkpoint.iteration
         self.clock = Clock(last["seconds"], last["cpu_seconds"])
         self.context.visited = round(last["passes"] * self.context.n_subsets)
         self.context.pass_seconds = last["pass_seconds"]
@@ -145,6 +139,7 @@ class StepLoop(PythonLoop):
         return self.capabilities.reports_log_likelihood and "log_likelihood" in state
 
     def _accept_state(self, state: State) -> None:
+        """Make a state the current one, and its model the latest."""
         kernel = self.solver.module.kernel
         if self._reports_score(state):
             value = float(state["log_likelihood"])
@@ -160,6 +155,10 @@ class StepLoop(PythonLoop):
             context = FitContext(self.runner, self.task.seed)
             uncounted = Problem(self.problem.data, self.problem.features, context)
             extras |= self.capabilities.diagnose(uncounted, self.state, self.task.options)
+        for name, value in extras.items():
+            check_column_name(name)
+            if np.ndim(value):
+                raise TypeError(f"the trace column {name} needs one number, not an array")
         return extras
 
     def _declared_ending(self) -> Ending | None:
@@ -211,6 +210,7 @@ class CallbackLoop(PythonLoop):
         self._timed.enter_context(self.on_the_clock())
 
     def _callback(self, iterate: object) -> None:
+        """Stop the clock, record the solver's iterate, and leave its loop if the fit has ended."""
         self._timed.close()
         if not self._ending and not self._callers_error:
             try:
@@ -240,6 +240,8 @@ def _checked_state(state: object) -> State:
         array = np.asarray(value)
         if not isinstance(name, str) or array.dtype.kind not in "fiub":
             raise TypeError(f"the state's {name!r} must be a number or an array of real numbers")
+        if name == "finished" and array.size != 1:
+            raise TypeError("the state's 'finished' must be true or false, not an array")
         if array.ndim == 0:
             checked[name] = array.item()
         else:

@@ -7,12 +7,7 @@ from pathlib import Path
 from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.plugins import existing_file, load_plugin
 from pipeline_pkg.fitting.external.external_solver import ExternalSolver, is_for_runner
-from pipeline_pkg.fitting.solver import (
-    OWN_LOOP_INTERFACE,
-    STEP_INTERFACE,
-    PythonSolver,
-)
-from pipeline_pkg.fitting.solver import Solver as Solver
+from pipeline_pkg.fitting.solver import OWN_LOOP_INTERFACE, STEP_INTERFACE, PythonSolver, Solver
 from pipeline_pkg.models.starts import STARTS
 from pipeline_pkg.solvers.contract import DataShape, Requirements
 

@@ -38,6 +38,8 @@ class FitResult(StoredFit):
         start, and one for each iteration.
     info : dict
         The solver, its options, its cost and its scores, named as the columns of the results are.
+    test_log_probabilities : ndarray or None
+        The log-probability of each test subset, if the fit is from a sweep that kept them.
 
     Examples
     --------
@@ -140,7 +142,22 @@ class FitResult(StoredFit):
         return recommend(self.learned, basket, k, diverse=diverse, names=self.names)
 
     def items_of(self, basket: Iterable[str]) -> list[int]:
-        """Return the numbers of the items with these labels or names, in rising order."""
+        """Return the numbers of some items, in rising order.
+
+        Parameters
+        ----------
+        basket : iterable of str
+            The labels or names of the items.
+
+        Returns
+        -------
+        list of int
+
+        Raises
+        ------
+        InputError
+            If an item is unknown.
+        """
         return sorted(set(item_numbers(self.learned, basket, self.names)))
 
 

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import chdir, suppress
 from copy import copy, deepcopy
 from dataclasses import replace
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -19,7 +18,6 @@ from pipeline_pkg.core.machine import find_new_thread_pools, limit_blas_threads
 from pipeline_pkg.core.random_streams import random_stream
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.child_processes import ChildProcesses
-from pipeline_pkg.fitting.external.external_solver import ExternalSolver
 from pipeline_pkg.fitting.external.loop import ExternalLoop
 from pipeline_pkg.fitting.loop import LoopHooks, Outcome
 from pipeline_pkg.fitting.python_loops import CallbackLoop, StepLoop
@@ -30,7 +28,7 @@ from pipeline_pkg.fitting.stopping import Ending
 from pipeline_pkg.fitting.task import Callback, FitTask, Start, Supervision
 from pipeline_pkg.fitting.trace import Checkpoint, Recorder
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.models.starts import named_start
+from pipeline_pkg.models.distributions import Wishart
 from pipeline_pkg.parallel.placement import open_workers
 from pipeline_pkg.passes import backend
 from pipeline_pkg.passes.shards import ShardRunner
@@ -56,7 +54,7 @@ def run_fit(
     """Make the start, open the workers, run the solver, and score its final model.
 
     The solver gets its own copies of the data and the start. The processes that it starts end with
-    the fit, and the working directory is restored.
+    the fit. The working directory and NumPy's handling of errors are restored.
 
     Parameters
     ----------
@@ -98,8 +96,9 @@ def run_fit(
     _check_memory(task, needs)
     start = task.build_start()
     if start.model.n_items != task.train.n_items:
-        sizes = f"{start.model.n_items} items and the data has {task.train.n_items}"
-        raise InputError(f"init has {sizes}")
+        raise InputError(
+            f"init has {start.model.n_items} items and the data has {task.train.n_items}"
+        )
     hooks = _supervised_hooks(supervision) if supervision else LoopHooks()
     hooks = replace(hooks, callback=callback, is_cancelled=is_cancelled)
     try:
@@ -144,7 +143,7 @@ def warm_up(solver: Solver) -> None:
         params={"max_iter": 2},
         train=data,
         init="wishart",
-        make_start=partial(named_start, "wishart", data, random_stream("warm-up"), None),
+        make_start=lambda rank: Wishart().draw(_WARM_UP_ITEMS, random_stream("warm-up"), None),
         features=np.eye(_WARM_UP_ITEMS),
     )
     with suppress(InputError):
@@ -180,12 +179,12 @@ def _run_on_workers(
 def _run_loop(task: FitTask, start: Model, runner: ShardRunner, hooks: LoopHooks) -> Outcome:
     """Run the solver in the kind of loop that suits it."""
     solver = task.solver
-    if isinstance(solver, ExternalSolver):
-        return ExternalLoop(solver, task, start, runner, hooks).run()
-    assert isinstance(solver, PythonSolver)
+    if not isinstance(solver, PythonSolver):
+        return ExternalLoop(task, start, runner, hooks).run()
     loop_class = CallbackLoop if solver.has_own_loop else StepLoop
-    with solver.working_directory():
-        return loop_class(solver, task, start, runner, hooks).run()
+    # A solver that calls `numpy.seterr` must not change how later fits treat an underflow.
+    with solver.working_directory(), np.errstate():
+        return loop_class(task, start, runner, hooks).run()
 
 
 def _callers_callback(callback: Callback, children: ChildProcesses) -> Callback:
@@ -202,10 +201,11 @@ def _callers_callback(callback: Callback, children: ChildProcesses) -> Callback:
 def _supervised_hooks(supervision: Supervision) -> LoopHooks:
     path = supervision.checkpoint_file.absolute()  # The solver may change the working directory.
     saved = read_checkpoint(path, supervision.data_checksum)
-    if saved:
-        print(f"resuming from iteration {len(saved[1]['seconds']) - 1}", flush=True)
+    checkpoint = Checkpoint(*saved) if saved else None
+    if checkpoint:
+        print(f"resuming from iteration {checkpoint.iteration}", flush=True)
     return LoopHooks(
-        resume_from=Checkpoint(*saved) if saved else None,
+        resume_from=checkpoint,
         offer_checkpoint=_checkpoint_writer(path, supervision),
         report_time_left=supervision.report_time_left,
         raised_errors=(MemoryError,),

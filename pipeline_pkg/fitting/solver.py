@@ -8,12 +8,19 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from pipeline_pkg.core import options as option_tools
 from pipeline_pkg.core.code_digests import code_digest
-from pipeline_pkg.core.errors import unknown_name
+from pipeline_pkg.core.errors import InputError, unknown_name
 from pipeline_pkg.core.limits import check_dense
-from pipeline_pkg.core.options import NoOptions, as_dict, build_options, defaults_of
-from pipeline_pkg.core.plugins import Interface, Plugin
+from pipeline_pkg.core.options import (
+    NoOptions,
+    accepts,
+    as_dict,
+    build_options,
+    defaults_of,
+    option_names,
+    require,
+)
+from pipeline_pkg.core.plugins import Interface, Plugin, describe_error
 from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.fitting.stopping import DEFAULT_MAX_ITER, DEFAULT_TOL, STOPPING_OPTIONS, Stopping
@@ -103,8 +110,7 @@ class Solver(ABC):
         InputError
             If it cannot take such data.
         """
-        declared = self.capabilities.requirements or self._guess_requirements
-        needs = declared(shape, options)
+        needs = self._requirements(shape, options)
         if needs.width is None:
             check_dense(shape.n_items)
         return needs
@@ -112,8 +118,8 @@ class Solver(ABC):
     def check_interpreter(self) -> None:  # noqa: B027 (Most solvers need no other interpreter.)
         """Raise an `InputError` if the interpreter that it needs is missing."""
 
-    def _guess_requirements(self, shape: DataShape, options: object) -> Requirements:
-        """Return the requirements of a solver that declares none."""
+    def _requirements(self, shape: DataShape, options: object) -> Requirements:
+        """Return the requirements that it declares, or else a guess."""
         return Requirements()
 
     def _stopping_values(self, values: Mapping[str, object]) -> dict[str, Any]:
@@ -174,10 +180,11 @@ class PythonSolver(Solver):
 
     @property
     def option_names(self) -> list[str]:
-        return option_tools.option_names(self.options_class)
+        return option_names(self.options_class)
 
     @property
     def defaults(self) -> dict[str, Any]:
+        # The constants MAX_ITER and TOL come first, then fields of those names, and then these.
         usual = {
             "max_iter": DEFAULT_MAX_ITER,
             "tol": 0.0 if self.has_own_loop else DEFAULT_TOL,
@@ -192,7 +199,7 @@ class PythonSolver(Solver):
         return defaults
 
     def accepts(self, name: str, value: object) -> bool:
-        return option_tools.accepts(self.options_class, name, value)
+        return accepts(self.options_class, name, value)
 
     def configure(self, values: Mapping[str, object]) -> tuple[Any, Stopping]:
         known = list(dict.fromkeys([*self.option_names, *STOPPING_OPTIONS]))
@@ -215,7 +222,24 @@ class PythonSolver(Solver):
         """Return a context for calls to the solver, which restores the working directory."""
         return self.plugin.working_directory() if self.plugin else nullcontext()
 
-    def _guess_requirements(self, shape: DataShape, options: object) -> Requirements:
+    def _requirements(self, shape: DataShape, options: object) -> Requirements:
+        declared = self.capabilities.requirements
+        if declared is None:
+            return self._guessed_requirements(shape, options)
+        try:
+            with self.working_directory():
+                needs = declared(shape, options)
+        except InputError:
+            raise
+        except Exception as error:
+            reason = describe_error(error, self.files)
+            raise InputError(f"the requirements of {self.name} failed: {reason}") from None
+        rule = "a dppbench.Requirements"
+        require(isinstance(needs, Requirements), f"the requirements of {self.name}", needs, rule)
+        return needs
+
+    def _guessed_requirements(self, shape: DataShape, options: object) -> Requirements:
+        """Return what its constant `LOW_RANK` and its options `rank` and `memory` suggest."""
         is_low_rank = getattr(self.module, "LOW_RANK", False)
         width = shape.rank(_positive_option(options, "rank")) if is_low_rank else None
         memory = _positive_option(options, "memory") or _USUAL_MEMORY

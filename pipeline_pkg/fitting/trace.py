@@ -33,6 +33,11 @@ class Checkpoint:
     state: State
     trace: Trace
 
+    @property
+    def iteration(self) -> int:
+        """The number of iterations that the fit had made."""
+        return len(self.trace["seconds"]) - 1
+
 
 @dataclass(frozen=True)
 class HeldOutScorer:

@@ -11,7 +11,7 @@ Neither form gives any subset probability zero.
 
 from dataclasses import dataclass, replace
 
-from pipeline_pkg.core.limits import MAX_AUTO_DENSE_ITEMS
+from pipeline_pkg.core.limits import MAX_AUTO_DENSE_ITEMS, MAX_RANK
 from pipeline_pkg.core.options import require
 from pipeline_pkg.models.base import Model
 from pipeline_pkg.models.symmetric.kernel import Kernel
@@ -49,6 +49,8 @@ class Options:
 
     def search_space(self, n_items: int) -> SearchSpace:
         """Return what the search of the low-rank form may choose, which is its penalty."""
+        rule = f"at most {MAX_RANK}, or at least {n_items:,} for a full kernel"
+        require(self.rank is None or self.rank <= MAX_RANK, "rank", self.rank, rule)
         return SearchSpace.of(_LOW_RANK, n_items, {"rank": self.rank})
 
 
@@ -93,8 +95,8 @@ def final_model(state: State) -> Model:
     return mixture_search.final_model(state)
 
 
-def ending(state: State) -> tuple[str, str] | None:
-    """Return the status of a finished search, and a message that says what it chose."""
+def ending(state: State) -> tuple[str, str]:
+    """Return the status of a search that has stopped, and a message that says what it chose."""
     if penalty_search.is_running(state):
         return penalty_search.ending(state)
     return mixture_search.ending(state)

@@ -130,8 +130,10 @@ class Options:
     pseudo_count: float = 0.1
 
     def __post_init__(self) -> None:
-        if not self.pseudo_count >= 1e-6:
-            raise InputError(f"pseudo_count must be at least 1e-06, not {self.pseudo_count!r}")
+        if not 1e-6 <= self.pseudo_count <= 1e6:
+            raise InputError(
+                f"pseudo_count must be from 0.000001 to 1,000,000, not {self.pseudo_count!r}"
+            )
 
 
 def requirements(shape: DataShape, options: Options) -> Requirements:

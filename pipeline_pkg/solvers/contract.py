@@ -139,7 +139,8 @@ class Capabilities:
         Whether the state's ``"log_likelihood"`` is the mean training log-likelihood of its model.
         The trace then takes that value, which saves a pass off the clock in every iteration. The
         final model is always scored again. A state without that key, as while the solver works on
-        a sample, is scored by the harness, and `tol` does not end the fit there.
+        a sample, is scored by the harness, and `tol` does not end the fit there. The harness keeps
+        earlier states in place of their models, so `step` must not overwrite a state's model.
     trace : tuple of str, optional
         Keys of the state whose numbers are added to the trace in every iteration. Each must consist
         of letters, digits and underscores, as must the names that `diagnose` returns.

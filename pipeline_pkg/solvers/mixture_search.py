@@ -42,7 +42,13 @@ from pipeline_pkg.solvers.mixture_objective import (
 )
 from pipeline_pkg.solvers.problem import Problem, State
 from pipeline_pkg.solvers.search_space import MOVES, SearchSpace, iteration_work
-from pipeline_pkg.solvers.validation import CLEAR_GAIN, can_validate, search_ending, training_score
+from pipeline_pkg.solvers.validation import (
+    CLEAR_GAIN,
+    STOPPED_BY_TOL,
+    can_validate,
+    search_ending,
+    training_score,
+)
 
 # A growth, a change of a penalty and a round pay if they gain these shares of the validation score.
 _GROWTH_GAIN, _PENALTY_GAIN, _ROUND_GAIN = 2.5e-3, 2e-4, 1e-2
@@ -196,10 +202,10 @@ def final_model(state: State) -> Mixture:
     return search.best().to_model(search.best_settings, state["empty"] or None)
 
 
-def ending(state: State) -> tuple[str, str] | None:
-    """Return the status of a finished search, and a message that says what it chose."""
+def ending(state: State) -> tuple[str, str]:
+    """Return the status of a search that has stopped, and a message that says what it chose."""
     if not state.get("finished"):
-        return None
+        return STOPPED_BY_TOL
     search = _Search.from_state(state)
     outcome = f"fitted with {search.settings.describe()}"
     if search.reached_work_limit:

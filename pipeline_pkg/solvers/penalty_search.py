@@ -32,7 +32,13 @@ from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import independent, quasi_newton
 from pipeline_pkg.solvers.contract import Requirements
 from pipeline_pkg.solvers.problem import Problem, State
-from pipeline_pkg.solvers.validation import CLEAR_GAIN, can_validate, search_ending, training_score
+from pipeline_pkg.solvers.validation import (
+    CLEAR_GAIN,
+    STOPPED_BY_TOL,
+    can_validate,
+    search_ending,
+    training_score,
+)
 
 _PENALTIES = [256 / 4**stage for stage in range(9)]
 _FINAL_STAGE = -1  # Every other stage is numbered by the position of its penalty.
@@ -151,11 +157,11 @@ def final_model(state: State) -> Kernel:
     return _kernel_of(search.best_factor, search.floor)
 
 
-def ending(state: State) -> tuple[str, str] | None:
-    """Return the status of a finished search, and a message that says what it chose."""
+def ending(state: State) -> tuple[str, str]:
+    """Return the status of a search that has stopped, and a message that says what it chose."""
     search = _Search.from_state(state)
     if not search.finished:
-        return None
+        return STOPPED_BY_TOL
     capped = [f"penalty={penalty:.3g}" for penalty in search.capped_penalties]
     final_cap = _FINAL_ITERATIONS if search.final_was_capped else None
     return search_ending(f"fitted with penalty={search.penalty:.3g}", capped, final_cap)

@@ -150,7 +150,7 @@ class SearchSpace:
             penalty *= move.factor
         if not _WEAKEST_PENALTY <= penalty <= _STRONGEST_PENALTY:
             return None
-        return replace(settings, **{move.setting: penalty})
+        return _with_setting(settings, move.setting, penalty)
 
     def _grown(self, move: Move, settings: Settings, data: Subsets) -> Settings | None:
         """Return the settings with a greater size, or None if that is useless or too costly."""
@@ -160,7 +160,7 @@ class SearchSpace:
         has_full_rank = move.setting != "components" and current >= data.n_items
         if size == current or has_full_rank:
             return None
-        grown = replace(settings, **{move.setting: size})
+        grown = _with_setting(settings, move.setting, size)
         allowance = _LEAST_ITERATION_ALLOWANCE * iteration_work(data, self.usual)
         is_quick = iteration_work(data, grown) <= max(_MOST_ITERATION_WORK, allowance)
         return grown if is_quick and data.n_items * grown.width <= _MOST_PARAMETERS else None
@@ -179,3 +179,7 @@ def iteration_work(data: Subsets, settings: Settings) -> float:
         work += len(subsets) * (components * (3 + 0.3 * size) + determinant)
     normaliser = data.n_items * (60 + 0.1 * columns**2) + 0.6 * columns**3
     return work + components * normaliser
+
+
+def _with_setting(settings: Settings, name: str, value: Any) -> Settings:
+    return replace(settings, **{name: value})

@@ -8,6 +8,12 @@ from pipeline_pkg.solvers.problem import Problem
 # A setting must win by this many nats over the whole validation part to count as better.
 CLEAR_GAIN = 0.5
 
+# A search ends by its own rule, so it is unfinished if the user's `tol` has ended the fit.
+STOPPED_BY_TOL = (
+    "converged",
+    "the relative gain fell to tol before the search had ended; tol=0 runs the whole search",
+)
+
 _FEWEST_SUBSETS_TO_SPLIT = 10
 
 

@@ -10,20 +10,20 @@ import signal
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import oracles
 import psutil
 import pytest
-from fit_tasks import run_supervised, task_of
+from fit_tasks import LONG_LIMIT, run_out_of_time_after_one_iteration, run_supervised, task_of
 from oracles import wishart
 from sweeps import ROOT
 
 from pipeline_pkg import InputError, Subsets, fit, read_subsets, sample
-from pipeline_pkg.fitting import loop
 from pipeline_pkg.fitting.external import protocol
+from pipeline_pkg.fitting.external.languages import LANGUAGES
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.run import run_fit
 from pipeline_pkg.models.nonsymmetric import NonsymmetricKernel
@@ -128,15 +128,28 @@ def test_picard_matches_the_built_in_trace(language, run):
 
 
 @each_language
-def test_the_clock_covers_the_solvers_work_alone(write, run):
+def test_the_clock_covers_the_solvers_work_alone(write, run, capfd):
+    """A busy machine prolongs a sleep, so the solver prints how long each one really took."""
     path = write(
-        m="for k = 1:5, pause(0.2); callback(L); end",
-        jl="for _ in 1:5 sleep(0.2); callback(L) || break end",
-        py="for _ in range(5): time.sleep(0.2); callback(L)",
+        m="for k = 1:5, t = tic; pause(0.2); fprintf('%f ', toc(t)); callback(L); end",
+        jl="for _ in 1:5 println(@elapsed sleep(0.2)); callback(L) || break end",
+        py="""for _ in range(5):
+  t = time.perf_counter(); time.sleep(0.2); print(time.perf_counter() - t); callback(L)""",
     )
-    result = run(path, callback=lambda *_: time.sleep(0.05))
+    entered, left = [], []
+
+    def wait(*_):
+        entered.append(time.perf_counter())
+        time.sleep(0.05)
+        left.append(time.perf_counter())
+
+    result = run(path, callback=wait)
     assert (result.status, result.info["iterations"]) == ("converged", 5)
-    assert result.info["seconds"] == pytest.approx(1.0, rel=0.1)
+    timed, slept = np.diff(result.trace["seconds"]), np.array(capfd.readouterr().out.split(), float)
+    assert (slept > 0.19).all() and (timed > slept - 1e-3).all() and (timed < 1.1 * slept).any()
+    # The last iteration also covers the solver's return, which follows the last callback.
+    between_callbacks = np.subtract(entered[1:], left[:-1])
+    assert (timed < between_callbacks + 1e-3)[:-1].all()
 
 
 @each_language
@@ -199,18 +212,28 @@ def test_a_nonsymmetric_matrix_keeps_its_orientation(write, run):
 
 @each_language
 def test_a_solver_that_hangs_is_killed_at_the_time_limit(write, run, monkeypatch):
-    monkeypatch.setattr(loop, "OVERRUN_GRACE", 0.1)
-    monkeypatch.setattr(protocol, "WARM_UP_SECONDS", 0.1)
-    before = psutil.Process().children(recursive=True)
+    run_out_of_time_after_one_iteration(monkeypatch)
+    before = set(psutil.Process().children(recursive=True))
     path = write(
         m="callback(2 * L); pause(1000);",
-        jl="callback(2 * L); sleep(1000)",
+        jl=f"callback(2 * L); length(subsets) == {len(DATA)} && sleep(1000)",  # not in the warm-up
         py="callback(2 * L); time.sleep(1000)",
     )
-    result = run(path, time_limit=5 if path.suffix == ".jl" else 0.4)
+    result = run(path, time_limit=LONG_LIMIT)
     assert result.status == "timeout" and "overran" in result.message
     assert result.kernel == pytest.approx(2 * START)
-    assert psutil.Process().children(recursive=True) == before
+    assert not set(psutil.Process().children(recursive=True)) - before
+
+
+@pytest.mark.slow
+def test_a_warm_up_that_hangs_is_given_up_with_a_warning(write, run, monkeypatch, caplog):
+    monkeypatch.setitem(LANGUAGES, ".py", replace(LANGUAGES[".py"], needs_warm_up=True))
+    monkeypatch.setattr(protocol, "WARM_UP_SECONDS", 0.05 - LONG_LIMIT)  # The limit is added to it.
+    path = write(py=f"time.sleep(0 if len(subsets) == {len(DATA)} else 1000); L = 2 * L")
+    with caplog.at_level(logging.WARNING):
+        result = run(path, time_limit=LONG_LIMIT)
+    assert result.status == "converged" and result.kernel == pytest.approx(2 * START)
+    assert "did not finish its warm-up" in caplog.text
 
 
 @each_language
@@ -223,7 +246,7 @@ def test_the_seed_fixes_the_languages_own_generator(write, run):
 @pytest.mark.languages
 @pytest.mark.parametrize("language", [JULIA])
 def test_julia_compiles_off_the_clock(run):
-    seconds = np.diff(run(EXAMPLES / "picard.jl", max_iter=3).trace["seconds"])
+    seconds = np.diff(run(EXAMPLES / "picard.jl", max_iter=3).trace["cpu_seconds"])
     assert seconds[0] < 0.1  # Compiling it takes seconds.
 
 
@@ -243,6 +266,7 @@ def test_the_pytorch_example_beats_every_symmetric_kernel_on_items_that_attract(
     [
         ("L = -L", "positive semidefinite"),
         ("L = L * np.nan", "finite"),
+        ("L = L[:2]", "the kernel is 2×6; it must be square, or a factor"),
         ("L = np.eye(4)", "4 items, not 6"),
         ("L = None", "matrix of real numbers, not None"),
         ("print('so long'); os._exit(3)", "ended abruptly (exit code 3), after printing: so long"),
@@ -266,7 +290,7 @@ def test_a_factor_and_single_precision_are_understood(write, run):
 
 @pytest.mark.slow
 def test_a_solver_that_ignores_the_callbacks_answer_still_stops(write, run, monkeypatch):
-    monkeypatch.setattr(protocol, "_RETURN_SECONDS", 0.1)
+    monkeypatch.setattr("pipeline_pkg.fitting.external.loop.RETURN_SECONDS", 0.1)
     result = run(write(py="while True: L = 2 * L; callback(L)"), max_iter=2)
     assert result.status == "max_iter" and result.kernel == pytest.approx(4 * START)
 
@@ -280,6 +304,27 @@ def test_cancelling_ends_a_child_that_does_not_call_back(write, tmp_path):
     result = run_fit(task_of(write(m=body), DATA, START), is_cancelled=marker.exists)
     assert result.status == "timeout" and "on request" in result.message
     assert np.array_equal(result.kernel, START)
+
+
+@needs_octave
+@pytest.mark.slow
+@pytest.mark.parametrize("language", [OCTAVE])
+def test_an_octave_solver_may_close_all_files(write, run):
+    body = "fclose('all'); callback(2 * L); fclose('all'); fopen a w; fopen b w; L *= 3;"
+    result = run(write(m=body))
+    assert (result.status, result.info["iterations"]) == ("converged", 2), result.message
+    assert result.kernel == pytest.approx(3 * START)
+
+
+@needs_octave
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "source", ["x = 1;", "function L = mine(subsets, L)\nend", "function mine(a, b, c, d)\nend"]
+)
+def test_an_octave_file_of_the_wrong_form_is_told_the_right_one(tmp_path, source):
+    (tmp_path / "mine.m").write_text(source)
+    message = fit(DATA, tmp_path / "mine.m").message
+    assert message.endswith("function L = mine(subsets, L0, options, callback)")
 
 
 @needs_octave
@@ -332,7 +377,7 @@ def test_a_reference_blas_is_recorded_with_a_warning(write, run, caplog):
 @pytest.mark.parametrize(
     ("file", "runner", "reason"),
     [
-        ("picard.jl", "no-such-julia", "no-such-julia, which was not found; install Julia"),
+        ("picard.jl", "no-such-julia", "no-such-julia, which was not found; .*install Julia"),
         ("picard_numpy.py", "envs/none/python", "envs/none/python, which was not found"),
         ("picard_numpy.py", f"{sys.executable} -I -S", "No module named 'numpy'.*pip install"),
         ("picard_numpy.py", None, "name a Python as `runner`"),

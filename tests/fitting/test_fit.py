@@ -66,6 +66,14 @@ def test_threads_go_to_blas_and_to_the_passes_unless_workers_are_given(monkeypat
     assert fit(data, "picard", max_iter=1).info["threads"] == 1
 
 
+@pytest.mark.parametrize(
+    ("name", "value"), [("callback", 3), ("features", [[1, 2], [3]]), ("features", np.eye(4))]
+)
+def test_an_unusable_argument_is_refused_by_name(name, value):
+    with pytest.raises(InputError, match=f"{name} must be"):
+        fit(DATA, "picard", **{name: value})
+
+
 @pytest.mark.parametrize("threads", [0, 1.5, True, "2"])
 def test_threads_must_be_a_count(threads):
     with pytest.raises(InputError, match="threads must be a whole number"):

@@ -34,14 +34,8 @@ def test_a_long_fit_scores_few_entries_and_fewer_if_the_test_part_is_large():
     scored = np.flatnonzero(~np.isnan(run(400).trace[TEST_COLUMN]))
     assert len(scored) < 40 and (np.diff(scored) <= 1 + scored[:-1] / 8).all()
     large = sample(wishart(6, 0), 2000, seed=2)
-    assert list(np.flatnonzero(~np.isnan(run(20, large).trace[TEST_COLUMN]))) == [
-        0,
-        1,
-        3,
-        7,
-        15,
-        20,
-    ]
+    scored = np.flatnonzero(~np.isnan(run(20, large).trace[TEST_COLUMN]))
+    assert list(scored) == [0, 1, 3, 7, 15, 20]
 
 
 def test_it_costs_the_solver_nothing_and_changes_nothing(monkeypatch):

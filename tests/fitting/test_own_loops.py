@@ -8,10 +8,10 @@ from textwrap import dedent, indent
 import numpy as np
 import oracles
 import pytest
+from fit_tasks import LONG_LIMIT, never_interrupt, run_out_of_time_after_one_iteration
 from oracles import wishart
 
 from pipeline_pkg import Problem, fit, sample
-from pipeline_pkg.fitting import loop
 
 DATA = sample(wishart(5, 0), 200, seed=0)
 START = wishart(5, 1)
@@ -58,7 +58,8 @@ def test_scipy_runs_to_its_own_end_and_reaches_the_optimum(run):
         ({"callback": lambda iteration, value: iteration == 2}, "timeout", 3),
     ],
 )
-def test_the_usual_rules_stop_it(run, settings, status, entries):
+def test_the_usual_rules_stop_it(run, settings, status, entries, monkeypatch):
+    never_interrupt(monkeypatch)
     result = run(SCIPY, **settings)
     assert result.status == status and len(result.trace["seconds"]) == entries
     assert result.trace["log_likelihood"][-1] == pytest.approx(oracles.phi(result.kernel, DATA))
@@ -113,16 +114,16 @@ def test_an_error_of_the_caller_is_not_blamed_on_the_solver(run):
 
 @pytest.mark.parametrize("where", ["alarm", "no alarm", "thread"])
 def test_a_loop_that_stops_calling_back_is_interrupted(run, where, monkeypatch):
-    monkeypatch.setattr(loop, "OVERRUN_GRACE", 0.01)
+    run_out_of_time_after_one_iteration(monkeypatch)
     if where == "no alarm":  # as on Windows
         for name in ("SIGALRM", "ITIMER_REAL", "setitimer", "getitimer"):
             monkeypatch.delattr(signal, name)
     body = "callback(2 * L)\nwhile True: pass"
     if where == "thread":
         with ThreadPoolExecutor(1) as pool:
-            result = pool.submit(run, body, time_limit=0.3).result()
+            result = pool.submit(run, body, time_limit=LONG_LIMIT).result()
     else:
-        result = run(body, time_limit=0.3)
+        result = run(body, time_limit=LONG_LIMIT)
     assert result.status == "timeout" and "overran" in result.message
     assert np.allclose(result.kernel, 2 * START)
-    assert run(SCIPY, time_limit=1e12).status == "converged"
+    assert run("return L", time_limit=1e12).status == "converged"

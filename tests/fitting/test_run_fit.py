@@ -11,7 +11,7 @@ import numpy as np
 import oracles
 import psutil
 import pytest
-from fit_tasks import leave_checkpoint, run_supervised, task_of
+from fit_tasks import leave_checkpoint, never_interrupt, run_supervised, task_of
 from oracles import wishart
 
 from pipeline_pkg import InputError, Subsets, fit, sample
@@ -22,7 +22,7 @@ from pipeline_pkg.fitting.trace import TEST_COLUMN
 DATA = sample(wishart(5, 0), 50, seed=0)
 START = wishart(5, 1)
 TEMPLATE = """import os, subprocess, sys, numpy as np
-from dppbench import Capabilities, InputError
+from dppbench import Capabilities, InputError, Requirements
 def start(problem, initial, options):
     {start}
     return {{"L": initial.matrix}}
@@ -176,6 +176,38 @@ def test_helpers_named_like_capabilities_are_not_called(write):
     assert result.status == "max_iter"
 
 
+@pytest.mark.parametrize(
+    ("declared", "reason"),
+    [
+        ("trace='step'", "trace must be a tuple of names"),
+        ("trace=('a/b',)", "letters, digits and underscores, not 'a/b'"),
+        ("requirements=Requirements()", "requirements must be a function"),
+        ("requirements=lambda *_: None", "must be a dppbench.Requirements, not None"),
+        ("requirements=lambda *_: 1 / 0", r"division by zero \(mine.py, line 11\)"),
+        ("requirements=lambda *_: Requirements(passes='many')", "passes must be at least 0"),
+    ],
+)
+def test_a_faulty_declaration_is_refused(write, declared, reason):
+    with pytest.raises(InputError, match=reason):
+        run(write(more=f"CAPABILITIES = Capabilities({declared})"))
+
+
+@pytest.mark.parametrize(
+    ("declared", "reason"),
+    [("trace=('L',)", "L needs one number"), ("diagnose=lambda *_: {'': 1}", "underscores")],
+)
+def test_a_column_that_cannot_be_stored_fails_the_fit(write, tmp_path, declared, reason):
+    result = run(write(more=f"CAPABILITIES = Capabilities({declared})"))
+    assert result.status == "failed" and reason in result.message
+    result.save(tmp_path / "fit.h5")
+
+
+def test_a_solvers_way_with_floating_point_errors_ends_with_its_fit(write):
+    before = np.geterr()
+    assert run(write("np.seterr(all='ignore')")).status == "max_iter"
+    assert np.geterr() == before
+
+
 def test_a_false_report_is_corrected_and_named(write):
     opt_in = "CAPABILITIES = Capabilities(reports_log_likelihood=True)"
     result = run(write(f"{DOUBLING} | {{'log_likelihood': -0.5}}", opt_in))
@@ -201,7 +233,8 @@ def test_a_solver_can_deny_that_it_has_converged(write, step, declared, status):
     assert (result.status, result.info["iterations"]) == (status, 1)
 
 
-def test_a_search_gives_back_its_best_model_at_the_time_limit(write):
+def test_a_search_gives_back_its_best_model_at_the_time_limit(write, monkeypatch):
+    never_interrupt(monkeypatch)
     opt_in = "CAPABILITIES = Capabilities(final_model=lambda state: state['L'] / 4)"
     test = sample(wishart(5, 0), 20, seed=1)
     result = run_fit(task_of(write(DOUBLING, opt_in), DATA, START, {"time_limit": 1e-9}, test=test))

@@ -7,6 +7,7 @@ from oracles import wishart
 from threadpoolctl import threadpool_limits
 
 from pipeline_pkg import InputError, Problem, fit, sample
+from pipeline_pkg.fitting import loop
 from pipeline_pkg.sweep.config.named_distributions import find_distribution
 
 DATA = sample(wishart(5, 0), 50, seed=0)
@@ -37,6 +38,7 @@ def run(tmp_path, step, **settings):
         ("return {'L': -state['L']}", "positive semidefinite"),
         ("return {'L': np.eye(4)}", "4 items, not 5"),
         ("return {'L': np.zeros((5, 5))}", "probability zero"),
+        ("return state | {'finished': np.ones(2)}", "'finished' must be true or false"),
         ("return None", "must return a dict"),
         ("return state | {'note': object()}", "'note' must be a number or an array"),
     ],
@@ -47,7 +49,8 @@ def test_a_fault_is_a_status_with_a_reason(tmp_path, step, reason):
     assert np.array_equal(result.kernel, START)
 
 
-def test_a_step_that_never_ends_is_interrupted(tmp_path):
+def test_a_step_that_never_ends_is_interrupted(tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "OVERRUN_GRACE", 0.05)
     result = run(tmp_path, "while True: pass", time_limit=0.01)
     assert result.status == "timeout" and "overran" in result.message
     assert np.array_equal(result.kernel, START)

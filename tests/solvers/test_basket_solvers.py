@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 import oracles
 import pytest
+from fit_tasks import leave_checkpoint, task_of
 from model_cases import random_arrays
 from oracles import random_subsets
 
 from pipeline_pkg import InputError, Problem, Subsets, fit, load_model, log_likelihood, sample
 from pipeline_pkg.fitting.registry import find_solver
+from pipeline_pkg.fitting.run import Supervision, run_fit
 from pipeline_pkg.models.families import model_from_arrays
 from pipeline_pkg.passes import backend
 from pipeline_pkg.solvers import mixture_search, penalty_search, search_space
@@ -23,6 +25,7 @@ from pipeline_pkg.solvers.mixture_objective import (
     initial_parameters,
     model_in,
 )
+from pipeline_pkg.solvers.validation import search_ending
 
 FAMILIES = {
     "mixture": Settings(3, 2, 1, strength=0.7, ridge=2, is_mixture=True),
@@ -137,6 +140,8 @@ def test_auto_takes_a_rank():
     data = sparse_baskets(200, 30, 0)
     assert fit(data, rank=2).learned.describe() == "diagonal plus rank 2"
     assert np.array_equal(fit(data, rank=30).kernel, fit(data).kernel)
+    with pytest.raises(InputError, match="at most 128, or at least 300 for a full kernel"):
+        fit(Subsets.from_lists([[0], [1, 299]]), rank=200)
 
 
 @pytest.mark.parametrize("name", ["auto", "ndpp", "mixture", "independent"])
@@ -258,6 +263,31 @@ def test_a_stage_that_ends_at_its_cap_is_reported(solver, search, monkeypatch):
     monkeypatch.setattr(search, "_FINAL_ITERATIONS", 5)
     result = fit(data, solver, rank=6)
     assert result.status == "max_iter" and "final stage ended at its cap of 5" in result.message
+
+
+@pytest.mark.parametrize("solver", ["auto", "ndpp", "mixture"])
+def test_a_search_that_tol_cuts_short_says_so(solver):
+    result = fit(sample(np.eye(6) + 0.9, 100, seed=0), solver, tol=0.1)
+    assert result.status == "converged" and "before the search had ended" in result.message
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["auto", "mixture"])
+def test_a_search_resumes_from_a_late_stage_to_the_same_bits(solver, tmp_path, monkeypatch):
+    for search in (mixture_search, penalty_search):
+        monkeypatch.setattr(search, "_STAGE_ITERATIONS", 5)
+    task = task_of(solver, prototypes(5, 100, 0, n_items=8), np.eye(8) + 0.1)
+    whole, path = run_fit(task), tmp_path / "checkpoint.h5"
+    leave_checkpoint(task, path, 17)
+    resumed = run_fit(task, supervision=Supervision(path, np.inf, lambda seconds: None))
+    assert (resumed.info["resumed_at"], resumed.message) == (17, whole.message)
+    assert np.array_equal(resumed.trace["log_likelihood"], whole.trace["log_likelihood"])
+
+
+def test_every_stage_that_ends_at_its_cap_is_named():
+    names = [f"rank={rank}" for rank in range(7)]
+    message = search_ending("fitted", names, final_cap=None)[1]
+    assert message == f"fitted; 7 search stages ended at the cap of iterations ({', '.join(names)})"
 
 
 def test_a_search_that_runs_out_of_work_says_so(monkeypatch):

@@ -9,7 +9,7 @@ from dataclasses import make_dataclass
 import numpy as np
 import oracles
 import pytest
-from fit_tasks import leave_checkpoint, run_supervised, task_of
+from fit_tasks import leave_checkpoint, never_interrupt, run_supervised, task_of
 from oracles import basic, random_subsets, wishart
 from sweeps import ROOT
 
@@ -91,7 +91,8 @@ def test_no_iterations_return_the_start(solver):
     assert result.kernel == pytest.approx(START)
 
 
-def test_a_time_limit_stops_it(solver):
+def test_a_time_limit_stops_it(solver, monkeypatch):
+    never_interrupt(monkeypatch)
     result = run(solver, time_limit=1e-9, tol=0)
     assert len(result.trace["seconds"]) == 2
     assert result.status == ("converged" if solver in IN_ONE_STEP else "timeout")

@@ -97,10 +97,15 @@ class ExternalSolver(Solver):
     def check_interpreter(self) -> None:
         if not hasattr(os, "mkfifo"):
             raise InputError(f"{self.name} needs named pipes, which this system lacks; use WSL")
-        if shutil.which(self.runner_words[0]) is None:
+        program = self.runner_words[0]
+        if shutil.which(program) is None:
+            cure = self.language.installation
+            if self.runner is not None:
+                cure = f"put it on the PATH or correct `runner`. If you have none, {cure}"
+            else:
+                cure += ", or name another interpreter of its language as `runner`"
             raise InputError(
-                f"{self.name} needs the interpreter {self.runner_words[0]}, which was not found; "
-                f"{self.language.installation}"
+                f"{self.name} needs the interpreter {program}, which was not found; {cure}"
             )
         if self.language.probe:
             try:

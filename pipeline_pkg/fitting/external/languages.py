@@ -66,21 +66,20 @@ LANGUAGES = {
         default_runner="octave",
         arguments=_matlab_arguments,
         installation="install GNU Octave (apt install octave, or conda install -c conda-forge "
-        "octave), or set `runner` to your matlab",
+        "octave)",
     ),
     ".jl": Language(
         adapter=ADAPTERS / "dppbench_adapter.jl",
         default_runner="julia",
         arguments=_julia_arguments,
-        installation="install Julia (with juliaup, or conda install -c conda-forge julia), or set "
-        "`runner` to its path",
+        installation="install Julia (with juliaup, or conda install -c conda-forge julia)",
         needs_warm_up=True,
     ),
     ".py": Language(
         adapter=ADAPTERS / "dppbench_adapter.py",
         default_runner="python",
         arguments=_python_arguments,
-        installation="create its environment (python -m venv FOLDER, then FOLDER/bin/pip install "
+        installation="create an environment (python -m venv FOLDER, then FOLDER/bin/pip install "
         "numpy), and set `runner` to FOLDER/bin/python",
         probe=("-c", "import numpy"),
     ),

@@ -10,27 +10,17 @@ from pipeline_pkg.fitting.clock import Overrun
 from pipeline_pkg.fitting.external.external_solver import ExternalSolver
 from pipeline_pkg.fitting.external.process import Cancelled
 from pipeline_pkg.fitting.external.protocol import Message, MessageKind, Session
-from pipeline_pkg.fitting.loop import FINISHED, STOPPED_ON_REQUEST, Loop, LoopHooks
+from pipeline_pkg.fitting.loop import FINISHED, STOPPED_ON_REQUEST, Loop
 from pipeline_pkg.fitting.stopping import Ending
-from pipeline_pkg.fitting.task import FitTask
-from pipeline_pkg.models.base import Model
-from pipeline_pkg.passes.shards import ShardRunner
+
+RETURN_SECONDS = 1.0  # A solver that is asked to stop has this long to return.
 
 
 class ExternalLoop(Loop):
     """The loop of a solver in another interpreter, which times its own work."""
 
-    def __init__(
-        self,
-        solver: ExternalSolver,
-        task: FitTask,
-        start: Model,
-        runner: ShardRunner,
-        hooks: LoopHooks,
-    ) -> None:
-        super().__init__(task, start, runner, hooks)
-        self.solver = solver
-        self._previous: Message | None = None
+    solver: ExternalSolver
+    _previous: Message | None = None
 
     def cost(self) -> dict[str, float]:
         # Such a solver makes its own passes over the data, which cannot be counted or timed.
@@ -61,7 +51,7 @@ class ExternalLoop(Loop):
             if ending is None:
                 ending = self.attempt(lambda: self._step(session))
             else:
-                session.ask_to_stop()
+                session.ask_to_stop(RETURN_SECONDS)
         return ending
 
     def _begin(self, session: Session, initial: Floats) -> None:

@@ -44,7 +44,6 @@ from pipeline_pkg.models.symmetric.kernel import Kernel
 LOADING_SECONDS = 300.0
 WARM_UP_SECONDS = 30.0
 
-_RETURN_SECONDS = 1.0  # A solver that is asked to stop has this long to return.
 _WARM_UP_ITEMS = 32
 _WARM_UP_ITERATIONS = 3
 _LONGEST_MESSAGE = 500
@@ -108,8 +107,13 @@ class Message:
         rows, columns = matrix.shape
         if rows > columns:
             return Kernel.from_factor(matrix)
+        if rows < columns:
+            raise InputError(
+                f"the kernel is {rows}×{columns}; it must be square, or a factor with a row for "
+                "each item and fewer columns than rows"
+            )
         rounding = max(1e-8, 16 * np.finfo(matrix.dtype).eps) * np.abs(matrix).max()
-        if rows == columns and np.isfinite(rounding) and np.abs(matrix - matrix.T).max() > rounding:
+        if np.isfinite(rounding) and np.abs(matrix - matrix.T).max() > rounding:
             return NonsymmetricKernel(matrix)
         return Kernel.from_matrix(matrix)
 
@@ -179,7 +183,7 @@ class Session:
         self._process.write_array([1])
         return self._receive(timeout)
 
-    def ask_to_stop(self, timeout: float = _RETURN_SECONDS) -> bool:
+    def ask_to_stop(self, timeout: float) -> bool:
         """Make the callback return false, and return whether the solver ended in time."""
         deadline = time.monotonic() + timeout
         with suppress(ChildError):  # The fit has ended, so a fault on the way out is ignored.
