@@ -25,8 +25,8 @@ def start(problem: Problem, initial: Kernel, options: Options) -> State:
 def step(problem: Problem, state: State, options: Options) -> State:
     """Halve the step until it ascends, take it, and try a longer one next time."""
     factor, rate = state["factor"], state["rate"]
-    value, delta = problem.gradient(kernel(state))
-    direction = 2 * delta @ factor
+    value, gradient = problem.gradient(kernel(state))
+    direction = 2 * gradient @ factor  # The chain rule turns the gradient in L into that in B.
     while problem.log_likelihood(Kernel.from_factor(factor + rate * direction)) < value:
         rate /= 2
     return {"factor": factor + rate * direction, "rate": 1.5 * rate}

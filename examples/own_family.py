@@ -32,9 +32,9 @@ class SizeFirst(Model):
         return len(self.weights)
 
     def log_probabilities(self, subsets: Subsets) -> Floats:
+        """Return log P(Y) for each subset, by the formula at the top of this file."""
         by_size = np.log(self.size_probabilities) - log_elementary(self.weights)
-        sums = np.concatenate([[0], np.cumsum(np.log(self.weights)[subsets.items])])
-        values: Floats = by_size[subsets.sizes] + np.diff(sums[subsets.offsets])
+        values: Floats = by_size[subsets.sizes] + subsets.to_matrix() @ np.log(self.weights)
         return values
 
 
@@ -56,11 +56,12 @@ def start(problem: Problem, initial: Model, options: object) -> State:
 
 def step(problem: Problem, state: State, options: object) -> State:
     """Move each weight towards the value at which its item is as frequent as it was observed."""
-    weights, data = state["weights"], problem.data
-    observed = (data.counts() + 0.5) / (len(data) + 1)
+    weights = state["weights"]
+    observed = (problem.item_counts + 0.5) / (len(problem.data) + 1)
     normalisers = log_elementary(weights)[1:]
     expected = np.empty(len(weights))
     for item, weight in enumerate(weights):
+        # For each size from 1 to N, this is the probability that such a subset holds the item.
         given_size = weight * np.exp(log_elementary(np.delete(weights, item)) - normalisers)
         expected[item] = given_size @ state["size_probabilities"][1:]
     return state | {"weights": weights * observed / expected}

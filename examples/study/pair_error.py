@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from dppbench import Model
+
 MEASURE_DIRECTION = "lower"  # With a direction, the report can name a winner by this measure.
 
 
-def measure(model: Any, data: Any, options: object) -> float:
+def measure(model: Model, data: Any, options: object) -> float:
     """Return the mean absolute error over all pairs of items."""
-    holds = np.zeros((len(data.test), model.n_items))
-    for row, basket in zip(holds, data.test.to_lists(), strict=True):
-        row[basket] = 1
+    holds = data.test.to_matrix().astype(float)  # Each row is a basket, and each column an item.
     first, second = np.triu_indices(model.n_items, 1)
     shares = (holds.T @ holds)[first, second] / len(holds)
     return float(np.abs(model.pair_marginals(first, second) - shares).mean())

@@ -1,11 +1,12 @@
-# `dppbench run` reads this file. A list anywhere is a grid, and paths start from this folder.
+# `dppbench run` reads this file. A list anywhere means "try each", and paths start from this folder.
 # After an edit, only the fits that it changes are redone. `dppbench run --dry-run` shows them.
 results: results
 
 experiments:
-  first:                            # any name
+  first:                            # any name for the experiment
     data:
-      distribution: [wishart, clustered]  # or basic, low_rank, features, attracting, or a file
+      # The others are basic, topics, low_rank, features and attracting. You can also name a file.
+      distribution: [wishart, clustered]
       n_items: 20
       n_subsets: 2000
     seeds: 3                        # a count or a list
@@ -13,7 +14,7 @@ experiments:
       picard: {step: 1.3, label: Picard}
       em: {}
       auto: {}
-      independent: {}               # the floor: no interactions between items
+      independent: {}               # a model in which items do not interact
       # The others are balanced, lbfgs, mm, k_ascent, low_rank, picard_features, mixture, ndpp and
       # chow_liu. You can also name a file of your own: .py, .m or .jl.
 
