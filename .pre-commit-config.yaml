@@ -1,4 +1,5 @@
 # The hooks call the make targets, so they use the tool versions that CI uses.
+minimum_pre_commit_version: "3.2.0"
 default_install_hook_types: [pre-commit, pre-push]
 repos:
   - repo: local

@@ -18,10 +18,11 @@ jobs:
       matrix:
         target: [lint, docs, test, test-install]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      # The tests also need a browser and a C compiler, which the runner has.
       - name: Install the programs that the tests call
         if: matrix.target == 'test'
         run: |
