@@ -1,8 +1,11 @@
 site_name: dppbench
 site_description: A benchmark of ways to learn a determinantal point process, and a fast learner
-# The site is opened from a folder as well as served, and loads nothing from the network.
+# The site can be opened from its folder, and loads nothing from the network. Only its search box needs
+# a server, such as `mkdocs serve`.
 use_directory_urls: false
-exclude_docs: "*.py"
+exclude_docs: |
+  *.py
+  __pycache__/
 validation:
   omitted_files: warn
   anchors: warn
@@ -12,8 +15,10 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy]
 
+extra_css: [tables.css]
+hooks: [docs/command_help.py]
+
 markdown_extensions:
-  - mkdocs-click
   - pymdownx.superfences
   - toc: {permalink: true}
 
@@ -25,6 +30,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_options: {warn_missing_types: false}
+            docstring_section_style: list
             heading_level: 3
             members_order: source
             show_bases: false
@@ -48,7 +54,7 @@ nav:
       - Run on a cluster: clusters.md
   - Findings:
       - Leaderboard: leaderboard.md
-      - Scaling: scaling.md
+      - Large problems: scaling.md
       - Recovering the kernel: recovery.md
       - The paper's claims: paper.md
       - Performance: performance.md
@@ -58,4 +64,5 @@ nav:
       - Config: configuration.md
       - Result columns: results.md
       - File formats: formats.md
+      - Rules for your own code: plugins.md
       - Architecture: architecture.md
