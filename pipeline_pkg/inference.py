@@ -17,7 +17,7 @@ from pipeline_pkg.core.arrays import Floats, Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import check_count, check_dense, check_memory
 from pipeline_pkg.core.subsets import Baskets, Subsets, check_subsets
-from pipeline_pkg.core.wording import counted, listed
+from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.models.base import Model, checked_log_probabilities
 from pipeline_pkg.models.labels import item_numbers, labelled_array
 from pipeline_pkg.models.recommendation import greedy_rerank
@@ -297,9 +297,11 @@ def _finite_scores(values: Any, keys: Sequence[object]) -> Floats:
         scores = np.array([float(v) if isinstance(v, Real | Decimal) else np.nan for v in values])
     if not np.isfinite(scores).all():
         position = int(np.isfinite(scores).argmin())
+        value = values[position]
+        shown = f"the text {quoted(str(value))}" if isinstance(value, str) else f"{value!s:.40}"
         raise InputError(
-            f"the relevance of {str(keys[position])!r} is {values[position]!s:.40}; give a finite "
-            "number (not NaN), or leave the item out"
+            f"the relevance of {str(keys[position])!r} is {shown}; give a finite number (not NaN), "
+            "or leave the item out"
         )
     return scores
 

@@ -140,7 +140,8 @@ def _load_entry_point(kind: str, name: str, built_in: list[str]) -> tuple[Module
 
     installed = entry_points(group=f"dppbench.{kind}s")
     if name not in installed.names:
-        choices = [*built_in, *sorted(installed.names), "or a path to a .py file"]
+        suffixes = ".py, .m or .jl" if kind == "solver" else ".py"
+        choices = [*built_in, *sorted(installed.names), f"or a path to a {suffixes} file"]
         raise unknown_name(kind, name, choices)
     try:
         module = import_module(installed[name].module)

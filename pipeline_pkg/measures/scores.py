@@ -9,6 +9,7 @@ from pipeline_pkg.core.subsets import Subsets
 from pipeline_pkg.measures.prediction import MAX_BASKETS, prediction
 from pipeline_pkg.measures.recovery import marginal_errors, recovery_errors
 from pipeline_pkg.models.base import Model, checked_log_probabilities
+from pipeline_pkg.models.families import StoredModel
 from pipeline_pkg.models.nonsymmetric import NonsymmetricKernel
 from pipeline_pkg.models.symmetric.kernel import Kernel
 from pipeline_pkg.solvers import independent
@@ -60,13 +61,14 @@ def measure(
         best = max(attainable)
         scores["stuck"] = float(train_ll < best - max(tol, _ROUNDING) * max(abs(best), 1))
     scores |= model.kernel_statistics()
-    if dataset.truth is not None:
+    if dataset.truth is None:
+        if _can_rank(model, dataset.test):
+            scores |= prediction(model.next_item_odds, dataset.test)
+    elif not isinstance(dataset.truth, StoredModel):  # A file holds no code for a user's family.
         # The dataset has already numbered the truth's items as its own, so labels play no part.
         unlabelled = model.with_labels(None)
         scores |= marginal_errors(unlabelled, dataset.truth)
         scores |= recovery_errors(unlabelled, dataset.truth)
-    elif _can_rank(model, dataset.test):
-        scores |= prediction(model.next_item_odds, dataset.test)
     return scores
 
 

@@ -130,9 +130,10 @@ def unstored_fields(model: Model) -> list[str]:
     if type(model).arrays is not Model.arrays:
         return []
     defaults: dict[str, Any] = {}
-    for each in fields(model) if is_dataclass(model) else ():
-        make_default = each.default_factory
-        defaults[each.name] = make_default() if callable(make_default) else each.default
+    if is_dataclass(model):
+        for each in fields(model):
+            make_default = each.default_factory
+            defaults[each.name] = make_default() if callable(make_default) else each.default
     stored = model.arrays()
     # The values may be of any type, and some types cannot be compared with ==.
     return [

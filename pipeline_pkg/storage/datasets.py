@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -95,10 +95,10 @@ def write_dataset(path: Path, dataset: Dataset) -> None:
             file["features"] = dataset.features
 
 
-def read_dataset(path: Path, families: Iterable[type[Model]] = ()) -> Dataset:
+def read_dataset(path: Path) -> Dataset:
     """Return the contents of a dataset file. The checksum is that of the subsets as they are now.
 
-    `families` are classes that the truth may be of, besides the built-in ones.
+    A truth of a user's own family is returned as a `StoredModel`.
     """
     with hdf5.reading(Path(path), "dataset") as file:
         parts = _read_parts(file)
@@ -106,7 +106,7 @@ def read_dataset(path: Path, families: Iterable[type[Model]] = ()) -> Dataset:
         return Dataset(
             train=parts["train"],
             test=parts["test"],
-            truth=read_model(file["truth"], n_items, families) if "truth" in file else None,
+            truth=read_model(file["truth"], n_items) if "truth" in file else None,
             features=file["features"][()] if "features" in file else None,
             facts=hdf5.read_attributes(file),
             scores=hdf5.read_attributes(file["scores"]) | {"data_checksum": data_checksum(parts)},

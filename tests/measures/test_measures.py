@@ -2,14 +2,14 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
-from model_cases import Coins
+from model_cases import Coins, CompleteCoins
 from oracles import wishart
 
 from pipeline_pkg import Kernel, NonsymmetricKernel, Subsets, fit, sample
 from pipeline_pkg.measures.prediction import prediction
 from pipeline_pkg.measures.scores import held_out_log_probabilities, measure
 from pipeline_pkg.models.recommendation import greedy_map
-from pipeline_pkg.storage.datasets import Dataset
+from pipeline_pkg.storage.datasets import Dataset, read_dataset, write_dataset
 
 KERNEL = wishart(6, 0)
 CHANCES = oracles.probabilities(KERNEL)
@@ -91,6 +91,12 @@ def test_what_a_family_cannot_do_is_left_empty():
     scores = pd.Series(measure(model, dataset)).dropna()
     assert scores.to_dict() == pytest.approx(dict.fromkeys(["train_ll", "test_ll"], -6 * np.log(2)))
     assert measure(model, Dataset(dataset.train, dataset.test))["mpr"] == 50
+
+
+def test_a_stored_truth_of_a_users_family_leaves_the_errors_empty(tmp_path):
+    write_dataset(tmp_path / "data.h5", drawn_from(CompleteCoins(np.full(6, 0.5))))
+    scores = measure(Kernel(KERNEL), read_dataset(tmp_path / "data.h5"), maximises_likelihood=True)
+    assert scores.keys() == {"train_ll", "test_ll", "stuck", "rank", "off_diagonal"}
 
 
 def test_the_kept_log_probabilities_are_those_of_the_test_part():

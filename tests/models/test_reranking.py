@@ -116,7 +116,7 @@ def test_embeddings_need_no_square_matrix():
     [
         ({"relevance": {"tea": 1, "jam": np.nan}}, "relevance of 'jam' is nan"),
         ({"relevance": [1, np.inf, 0]}, "relevance of 'coffee' is inf"),
-        ({"relevance": {"tea": "high"}}, "relevance of 'tea' is high"),
+        ({"relevance": {"tea": "high"}}, "relevance of 'tea' is the text 'high'"),
         ({"relevance": pd.Series([1, None], ["tea", "jam"], "Int64")}, "relevance of 'jam'"),
         ({"relevance": {"cofee": 1}}, "no item 'cofee'; did you mean: coffee"),
         ({"relevance": pd.Series([1, 2], ["tea", "tea"])}, "several scores for 'tea'"),
