@@ -21,7 +21,8 @@ from pipeline_pkg.core.code_digests import code_digest
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.random_streams import fingerprint
 from pipeline_pkg.models.base import Model
-from pipeline_pkg.models.starts import DENSE_STARTS
+from pipeline_pkg.models.distributions import DISTRIBUTIONS
+from pipeline_pkg.models.starts import DATA_STARTS, DENSE_STARTS
 from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.version import CORE_VERSION
 
@@ -36,6 +37,11 @@ _REAL_DATA_CODE = "pipeline_pkg.sweep.config.datasets:real_dataset"
 _FAMILIES_CODE = "pipeline_pkg.models.families:FAMILIES"
 _START_CODE = "pipeline_pkg.sweep.config.starts:make_start"
 _START_FILE_CODE = "pipeline_pkg.readers.kernels:as_start"
+# The code of each distribution and start, by name. A key covers only the one that it was made with.
+_CODE_OF_CHOICE: dict[str, object] = {
+    **DISTRIBUTIONS,
+    **{name: f"pipeline_pkg.models.starts:{name}" for name in DATA_STARTS},
+}
 
 _KEY_LENGTH = 12
 _LONGEST_SLUG = 64
@@ -121,7 +127,7 @@ class DatasetSpec:
         roots = [_SYNTHETIC_DATA_CODE if source.is_synthetic else _REAL_DATA_CODE]
         if source.has_truth:  # A truth from a file may be of any family, and is scored.
             roots.append(_FAMILIES_CODE)
-        code = _package_code(*roots)
+        code = _package_code(*roots, choice=source.distribution)
         key = fingerprint(
             CORE_VERSION, code, source.distribution, source.parameters, source.contents, self.seed
         )
@@ -203,7 +209,8 @@ class FitSpec:
     def stem(self) -> str:
         """The name of its file, without the suffix."""
         method, dataset = self.method, self.dataset.stem
-        parts = [dataset, method.key, self.init, _package_code(_START_CODE), str(self.workers)]
+        start_code = _package_code(_START_CODE, choice=self.init)
+        parts = [dataset, method.key, self.init, start_code, str(self.workers)]
         if self.start_file:
             parts += [self.start_file.contents, _package_code(_START_FILE_CODE)]
         if self.threads > 1:
@@ -213,8 +220,12 @@ class FitSpec:
         return f"{dataset.rpartition('-')[0]}--{solver}--{slug(self.init)}-{key}"
 
 
-# A large plan asks for the same few digests once for every fit.
-_package_code = cache(code_digest)
+@cache  # A large plan asks for the same few digests once for every fit.
+def _package_code(*roots: str, choice: str = "") -> str:
+    """Return a digest of code that can run any distribution or start, and here runs `choice`."""
+    shared = code_digest(*roots, without=_CODE_OF_CHOICE.values())
+    chosen = code_digest(_CODE_OF_CHOICE[choice]) if choice in _CODE_OF_CHOICE else ""
+    return shared + chosen
 
 
 @cache

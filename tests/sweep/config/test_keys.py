@@ -1,5 +1,6 @@
 """An edit to the package redoes the fits that are computed with that code, and no others."""
 
+import json
 import shutil
 import sys
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.run import FitTask, run_fit
 from pipeline_pkg.fitting.solver import FIT_MODULES
 from pipeline_pkg.measures.scores import measure
+from pipeline_pkg.models.distributions import DISTRIBUTIONS
+from pipeline_pkg.models.starts import STARTS
 from pipeline_pkg.sweep.config import specs
 from pipeline_pkg.sweep.config.datasets import real_dataset, synthetic_dataset
 from pipeline_pkg.sweep.config.starts import make_start
@@ -30,8 +33,12 @@ CONFIG = """experiments:
   real:
     data: {file: shop.csv}
     solvers: [independent]
+  signed:
+    data: {distribution: topics, n_items: 30, n_subsets: 30, mean_size: 3}
+    init: signed_moments
+    solvers: [mm]
 """
-SYNTHETIC = {"picard", "em", "mine"}
+SYNTHETIC = {"picard", "em", "mine", "mm"}
 ALL = SYNTHETIC | {"independent"}
 
 
@@ -99,6 +106,10 @@ def changed(before, after):
     [
         ("solvers/picard.py", redefining("step"), {"picard"}),
         ("models/starts.py", redefining("named_start"), ALL),
+        ("models/starts.py", redefining("moments"), set()),
+        ("models/signed_moments.py", redefining("signed_marginal_kernel"), {"mm"}),
+        ("models/distributions.py", redefining("Topics"), {"mm"}),
+        ("models/distributions.py", redefining("Clustered"), set()),
         ("measures/scores.py", redefining("measure"), ALL),
         ("fitting/run.py", redefining("run_fit"), ALL),
         ("sampling.py", redefining("sample"), SYNTHETIC),
@@ -170,27 +181,57 @@ def definitions_run_by(function):
     return result, {(module, name) for module, name in ran if not name.startswith(("<", "__"))}
 
 
+def covered(*roots, choice=None):
+    """Return the definitions that a key covers, if it was made with this distribution or start."""
+    choices = specs._CODE_OF_CHOICE
+    lines = covered_definitions(*roots, without=choices.values() if choice else ())
+    if choice in choices:
+        lines = lines + covered_definitions(choices[choice])
+    return {tuple(line.split(" ")[:2]) for line in lines}
+
+
+def drawn(plan, distribution):
+    """Return a small dataset, and the definitions that drawing it ran."""
+    data = f"{{distribution: {distribution}, n_items: 24, n_subsets: 30}}"
+    (spec,) = plan(f"experiments: {{a: {{data: {data}, solvers: [em]}}}}").datasets.values()
+    dataset, ran = definitions_run_by(lambda: synthetic_dataset(spec, 1))
+    parameters = json.dumps(spec.source.parameters)
+    dataset.facts.update(seed=0, distribution=distribution, parameters=parameters)
+    return dataset, ran
+
+
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_a_datasets_key_covers_all_the_code_that_really_draws_it(plan, name):
+    _, ran = drawn(plan, name)
+    assert ran and ran <= covered(specs._SYNTHETIC_DATA_CODE, specs._FAMILIES_CODE, choice=name)
+
+
+def test_a_datasets_key_covers_all_the_code_that_really_reads_it(keys, plan):
+    (real,) = (spec for spec in plan(CONFIG).datasets.values() if not spec.source.is_synthetic)
+    _, ran = definitions_run_by(lambda: real_dataset(real))
+    assert ran and ran <= covered(specs._REAL_DATA_CODE, choice="file")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("init", [*STARTS, "truth", "topics"])
+def test_a_fits_key_covers_all_the_code_that_really_makes_its_start(plan, init):
+    dataset, _ = drawn(plan, "topics" if init == "topics" else "features")
+    _, ran = definitions_run_by(lambda: make_start(init, None, dataset, rank=9))
+    assert ran and ran <= covered(specs._START_CODE, choice=init)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["picard", "auto", "mixture"])
-def test_keys_cover_all_the_code_that_really_runs(keys, plan, name):
-    def covered(*roots):
-        return {tuple(line.split(" ")[:2]) for line in covered_definitions(*roots)}
-
-    synthetic, real = plan(CONFIG).datasets.values()
-    _, ran = definitions_run_by(lambda: real_dataset(real))
-    assert ran and ran - covered(specs._REAL_DATA_CODE) == set()
-    dataset, ran = definitions_run_by(lambda: synthetic_dataset(synthetic, 1))
-    assert ran and ran - covered(specs._SYNTHETIC_DATA_CODE) == set()
-
-    dataset.facts.update(seed=0, distribution="wishart")
+def test_a_fits_key_covers_all_the_code_that_really_fits_and_scores(plan, name):
+    dataset, _ = drawn(plan, "clustered")
+    start = make_start("wishart", None, dataset, rank=0)
     task = FitTask(
         solver=find_solver(name),
         params={"max_iter": 2},
         train=dataset.train,
         test=dataset.test,
-        init="moments",
-        make_start=lambda rank: make_start("moments", None, dataset, rank),
+        init="wishart",
+        make_start=lambda rank: start,
     )
     _, ran = definitions_run_by(lambda: measure(run_fit(task).learned, dataset))
-    roots = f"pipeline_pkg.solvers.{name}", specs._START_CODE, *FIT_MODULES
-    assert ran and ran - covered(*roots) == set()
+    assert ran and ran <= covered(f"pipeline_pkg.solvers.{name}", *FIT_MODULES)
