@@ -78,7 +78,9 @@ def load_inputs(fit_file: str | os.PathLike[str]) -> FitInputs:
     With a fit that exists, this repeats it::
 
         inputs, info = dppbench.load_inputs(path), dppbench.load_model(path).info
-        options = json.loads(info["params"])
+        options = json.loads(info["params"]) | {"features": inputs.features}
+        if inputs.validation is not None:
+            options["validation"] = inputs.validation
         dppbench.fit(inputs.train, info["solver"], init=inputs.start, seed=info["seed"], **options)
     """
     path = Path(fit_file).expanduser()

@@ -56,7 +56,7 @@ def run_batch(arguments: Namespace) -> None:
     Raises
     ------
     OSError
-        If a file could not be made, once all the others have been tried.
+        If a file that is not optional could not be made, once all the others have been tried.
     """
     results, run, batch = ResultsFolder(arguments.results), arguments.run, arguments.batch
     task = results.task(run, batch)
@@ -65,50 +65,73 @@ def run_batch(arguments: Namespace) -> None:
     # Whatever stopped an earlier attempt may stop this one too, so what has a log goes last.
     members = sorted(read_members(task), key=lambda member: results.log(member.name).exists())
 
-    journal_name, errors = f"{run}-{batch}", []
+    journal_name = f"{run}-{batch}"
     done, failed, seconds = 0, 0, 0.0
     handler = partial(_make_file, results, journal_name, arguments.threads)
     with closing(WorkerProcess(handler)) as worker:
+        supervisor = _Supervisor(worker, results, journal_name)
         for member in members:
-            try:
-                status = _make_member(worker, results, member)
-            except DiskFullError:
-                raise
-            except OSError as error:
-                _record_missing(results, journal_name, member.name, str(error))
-                errors.append(f"{member.name}: {error}")
-            else:
-                done += member.name.startswith("fits/")
-                failed += status == "failed"
+            status = supervisor.make(member)
+            if member.name.startswith("fits/") and status != journal.MISSING:
+                done += 1
+            if status == "failed":
+                failed += 1
             seconds += member.seconds
             progress = journal.BatchProgress(batch, done, failed, seconds)
             journal.report_progress(results.progress(run), progress)
-    if len(errors) > 1:
-        raise OSError(f"{errors[0]} (and {len(errors) - 1} more)")
-    if errors:
-        raise OSError(errors[0])
+
+    failures = supervisor.failures
+    lost = [each.name for each in members if each.name in failures and not each.is_optional]
+    if lost:
+        others = f" (and {len(lost) - 1} more)" if len(lost) > 1 else ""
+        raise OSError(f"{lost[0]}: {failures[lost[0]]}{others}")
 
 
-def _make_member(worker: "WorkerProcess", results: ResultsFolder, member: Member) -> str:
-    """Have the worker make one file, and return its status."""
-    print(member.name, flush=True)
-    if file_version(results.folder / member.name) not in (ABSENT, member.replaces):
-        status = "made already"
-    else:
+class _Supervisor:
+    """Hands files to a worker, and keeps in `failures` why any could not be made, by name."""
+
+    def __init__(self, worker: "WorkerProcess", results: ResultsFolder, journal_name: str) -> None:
+        self._worker, self._results, self._journal_name = worker, results, journal_name
+        self.failures: dict[str, str] = {}
+
+    def make(self, member: Member) -> str:
+        """Make one file, and return its status, which is `MISSING` if it could not be made."""
+        print(member.name, flush=True)
         try:
-            status = str(worker.call(member, None))
+            status = self._call_worker(member)
+        except DiskFullError:
+            raise
+        except OSError as error:
+            self._record_failure(member.name, str(error))
+            return journal.MISSING
+        print(f"  {status}", flush=True)
+        return status
+
+    def _call_worker(self, member: Member) -> str:
+        folder = self._results.folder
+        if file_version(folder / member.name) not in (ABSENT, member.replaces):
+            return "made already"
+        dataset = member.dataset_member()
+        if dataset and not (folder / dataset.name).exists():
+            if dataset.name not in self.failures:
+                self.make(dataset)
+            if dataset.name in self.failures:
+                raise OSError(f"its dataset could not be made: {self.failures[dataset.name]}")
+        try:
+            return str(self._worker.call(member, None))
         except SolverLostError as loss:
-            status = str(worker.call(member, str(loss)))
-    print(f"  {status}", flush=True)
-    return status
+            return str(self._worker.call(member, str(loss)))
 
-
-def _record_missing(results: ResultsFolder, journal_name: str, name: str, reason: str) -> None:
-    print(f"  not made: {reason}", flush=True)
-    with suppress(OSError), results.log(name).open("a", encoding="utf-8", errors="replace") as log:
-        print(f"not made: {reason}", file=log)
-    details = json.dumps({"reason": reason})
-    journal.append(results, journal_name, journal.Entry(name, ABSENT, journal.MISSING, "", details))
+    def _record_failure(self, name: str, reason: str) -> None:
+        self.failures[name] = reason
+        print(f"  not made: {reason}", flush=True)
+        log = self._results.log(name)
+        with suppress(OSError):
+            log.parent.mkdir(parents=True, exist_ok=True)
+            with log.open("a", encoding="utf-8", errors="replace") as file:
+                print(f"not made: {reason}", file=file)
+        entry = journal.Entry(name, ABSENT, journal.MISSING, "", json.dumps({"reason": reason}))
+        journal.append(self._results, self._journal_name, entry)
 
 
 def _make_file(*arguments: Any) -> str:
@@ -170,7 +193,11 @@ class WorkerProcess:
             answer = self._pipe.recv()
         except (EOFError, ConnectionError):
             raise self._crash_error() from None
-        if isinstance(answer, BaseException):
+        if isinstance(answer, KeyboardInterrupt):
+            # Only the worker was stopped. A signal to the whole job raises in this process too.
+            self.close()
+            raise _killed_error("SIGTERM or SIGINT")
+        if isinstance(answer, Exception):
             raise answer
         return answer
 
@@ -211,12 +238,14 @@ class WorkerProcess:
         self.close()
         cause = signal.Signals(-code).name if code and code < 0 else f"exit code {code}"
         if cause in _SIGNALS_FROM_OUTSIDE:
-            return OSError(
-                f"its process was killed from outside ({cause}), perhaps for lack of memory"
-            )
+            return _killed_error(cause)
         if self._deadline.value == _NO_DEADLINE:
             return OSError(f"its process ended abruptly ({cause}), though no solver was running")
         return SolverLostError(f"the solver's process ended abruptly ({cause})")
+
+
+def _killed_error(cause: str) -> OSError:
+    return OSError(f"its process was killed from outside ({cause}), perhaps for lack of memory")
 
 
 def _children(recursive: bool) -> set[Any]:

@@ -78,9 +78,7 @@ def make_file(
         _start_log(results, member.name)
         if member.name.startswith("fits/"):
             return _make_fit(results, journal_name, threads, member, failure, report_time_left)
-        spec = dataset_from(member.arguments["spec"])
-        _check_key(member, spec)
-        _make_dataset(results, journal_name, threads, spec, member.name)
+        _make_dataset(results, journal_name, threads, member)
         return "made"
 
 
@@ -96,8 +94,6 @@ def _make_fit(
     _check_key(member, spec)
     print(f"{spec.method.solver} {spec.method.params_text}, from the start {spec.init}")
     dataset_file = results.folder / dataset_name
-    if not dataset_file.exists():
-        _make_dataset(results, journal_name, threads, spec.dataset, dataset_name)
     gc.collect()  # Otherwise the last fit's garbage would be collected on this one's clock.
     _reset_peak_memory()
     dataset = _read_dataset(dataset_file)
@@ -138,16 +134,16 @@ def _start_log(results: ResultsFolder, name: str) -> None:
     print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} on {socket.gethostname()}: {name}")
 
 
-def _make_dataset(
-    results: ResultsFolder, journal_name: str, threads: int, spec: DatasetSpec, name: str
-) -> None:
+def _make_dataset(results: ResultsFolder, journal_name: str, threads: int, member: Member) -> None:
     # This loads all the readers, which a batch of fits seldom needs.
     from pipeline_pkg.sweep.config.datasets import make_dataset
 
+    spec, path = dataset_from(member.arguments["spec"]), results.folder / member.name
+    _check_key(member, spec)
     dataset = make_dataset(spec, threads)
-    write_dataset(results.folder / name, dataset)
-    records.record_dataset(results, journal_name, name, read_data_checksum(results.folder / name))
-    print(f"made {name}, with {len(dataset.train):,} training subsets")
+    write_dataset(path, dataset)
+    records.record_dataset(results, journal_name, member.name, read_data_checksum(path))
+    print(f"made, with {len(dataset.train):,} training subsets")
 
 
 @lru_cache(maxsize=1)

@@ -112,8 +112,15 @@ class ResultsFolder:
         target.parent.mkdir(parents=True, exist_ok=True)
         return (self.folder / name).replace(target)
 
-    def remove_temporary_files(self) -> None:
-        """Delete the files that killed jobs were writing. The caller must hold the lock."""
+    def remove_leftovers(self) -> None:
+        """Delete what killed jobs left: half-written files, and checkpoints of finished fits.
+
+        The caller must hold the lock.
+        """
+        for path in (self.folder / "checkpoints").glob("*.h5"):
+            fit_version = file_version(self.folder / fit_name(path.stem))
+            if version_time(fit_version) >= version_time(file_version(path)):
+                path.unlink(missing_ok=True)
         for kind in ("datasets", "fits", "checkpoints"):
             for path in filter(is_temporary_file, (self.folder / kind).glob(".*")):
                 path.unlink(missing_ok=True)

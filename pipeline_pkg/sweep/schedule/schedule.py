@@ -38,11 +38,24 @@ from pipeline_pkg.version import __version__
 
 @dataclass(frozen=True)
 class Batch:
-    """The work of one job of the rule `generate` or `fit`. Its name is that rule's wildcard."""
+    """The work of one job.
+
+    Attributes
+    ----------
+    rule : {"generate", "fit"}
+        The job's rule.
+    name : str
+        The value of that rule's wildcard.
+    items : list of WorkItem
+        The datasets or the fits that it makes.
+    optional : collection of str
+        The names of the files that it may fail to make; see `Member.is_optional`.
+    """
 
     rule: str
     name: str
     items: list[WorkItem]
+    optional: Collection[str] = ()
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -112,9 +125,11 @@ class Schedule:
             for rule, items in work.items()
             for batch_items in pack(items, self.plan.batch_seconds, self.capacity)
         ]
+        needed = {item.dataset for item in work["fit"]}
+        absent = {name for name in needed if self.inventory.entry(name) is None}
         digits = len(str(len(packed)))
         batches = (
-            self._batch(rule, f"{number:0{digits}}", items)
+            self._batch(rule, f"{number:0{digits}}", items, optional=absent)
             for number, (rule, items) in enumerate(packed, start=1)
         )
         return {batch.name: batch for batch in batches}
@@ -198,6 +213,7 @@ class Schedule:
                 replaces=self.inventory.versions.get(item.name, ABSENT),
                 seconds=item.estimate.seconds,
                 arguments=self._arguments(item.name),
+                is_optional=item.name in batch.optional,
             )
             for item in batch.items
         )
@@ -227,12 +243,14 @@ class Schedule:
         names = dict.fromkeys(dataset_name(self.fits[name].dataset.stem) for name in fits)
         return [name for name in names if self.inventory.entry(name) is None]
 
-    def _batch(self, rule: str, number: str, items: list[WorkItem]) -> Batch:
+    def _batch(
+        self, rule: str, number: str, items: list[WorkItem], optional: Collection[str] = ()
+    ) -> Batch:
         datasets = [self.datasets[item.dataset] for item in items]
         solvers: Iterable[str] = ()
         if rule == "fit":
             solvers = (self.fits[item.name].method.solver for item in items)
-        return Batch(rule, f"{number}--{describe(datasets, solvers)}", items)
+        return Batch(rule, f"{number}--{describe(datasets, solvers)}", items, optional)
 
     def _fit_item(self, name: str) -> WorkItem:
         fit = self.fits[name]

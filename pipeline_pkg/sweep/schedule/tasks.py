@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipeline_pkg.core.errors import InputError
+from pipeline_pkg.sweep.schedule.results_folder import ABSENT
 
 # On a cluster, two Snakemake processes start each job, and share its memory and time.
 _LAUNCHER_MB = 500
@@ -80,12 +81,27 @@ class Member(NamedTuple):
         Its estimated time.
     arguments : dict
         Its spec, and the settings of the config that the worker needs.
+    is_optional : bool
+        Whether the job succeeds even if this file cannot be made. That holds for a dataset that
+        missing fits need. Their batches try it again and lose only those fits, whereas a failed job
+        would keep those batches from starting at all.
     """
 
     name: str
     replaces: str
     seconds: float
     arguments: dict[str, Any]
+    is_optional: bool = False
+
+    def dataset_member(self) -> "Member | None":
+        """Return the member that makes this fit's dataset, or None if this is itself a dataset."""
+        if "dataset" not in self.arguments:
+            return None
+        arguments = {
+            "spec": self.arguments["spec"]["dataset"],
+            "package_stamp": self.arguments["package_stamp"],
+        }
+        return Member(self.arguments["dataset"], ABSENT, 0, arguments)
 
 
 def task_text(estimate: Estimate, members: Iterable[Member], encode: Callable[[Any], Any]) -> str:

@@ -21,7 +21,7 @@ from pipeline_pkg.sweep.snakemake.planned_sweep import PlannedSweep
 # These rules make no dataset or fit, so they may run beside a sweep.
 _RULES_WITHOUT_LOCK = {"plan", "partial"}
 _MAX_ERRORS_SHOWN = 3
-_MAX_FITS_NAMED = 5
+_MAX_FITS_NAMED = 3
 
 
 class Run:
@@ -107,7 +107,7 @@ class Run:
         """Keep other runs out, and clear away what a killed run left."""
         self._lock = lock_results(self._sweep.results)
         self._withdraw_tasks()
-        self._sweep.results.remove_temporary_files()
+        self._sweep.results.remove_leftovers()
 
     def _withdraw_tasks(self) -> None:
         """Stop the folder's jobs, wherever they run: a job ends when its task file is gone."""
@@ -211,16 +211,15 @@ class Run:
 
     def _describe_lost_fits(self, lost: list[str], inventory: Inventory) -> list[str]:
         folder = self._sweep.results.folder
+        reasons = [inventory.failure(name) or inventory.why_missing(name) for name in lost]
         lines = ["", f"{counted(len(lost), 'fit')} could not be made:"]
-        for name in lost[:_MAX_FITS_NAMED]:
-            reason = inventory.failure(name) or inventory.why_missing(name)
+        for name, reason in zip(lost[:_MAX_FITS_NAMED], reasons, strict=False):
             lines.append(f"  {folder / name}: {reason}")
         if len(lost) > _MAX_FITS_NAMED:
             more = len(lost) - _MAX_FITS_NAMED
             lines.append(f"  and {more:,} more, which {folder / 'plan.csv'} lists as missing")
-        lines.append(
-            f"Their logs are in {folder / 'logs' / 'fits'}. Run the same command to try them "
-            "again.\nIf memory ran out, first lower --cores, or on a cluster raise --retries: "
-            "each retry doubles the memory.\nIf they always fail, take them out of the config."
-        )
+        lines.append(f"Their logs are in {folder / 'logs' / 'fits'}.")
+        if any("memory" in reason for reason in reasons):
+            lines.append("For more memory, lower --cores, or on a cluster raise --retries.")
+        lines.append("Run the same command to try them again, or take them out of the config.")
         return lines

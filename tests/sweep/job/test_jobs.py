@@ -1,6 +1,7 @@
 """What the jobs of a sweep make and leave behind. These tests run them without Snakemake."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -13,9 +14,11 @@ from pipeline_pkg import fit, load_model, load_results
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.results.aggregate import aggregate
 from pipeline_pkg.storage.datasets import read_dataset, write_dataset
-from pipeline_pkg.sweep.job import records
+from pipeline_pkg.sweep.config import specs
+from pipeline_pkg.sweep.job import records, worker
 from pipeline_pkg.sweep.job.inputs import load_inputs
 from pipeline_pkg.sweep.schedule.results_folder import ResultsFolder
+from pipeline_pkg.sweep.schedule.tasks import Member
 
 pytestmark = pytest.mark.slow
 
@@ -120,7 +123,10 @@ def test_a_failing_solver_costs_its_own_row_and_not_its_batch(tmp_path):
     ]
     actions = [action for action, *_ in outcomes]
     (tmp_path / "odd.py").write_text(SOLVER.format(action=f"eval({actions}[options.number])"))
-    odd = {"number": list(range(len(outcomes))), "time_limit": 0.5, "max_iter": 1, "tol": 0}
+    odd = [
+        {"number": number, "time_limit": 2 if status == "timeout" else 600, "max_iter": 1, "tol": 0}
+        for number, (_, status, _) in enumerate(outcomes)
+    ]
     solvers = {"odd.py": odd, "low_rank": {"rank": 1}, "em": {}}
     errors = run_jobs(tmp_path, TINY % json.dumps(solvers), check=False)
 
@@ -140,6 +146,44 @@ def test_a_failing_solver_costs_its_own_row_and_not_its_batch(tmp_path):
     assert len(children) == 2 and all(map(has_ended, children))
 
 
+def test_a_dataset_that_cannot_be_made_costs_only_its_own_fits(tmp_path):
+    (tmp_path / "fussy.py").write_text("""import numpy as np
+def kernel(n_items, rng, options):
+    print(n_items, file=open("draws", "a"))
+    assert n_items != 3, "not three"
+    return np.eye(n_items)
+""")
+    data = "{distribution: fussy.py, n_items: [3, 4], n_subsets: 9}"
+    errors = run_jobs(tmp_path, f"experiments: {{a: {{data: {data}, solvers: [em, mm]}}}}", False)
+    runs = read_runs(tmp_path / "results")
+    assert list(runs["status"] == "missing") == [True, True, False, False]
+    assert runs["message"][:2].str.contains("its dataset could not be made: .*not three").all()
+    # The job of the datasets succeeds, or Snakemake would never start that of the fits.
+    assert re.fullmatch(r"error: fits/.*not three.*\(and 1 more\)\n", errors)
+    assert sorted((tmp_path / "draws").read_text().split()) == ["3", "3", "4"]
+
+
+@pytest.mark.parametrize("kind", ["datasets", "fits"])
+def test_a_job_computes_its_keys_again_only_if_the_package_was_edited(tmp_path, monkeypatch, kind):
+    schedule = schedule_of(tmp_path, TINY % "[em]")
+    texts = map(schedule.task_text, schedule.batches.values())
+    members = (Member(**json.loads(text.splitlines()[1])) for text in texts)
+    (member,) = (each for each in members if each.name.startswith(kind))
+
+    def check():
+        read_spec = specs.fit_from if kind == "fits" else specs.dataset_from
+        worker._check_key(member, read_spec(member.arguments["spec"]))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(specs, "fingerprint", None)  # Computing a key would fail.
+        check()
+    monkeypatch.setattr(worker, "package_stamp", lambda: "edited")
+    check()  # The edit was to code that the key does not cover.
+    monkeypatch.setattr(specs, "CORE_VERSION", specs.CORE_VERSION + 1)
+    with pytest.raises(InputError, match="code changed after the run was planned"):
+        check()
+
+
 @pytest.fixture(scope="module")
 def varied(tmp_path_factory):
     """A sweep over users' data, features, distributions and starts."""
@@ -147,11 +191,15 @@ def varied(tmp_path_factory):
     shutil.copy(ROOT / "examples" / "points_on_a_line.py", folder)
     (folder / "my bâskets.csv").write_text("007,NA\nNA\n1e5,007\ntea,NA\ntea\n" * 20)
     (folder / "traits.csv").write_text("007,1,0,2\nNA,0,1,1\n1e5,1,1,0\ntea,3,0,1\n")
+    (folder / "valid.csv").write_text("tea,NA\n007\nNA,1e5\n")
     np.save(folder / "start.npy", np.eye(8) + 0.1)
     config = """experiments:
       shop:
         data: {file: my bâskets.csv, features: traits.csv}
         solvers: [picard_features, auto]
+      validated:
+        data: {file: my bâskets.csv, validation_file: valid.csv}
+        solvers: {auto: {max_iter: 2}}
       line:
         data: {distribution: points_on_a_line.py, n_items: 8, n_subsets: 99, reach: 0.2}
         init: [start.npy, moments, truth]
@@ -170,7 +218,7 @@ def varied(tmp_path_factory):
 def test_users_data_features_and_distributions(varied):
     runs = read_runs(varied)
     assert "failed" not in set(runs["status"]) and np.isfinite(runs["test_ll"]).all()
-    assert "my bâskets.csv" in runs["dataset"][0] and "reach=0.2" in runs["dataset"][2]
+    assert "my bâskets.csv" in runs["dataset"][0] and "reach=0.2" in runs["dataset"][3]
     assert load_model(varied / runs["fit_file"][0]).labels == ["007", "1e5", "NA", "tea"]
     wide = runs.query("experiment == 'wide'").iloc[0]
     assert load_model(varied / wide["fit_file"]).factor.shape == (6000, 14)
@@ -186,11 +234,13 @@ def test_every_row_is_reproduced_from_its_inputs(varied):
     for row in read_runs(varied).query("experiment != 'clustered'").itertuples():
         inputs, stored = load_inputs(varied / row.fit_file), load_model(varied / row.fit_file)
         options = json.loads(row.params) | {"features": inputs.features, "seed": row.seed}
+        if inputs.validation is not None:
+            options["validation"] = inputs.validation
         again = fit(inputs.train, row.solver, init=inputs.start, **options)
         for column in ("log_likelihood", "passes"):
             np.testing.assert_array_equal(again.trace[column], stored.trace[column])
         assert again.learned.log_likelihood(inputs.test) == pytest.approx(row.test_ll, rel=1e-12)
-        assert (inputs.truth is None) == (row.experiment == "shop")
+        assert (inputs.truth is None) == (row.distribution == "file")
 
 
 def test_load_inputs_names_the_file_that_is_missing_or_changed(varied, tmp_path):

@@ -200,6 +200,17 @@ def test_damaged_files_are_set_aside_and_made_again(finished, copy):
     assert_same_scores(results, finished / RESULTS)
 
 
+def test_a_checkpoint_is_cleared_away_only_if_its_fit_was_finished_since(tmp_path):
+    results = ResultsFolder(tmp_path)
+    times = {"fits/done.h5": 2, "fits/forced.h5": 2}
+    times |= {"checkpoints/done.h5": 1, "checkpoints/forced.h5": 3, "checkpoints/running.h5": 1}
+    for name, seconds in times.items():
+        write_text(tmp_path / name, "")
+        os.utime(tmp_path / name, (seconds, seconds))
+    results.remove_leftovers()
+    assert {path.stem for path in tmp_path.glob("checkpoints/*")} == {"forced", "running"}
+
+
 def test_the_old_tables_stay_if_aggregation_fails(copy):
     results = copy / RESULTS
     tables = [results / name for name in ("runs.csv", "summary.csv", "results.h5")]
@@ -293,13 +304,13 @@ def test_no_more_threads_run_at_once_than_there_are_cores(tmp_path):
     narrow = {"counts.py": {"number": list(range(min(cores, 12) + 1)), "max_iter": 1}}
     experiments = {
         "narrow": {"data": data, "solvers": narrow},
-        "wide": {"data": data, "solvers": {"counts.py": {"max_iter": 1}}, "threads": 64 * cores},
+        "wide": {"data": data, "solvers": {"counts.py": {"max_iter": 1}}, "threads": 256},
     }
     config = json.dumps({"batch_seconds": 0, "experiments": experiments})
     done = run_sweep(tmp_path, config, TABLES, "--verbose")
     assert max(map(int, (tmp_path / "seen").read_text().split())) <= cores
     assert read_runs(tmp_path / "results")["threads"].iloc[-1] == min(cores, 16)
-    assert f"ask for {64 * cores} threads" in done.stderr
+    assert "ask for 256 threads" in done.stderr
     # Nor does the scheduler compete with them: it wakes at the start and when a job ends.
     rounds = done.stderr.count("Resources before job selection")
     assert 0 < rounds <= 1 + done.stderr.count("Finished jobid")
