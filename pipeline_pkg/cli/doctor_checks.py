@@ -4,7 +4,6 @@ import platform
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import chdir
 from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
@@ -90,8 +89,7 @@ def read_plan(configfile: Path | None) -> tuple[Plan | None, Finding]:
         text = "this folder has no config.yaml; name a config with --configfile to check its needs"
         return None, Finding(Status.WARNING, "config", text)
     try:
-        with chdir(Path.cwd()):  # Planning imports users' files, which may change the directory.
-            plan = make_plan(Config([path.absolute()]))
+        plan = make_plan(Config([path]))
     except InputError as error:
         return None, Finding(Status.FAILED, "config", str(error))
     return plan, Finding(Status.OK, "config", f"{path} plans {counted(len(plan.fits), 'fit')}")

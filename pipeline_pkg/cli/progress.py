@@ -81,6 +81,7 @@ class Progress:
         self._bar = None
         if sys.stderr.isatty():
             self._bar = tqdm(total=total, bar_format="{bar:20} {desc}", dynamic_ncols=True)
+            self._show("starting")
 
     def update(self) -> None:
         """Read the jobs' reports and redraw, if it is time to."""

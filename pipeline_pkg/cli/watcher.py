@@ -3,6 +3,7 @@
 import json
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -27,6 +28,8 @@ _RECENT_LINES = 20
 _MAX_ERRORS_SHOWN = 3
 # A shell reports a process that a signal ended by this number plus the signal's.
 _SIGNAL_EXIT_BASE = 128
+# Snakemake ends with such a line, after its long usage, when it cannot parse its arguments.
+_USAGE_ERROR = re.compile(r"(?:snakemake|__main__\.py|\S+ -m snakemake): error: (.*)")
 
 
 def watch_sweep(configs: list[Path], flags: list[str], show_log: bool) -> int:
@@ -133,6 +136,8 @@ class _Display:
         if event:
             self._handle(json.loads(event))
             return
+        if usage_error := _USAGE_ERROR.fullmatch(line):
+            self._refusal = f"{usage_error[1]}; see `dppbench run --help` and `snakemake --help`"
         if self._show_log:
             say(line)
         self._recent_lines.append(line)

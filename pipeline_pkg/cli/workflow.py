@@ -1,6 +1,7 @@
 """The commands `dppbench init` and `dppbench run`."""
 
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import click
@@ -12,12 +13,16 @@ from pipeline_pkg.sweep.snakemake.host import check_platform
 
 USUAL_CONFIGS = ("config.yaml", "config/config.yaml")
 
+# An argument is a target, and no config, if it is one of these rules or has one of these suffixes.
+_TARGET_RULES = ("all", "plan", "partial", "aggregate", "report")
+_TARGET_SUFFIXES = (".csv", ".h5", ".html")
+
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
 @force_option
 def init(folder: Path, force: bool) -> None:
-    """Write a commented config and profiles to start from.
+    """Write a commented config.yaml, and Snakemake's profiles for this machine and for SLURM.
 
     \b
     Example:
@@ -36,13 +41,15 @@ def init(folder: Path, force: bool) -> None:
     say("Edit config.yaml, then type `dppbench run` in that folder.")
 
 
+# Click is not told of -h, because it would find that letter inside Snakemake's flags, as in -dpath.
 @click.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
 @click.argument("arguments", metavar="[SNAKEMAKE FLAGS]...", nargs=-1, type=click.UNPROCESSED)
 @click.option("--show-log", is_flag=True, help="Show Snakemake's log in place of the progress bar.")
 def run(arguments: tuple[str, ...], show_log: bool) -> int:
-    """Run the workflow on config.yaml in the current folder.
+    """Run a sweep: every fit that a config asks for, then the tables and the report.
 
-    Every other flag goes to Snakemake. Without --cores or a profile, all cores are used.
+    The config is config.yaml in the current folder, unless --configfile FILE names another. All
+    cores are used, unless --cores N or --profile DIR is given. Every other flag goes to Snakemake.
 
     \b
     Examples:
@@ -54,8 +61,12 @@ def run(arguments: tuple[str, ...], show_log: bool) -> int:
     """
     from pipeline_pkg.cli.watcher import watch_sweep
 
+    if "-h" in arguments:
+        click.echo(click.get_current_context().get_help())
+        return 0
     check_platform()
     configs, rest = _take_configs(arguments)
+    _check_for_stray_configs(rest)
     configs = configs or [name for name in USUAL_CONFIGS if Path(name).is_file()][:1]
     if not configs:
         raise InputError(
@@ -73,15 +84,31 @@ def _take_configs(arguments: tuple[str, ...]) -> tuple[list[str], list[str]]:
     """
     configs: list[str] = []
     rest: list[str] = []
-    target = rest
-    for argument in arguments:
+    is_after_flag = False
+    for argument, following in pairwise([*arguments, "--"]):
         flag, _, value = argument.partition("=")
         if flag in ("--configfile", "--configfiles"):
+            is_after_flag = not value
             if value:
                 configs.append(value)
-            target = rest if value else configs
-            continue
-        if argument.startswith("-"):
-            target = rest
-        target.append(argument)
+            elif not _may_be_config(following):
+                raise InputError(f"{flag} needs a file, as in {flag} mine.yaml")
+        elif is_after_flag and _may_be_config(argument):
+            configs.append(argument)
+        else:
+            is_after_flag = False
+            rest.append(argument)
     return configs, rest
+
+
+def _may_be_config(argument: str) -> bool:
+    is_target = argument in _TARGET_RULES or argument.endswith(_TARGET_SUFFIXES)
+    return not is_target and not argument.startswith("-")
+
+
+def _check_for_stray_configs(arguments: list[str]) -> None:
+    """Refuse a YAML file that Snakemake would take for a target or for a value of --config."""
+    for previous, argument in pairwise(["", *arguments]):
+        is_flags_value = previous.startswith("--") and previous not in ("--config", "--dry-run")
+        if argument.endswith((".yaml", ".yml")) and "=" not in argument and not is_flags_value:
+            raise InputError(f"to run {argument}, write --configfile {argument}")

@@ -1,6 +1,7 @@
 """The progress display: what it counts, how often it reads, and how steady its estimate is."""
 
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -55,7 +56,7 @@ def test_one_file_is_read_once_a_second_however_many_batches_there_are(
     for batch in range(300):
         for done in (1, 2, 1):  # The last report is that of a retry.
             report_progress(path, BatchProgress(str(batch), done, 1, done))
-    monkeypatch.setattr(progress.time, "monotonic", lambda: now)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now))
     monkeypatch.setattr(
         progress, "read_progress", lambda *where: reads.append(where) or read_progress(*where)
     )

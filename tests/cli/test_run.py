@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
+from click.testing import CliRunner
 from sweeps import (
     DPPBENCH_RUN,
     SOLVER,
@@ -20,6 +21,9 @@ from sweeps import (
     snakemake_command,
     wait_for,
 )
+
+from pipeline_pkg import InputError
+from pipeline_pkg.cli import workflow
 
 pytestmark = pytest.mark.slow
 
@@ -78,6 +82,33 @@ def test_snakemakes_own_refusals_are_shown(tmp_path):
     (tmp_path / "config.yaml").write_text(TINY % "[em]")
     done = dppbench_run(tmp_path, "no_such_target")
     assert done.returncode == 1 and "no_such_target" in done.stderr
+    done = dppbench_run(tmp_path, "--dryrn")
+    assert done.returncode == 2 and len(done.stderr.splitlines()) == 1
+    assert done.stderr.startswith("error: unrecognized arguments: --dryrn; see")
+
+
+@pytest.mark.parametrize("target", ["plan", "partial", "results/runs.csv", "results/fits/a.h5"])
+def test_a_target_may_follow_the_config_files(target):
+    arguments = ("all", "--configfile=a", "--configfile", "b", "c.yaml", target, "-n")
+    assert workflow._take_configs(arguments) == (["a", "b", "c.yaml"], ["all", target, "-n"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["--configfile"], "--configfile needs a file"),
+        (["--configfile", "-n"], "--configfile needs a file"),
+        (["race.yaml"], "to run race.yaml, write --configfile race.yaml"),
+        (["-n", "--config", "race.yaml"], "to run race.yaml, write --configfile race.yaml"),
+    ],
+)
+def test_a_config_that_is_named_wrongly_is_refused_with_the_right_way(arguments, complaint):
+    with pytest.raises(InputError, match=complaint):
+        CliRunner().invoke(workflow.run, arguments, catch_exceptions=False)
+
+
+def test_the_short_flag_for_help_works():
+    assert "Run a sweep" in CliRunner().invoke(workflow.run, ["-h"]).stdout
 
 
 def test_ctrl_c_gives_130_and_says_how_to_go_on(tmp_path):

@@ -4,6 +4,7 @@ The schema, workflow/schemas/config.schema.yaml, declares each key once. The che
 and the manual's tables of keys all derive from it.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -26,6 +27,7 @@ from pipeline_pkg.sweep.config.config_file import (
 
 DEFAULT_CONFIG = ROOT / "config" / "config.yaml"
 _SCHEMA_FILE = ROOT / "workflow" / "schemas" / "config.schema.yaml"
+_NUMBER_AS_TEXT = re.compile(r"\d[\d,.\s]*")
 
 
 class Config:
@@ -115,7 +117,10 @@ class Config:
             if error.validator == "required":
                 absent = next(key for key in error.validator_value if key not in error.instance)
                 raise InputError(f"the key {absent!r} is missing; add it")
-            raise InputError(f"must be {error.schema['description']}, not {error.instance!r:.60}")
+            value, expected = error.instance, error.schema["description"]
+            is_number = isinstance(value, str) and _NUMBER_AS_TEXT.fullmatch(value)
+            cure = "; write numbers without quotes, commas or spaces" if is_number else ""
+            raise InputError(f"must be {expected}, not {value!r:.60}{cure}")
 
 
 class _PlacedError(InputError):

@@ -101,8 +101,10 @@ class ConfigFile:
                 )
             self._lines[(*keys, key.value)] = key.start_mark.line + 1
             value = self._build(child, (*keys, key.value), parents)
-            if key.value == "<<" and isinstance(value, dict):
-                merged |= value
+            sources = value if isinstance(value, list) else [value]
+            if key.value == "<<" and all(isinstance(source, dict) for source in sources):
+                for source in reversed(sources):  # In YAML, the first of several merged maps wins.
+                    merged |= source
             else:
                 own[key.value] = value
         return merged | own
@@ -121,7 +123,9 @@ def _read_text(path: Path) -> str:
         with path.open("rb") as file:
             raw = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: the config cannot be read: {error.strerror}") from None
+        raise InputError(
+            f"{path}: the config cannot be read: {error.strerror}; check the path"
+        ) from None
     if len(raw) > _MAX_BYTES:
         raise InputError(f"{path}: a config may hold at most {_MAX_BYTES:,} bytes")
     try:

@@ -114,7 +114,8 @@ def make_plan(config: Config) -> Plan:
         if any(place.is_file() for place in (plan.results, *plan.results.parents)):
             raise InputError(f"{plan.results} is a file, or under one; name a folder")
     _check_grid_size(config)
-    _Planner(config, plan).add_experiments()
+    with chdir("."):  # Planning imports users' files, which may change the working directory.
+        _Planner(config, plan).add_experiments()
     _add_downloads(config, plan)
     return plan
 

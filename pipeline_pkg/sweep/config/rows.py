@@ -44,8 +44,9 @@ def planned_row(experiment: str, dataset: str, fit: FitSpec, entrant: Entrant, v
 def varied_columns(prefix: str, settings: Iterable[tuple[str, Row]]) -> dict[str, str]:
     """Return a column's name for each setting that takes several values.
 
-    `settings` pairs a solver's or a distribution's name with its settings. That two solvers have
-    different defaults does not make an option vary.
+    `prefix` is "data" or "solver", and begins each name. `settings` pairs a solver's or a
+    distribution's name with its settings. That two solvers have different defaults does not make
+    an option vary.
     """
     values = defaultdict(set)
     for owner, mapping in settings:
@@ -55,7 +56,7 @@ def varied_columns(prefix: str, settings: Iterable[tuple[str, Row]]) -> dict[str
     for (_, name), taken in values.items():
         if len(taken) > 1 and name not in columns:
             column = re.sub(r"\W", "_", f"{prefix}_{name}")
-            # Of the columns that every table has, only this one begins with either prefix.
+            # Of the declared columns, data_checksum alone begins with "data_" or "solver_".
             while column == "data_checksum" or column in columns.values():
                 column += "_"
             columns[name] = column

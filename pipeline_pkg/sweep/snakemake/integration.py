@@ -11,7 +11,7 @@ import re
 import shlex
 import sys
 import time
-from contextlib import chdir, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -111,8 +111,7 @@ def _plan_sweep(workflow: Any, config: dict[str, Any], module: str | None) -> Sw
         named = os.environ.get(CONFIG_VARIABLE)
         paths = workflow.overwrite_configfiles or (named.split(os.pathsep) if named else [])
         checked = Config([Path(path) for path in paths], workflow.config_settings.config)
-    with chdir(Path.cwd()):  # Planning imports users' files, which may change the directory.
-        plan = make_plan(checked)
+    plan = make_plan(checked)
     for text in plan.notes:
         messages.note(text)
     for text in plan.warnings:

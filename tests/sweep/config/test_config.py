@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
-from sweeps import ROOT
+from sweeps import ROOT, TINY
 
 from pipeline_pkg import InputError
 from pipeline_pkg.results import columns
@@ -46,6 +46,11 @@ def test_lists_make_a_grid_and_replace_the_default_experiments(plan):
         (DATA, "file: absent.csv", "absent.csv: No such file"),
         (DATA, "distribution: low_rank, n_items: 9, rank: 3", "mean_size must be below rank"),
         ("[5, 6]", "[5, 0]", r"line 4 .*n_items\): must be a whole number of at least 1"),
+        (
+            "n_subsets: 50",
+            "n_subsets: '5,000'",
+            "not '5,000'; write numbers without quotes, commas",
+        ),
         ("[5, 6]", "[]", "n_items.*must be"),
         ("[1, 5]", "[1, -5]", "line 7 .*step must be above 0"),
         ("[1, 5]", "[]", "empty list"),
@@ -89,6 +94,11 @@ def test_windows_editors(plan, encoding):
 
 def test_no_break_spaces_from_a_web_page(plan):
     assert plan(CONFIG.replace("  ", "\xa0 ").replace(": ", ":\xa0")).rows == plan(CONFIG).rows
+
+
+def test_several_mappings_can_be_merged_and_the_first_wins(plan):
+    solvers = "{picard: &a {max_iter: 3}, mm: &b {max_iter: 4, tol: 0.5}, em: {<<: [*a, *b]}}"
+    assert plan(TINY % solvers).rows[2]["label"] == "em (max_iter=3, tol=0.5)"
 
 
 def test_overrides_replace_keys_and_are_checked_too(plan):
