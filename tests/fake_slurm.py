@@ -11,7 +11,7 @@ cd "${0%/*}" && name=${0##*/} && echo "$name $*" >> calls
 [ "$name" = squeue ] && [ -n "$SQUEUE_PARTITION" ] && exit
 [ "$name" = squeue ] && [ -n "$SQUEUE_ALL" ] && [ -f hidden ] && cat hidden
 for word in "$@" ""; do
-    [ -f "$name.$word.refusal" ] && cat "$name.$word.refusal" >&2 && exit 1
+    [ -f "$name.$word.refusal" ] && cat "$name.$word.refusal" >&2 2> /dev/null && exit 1
     [ -f "$name.$word.answer" ] && exec cat "$name.$word.answer"
 done
 [ "$name" = sbatch ] && echo >> jobs && wc -l < jobs | tr -d ' '

@@ -25,6 +25,7 @@ from pipeline_pkg.parallel.worker_jobs import WorkerJobs
 
 _HTTP_ADDRESS = "127.0.0.1:0"  # It serves only for the moment before `close_http` runs.
 _DEATH_TIMEOUT_SECONDS = 60  # A worker that finds no scheduler for this long exits.
+_CONNECT_SECONDS = 120  # The scheduler is in this process, so only a busy machine delays it.
 _QUOTED_LOG_LINES = 5
 
 
@@ -62,7 +63,7 @@ def slurm_workers(cluster: Cluster, workers: int) -> Iterator[tuple[Any, WorkerJ
             raise ClusterError(f"SLURM workers could not be started: {error}") from None
         try:
             address = dask_cluster.scheduler_address
-            client = stack.enter_context(connect(address, cluster.wait_seconds, security))
+            client = stack.enter_context(connect(address, _CONNECT_SECONDS, security))
             jobs.wait_for_workers(cluster.wait_seconds)
             yield client, jobs
         except ClusterError as error:

@@ -114,8 +114,8 @@ class WorkerJobs:
         jobs = {job_id: (state, reason) for job_id, state, reason in rows}
         running, limit = 0, None
         for job_id in sorted(self._job_ids):
-            state, reason = jobs.get(job_id, ("TIMEOUT", ""))  # squeue forgets jobs that ended.
-            if state in _EXPIRED_STATES:
+            state, reason = jobs.get(job_id, ("", ""))
+            if job_id not in jobs or state in _EXPIRED_STATES:  # squeue forgets jobs that ended.
                 self._job_ids.remove(job_id)
             elif state in _FAILED_STATES:
                 self._give_up(job_id, f"the job {job_id} ended as {state}")
@@ -125,7 +125,8 @@ class WorkerJobs:
                 limit = reason
             elif state == "RUNNING":
                 running += 1
-        self._queue = _QueueState(running, self._submit_missing() or limit)
+        submit_limit = self._submit_missing()
+        self._queue = _QueueState(running, submit_limit or limit)
 
     def _give_up(self, job_id: str, failure: str) -> None:
         self._job_ids.remove(job_id)

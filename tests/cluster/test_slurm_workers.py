@@ -73,10 +73,10 @@ def nodes_with_shards():
     return sorted(socket.gethostbyaddr(worker.host)[0] for worker in workers if worker.actors)
 
 
-def answers(address, security):
+def answers(address, security, seconds=5):
     async def ask():
         connection = security.get_connection_args("client")
-        async with rpc(address, connection_args=connection, timeout=5) as server:
+        async with rpc(address, connection_args=connection, timeout=seconds) as server:
             return await server.identity()
 
     try:
@@ -98,7 +98,7 @@ def who_is_let_in(address, own):
 
     other_keys = Security.temporary().get_connection_args("client")["ssl_context"]
     clients = {
-        "with the keys": (address, own),
+        "with the keys": (address, own, TIMEOUT),
         "with other keys": (address, Trusting(other_keys)),
         "with no keys": (address, Trusting(ssl.create_default_context())),
         "without TLS": (address.replace("tls://", "tcp://"), Security()),

@@ -8,6 +8,7 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 from pipeline_pkg import sample
+from pipeline_pkg.parallel.worker_pool import WorkerPool
 from pipeline_pkg.passes import shards
 
 N_ITEMS = 12
@@ -33,6 +34,15 @@ def local_client(n_workers, threads=1, processes=False, **options):
         yield client
 
 
+def wait_for_the_scheduler_without_limit(monkeypatch):
+    """Make a short `wait_seconds` apply to workers alone, however slowly the scheduler answers."""
+
+    def ask(pool, handler):
+        return pool._client.sync(getattr(pool._client.scheduler, handler))
+
+    monkeypatch.setattr(WorkerPool, "_ask_scheduler", ask)
+
+
 def draw(scale=1.0):
     factor = np.random.default_rng(0).standard_normal((N_ITEMS, N_ITEMS))
     data = sample(scale * factor @ factor.T / N_ITEMS, 600, seed=1)
@@ -47,7 +57,7 @@ def assert_same_fit(result, expected):
 
 
 def eventually(holds):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 120
     while not holds() and time.monotonic() < deadline:
         time.sleep(0.05)
     return holds()

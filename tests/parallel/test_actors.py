@@ -24,6 +24,12 @@ def client():
         yield client
 
 
+@pytest.fixture(autouse=True)
+def patient_pings(monkeypatch):
+    """A busy machine must not be taken for a firewall."""
+    monkeypatch.setattr(remote, "_PING_SECONDS", 120)
+
+
 @pytest.fixture
 def calls(client, monkeypatch):
     """Of every call of an actor: whether the driver made it, its method, and the bytes each way."""

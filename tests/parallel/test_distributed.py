@@ -8,7 +8,16 @@ import sys
 
 import numpy as np
 import pytest
-from dask_fits import ENDLESS, LOOPBACK, N_ITEMS, assert_same_fit, draw, eventually, local_client
+from dask_fits import (
+    ENDLESS,
+    LOOPBACK,
+    N_ITEMS,
+    assert_same_fit,
+    draw,
+    eventually,
+    local_client,
+    wait_for_the_scheduler_without_limit,
+)
 from sweeps import ROOT, read_runs, run_sweep
 from threadpoolctl import threadpool_info
 
@@ -16,6 +25,7 @@ from pipeline_pkg import Cluster, ClusterError, InputError, __version__, fit
 from pipeline_pkg.fitting.registry import BUILT_IN
 from pipeline_pkg.parallel import actors, remote
 from pipeline_pkg.parallel.placement import open_workers
+from pipeline_pkg.parallel.worker_pool import WorkerPool
 from pipeline_pkg.passes import shards
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("many_shards")]
@@ -132,20 +142,28 @@ def test_blas_stays_on_one_thread_until_the_last_task_ends():
     assert threadpool_info() == before
 
 
-def test_workers_that_never_arrive_are_an_error():
+def test_workers_that_never_arrive_are_an_error(monkeypatch):
+    wait_for_the_scheduler_without_limit(monkeypatch)
     with local_client(0) as client, pytest.raises(ClusterError, match=r"arrived within 0\.3 s"):
         fit(draw(), "picard", client=client, cluster=Cluster(wait_seconds=0.3))
 
 
 @pytest.mark.parametrize("solver", ["picard", USER_SOLVER], ids=["built in", "own"])
-def test_losing_every_worker_is_not_the_solvers_failure(solver):
+def test_losing_every_worker_is_not_the_solvers_failure(solver, monkeypatch):
+    wait_for_the_scheduler_without_limit(monkeypatch)
+    monkeypatch.setattr(remote, "_REFRESH_SECONDS", 0)
+
+    def remove_workers(*_):
+        client.cluster.scale(0)
+        assert eventually(lambda: not client.cluster.scheduler.workers)
+
     with local_client(1) as client, pytest.raises(ClusterError, match="all workers were lost"):
         fit(
             draw(),
             solver,
             client=client,
             cluster=Cluster(wait_seconds=0.5),
-            callback=lambda *_: client.cluster.scale(0),
+            callback=remove_workers,
             **ENDLESS,
         )
 
@@ -192,14 +210,19 @@ def test_losing_the_scheduler_is_an_error(blow, monkeypatch):
         "input()"
     )
 
+    pools, fill = [], WorkerPool.fill
+    monkeypatch.setattr(WorkerPool, "fill", lambda pool: pools.append(pool) or fill(pool))
+    monkeypatch.setattr(remote, "_REFRESH_SECONDS", 0.1)
+
     def strike(*_):
         process.send_signal(blow)
+        pools[0]._wait_seconds /= 100  # Until now, a busy machine had time to connect and answer.
 
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
         try:
             address = process.stdout.readline().strip()
-            cluster = Cluster(kind="scheduler", address=address, wait_seconds=2)
+            cluster = Cluster(kind="scheduler", address=address, wait_seconds=50)
             with pytest.raises(ClusterError, match="scheduler has gone"):
                 fit(draw(), "picard", cluster=cluster, callback=strike, **ENDLESS)
         finally:

@@ -3,7 +3,14 @@
 import threading
 
 import pytest
-from dask_fits import ENDLESS, assert_same_fit, draw, eventually, local_client
+from dask_fits import (
+    ENDLESS,
+    assert_same_fit,
+    draw,
+    eventually,
+    local_client,
+    wait_for_the_scheduler_without_limit,
+)
 from distributed.core import Status
 
 from pipeline_pkg import Cluster, ClusterError, fit
@@ -50,13 +57,18 @@ def fit_with(client, events, **options):
     assert_same_fit(result, fit(data, "picard", **SHORT))
 
 
-def test_a_paused_worker_is_waited_for_and_keeps_its_shards(client):
-    worker, seen = client.cluster.workers[0], []
+def test_a_paused_worker_is_waited_for_and_keeps_its_shards(client, monkeypatch):
+    worker, seen, warn = client.cluster.workers[0], [], worker_pool.warn_about_workers
+
+    def warn_and_free_memory(message):
+        warn(message)
+        threading.Timer(0.2, use_memory, (client, worker, 0.1)).start()
+
+    monkeypatch.setattr(worker_pool, "warn_about_workers", warn_and_free_memory)
 
     def pause():
         seen.append(holders(client))
         use_memory(client, worker, 0.9)
-        threading.Timer(1.5, use_memory, (client, worker, 0.1)).start()
 
     def look():
         seen.extend([holders(client), worker.status])
@@ -85,14 +97,16 @@ def test_a_worker_that_stays_paused_is_left_out_for_good(client, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:Dask workers")
 @pytest.mark.parametrize("when", ["before the fit", "in mid-fit"])
-def test_if_all_stay_paused_the_error_names_memory(client, when):
+def test_if_all_stay_paused_the_error_names_memory(client, when, monkeypatch):
+    wait_for_the_scheduler_without_limit(monkeypatch)
+
     def pause(*_):
         for worker in client.cluster.workers.values():
             use_memory(client, worker, 0.9)
 
     if when == "before the fit":
         pause()
-    cluster = Cluster(wait_seconds=1)
+    cluster = Cluster(wait_seconds=0.2)
     with pytest.raises(ClusterError, match=r"paused for lack of memory.*memory_mb"):
         fit(draw(), "picard", client=client, cluster=cluster, callback=pause, **ENDLESS)
 
