@@ -30,7 +30,7 @@ properties:
     default: 1
     $ref: "#/$defs/cores"
   workers:
-    title: The number of [workers](clusters.md) that share each pass over the data.
+    title: The number of [workers](clusters.md) that share each [pass](#threads) over the data.
     default: 1
     $ref: "#/$defs/cores"
   cluster:
@@ -39,7 +39,7 @@ properties:
     description: a mapping of cluster options
     type: object
   registry_dir:
-    title: The folder that holds the registries. If you set it, they are not downloaded.
+    title: The folder that holds the [registries](#the-baby-registries). If you set it, they are not downloaded.
     default: data/baby-registry
     $ref: "#/$defs/folder"
   registry_url:
@@ -55,11 +55,11 @@ properties:
     x-default: the public copies
     $ref: "#/$defs/url"
   batch_seconds:
-    title: The estimated work in one job. With 0, each fit has a job of its own.
+    title: The estimated seconds of work in [one job](sweeps.md#batches-cores-and-memory). With 0, each fit has a job of its own.
     default: 60
     $ref: "#/$defs/seconds"
   checkpoint_seconds:
-    title: How often a running fit saves its state.
+    title: The seconds after which a running fit saves its state again, so that it can be resumed.
     default: 60
     $ref: "#/$defs/seconds"
   compare_with_paper:
