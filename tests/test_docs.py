@@ -6,6 +6,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -145,6 +146,13 @@ def test_generated_tables_are_up_to_date(page):
     refreshed = runpy.run_path(str(ROOT / "docs" / "update_tables.py"))["refreshed"]
     text = page.read_text(encoding="utf-8")
     assert refreshed(text) == text, "run docs/update_tables.py"
+
+
+def test_the_rules_for_solvers_list_every_capability():
+    page = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
+    table = page.split("| Capability |")[1].split("\n\n")[0]
+    listed = re.findall(r"(?m)^\| `(\w+)`", table)
+    assert sorted(listed) == sorted(field.name for field in fields(pipeline_pkg.Capabilities))
 
 
 def test_the_api_reference_lists_every_public_name():
