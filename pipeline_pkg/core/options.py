@@ -7,8 +7,8 @@ A set of options is a dataclass. Fields of type `bool`, `int`, `float` and `str`
 import dataclasses
 import math
 import typing
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING, dataclass
 from functools import lru_cache
 from numbers import Integral, Real
 from types import NoneType, UnionType
@@ -39,7 +39,7 @@ def defaults_of(options_class: type) -> dict[str, Any]:
     return {
         field.name: field.default
         for field in dataclasses.fields(options_class)
-        if field.default is not dataclasses.MISSING
+        if field.default is not MISSING
     }
 
 
@@ -51,12 +51,16 @@ def build_options(options_class: type[Options], values: Mapping[str, object]) ->
     Raises
     ------
     InputError
-        If a name is unknown, a value has the wrong type, or the class itself refuses a value.
+        If a name is unknown or missing, a value has the wrong type, or the class refuses a value.
     """
-    names, annotations = option_names(options_class), _annotations(options_class)
-    for name in values:
-        if name not in names:
-            raise unknown_name("option", name, names)
+    annotations = _annotations(options_class)
+    check_names("option", values, option_names(options_class), options_class)
+    for field in dataclasses.fields(options_class):  # type: ignore[arg-type]
+        has_default = field.default is not MISSING or field.default_factory is not MISSING
+        if field.init and not has_default and field.name not in values:
+            raise InputError(
+                f"the option {field.name} has no default; give it a value, or a default in Options"
+            )
     converted = {name: _convert(name, value, annotations[name]) for name, value in values.items()}
     try:
         return options_class(**converted)
@@ -64,6 +68,20 @@ def build_options(options_class: type[Options], values: Mapping[str, object]) ->
         raise InputError(str(error)) from None
     except Exception as error:  # A user's `__post_init__` may refuse a value in any way.
         raise InputError(f"the options {dict(values)!r:.80} are refused: {error!r}") from None
+
+
+def check_names(what: str, names: Iterable[str], known: list[str], options_class: type) -> None:
+    """Refuse a name that is not `known`. The message calls it a `what`, such as "em option"."""
+    for name in names:
+        if name in known:
+            continue
+        value = vars(options_class).get(name)
+        if type(value) in _TYPE_NAMES:
+            raise InputError(
+                f"{name} has no type in Options, so it is not an option; write "
+                f"`{name}: {type(value).__name__} = {value!r}`"
+            )
+        raise unknown_name(what, name, known)
 
 
 def as_dict(options: Any) -> dict[str, Any]:

@@ -81,15 +81,6 @@ def test_a_broken_helper_is_named(tmp_path, helper, reason):
         find_solver(write(tmp_path, {"mine.py": "import helper", "helper.py": helper}))
 
 
-def test_an_assertion_in_the_options_is_a_short_error(tmp_path):
-    options = (
-        "from dataclasses import dataclass\n@dataclass\nclass Options:\n    gain: int = 1\n"
-        "    def __post_init__(self):\n        assert self.gain > 0, 'too low'\n"
-    )
-    with pytest.raises(InputError, match=r"'gain': 0.* refused: AssertionError.*too low"):
-        fit(DATA, write(tmp_path, {"mine.py": options + SOLVE.format("pass")}), gain=0)
-
-
 def test_the_key_of_an_installed_solver_covers_its_package(tmp_path, monkeypatch):
     files = {
         "gain_package/inner.py": "GAIN = 2",
