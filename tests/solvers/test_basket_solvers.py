@@ -74,6 +74,7 @@ def test_a_basket_of_700_items_and_a_large_skew_part_are_scored_truly(path, skew
     assert log_likelihood(model_from_arrays(arrays), data) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_each_step_up_the_family_gains_where_items_attract():
     truth = model_from_arrays(random_arrays(14, 3, 0, 2, level=-2.5, skew=0.9, seed=3))
     train, test = sample(truth, 4000, seed=0), sample(truth, 4000, seed=1)
@@ -84,6 +85,7 @@ def test_each_step_up_the_family_gains_where_items_attract():
     assert symmetric + 0.1 < one < mixture < best < mixture + 0.05
 
 
+@pytest.mark.slow
 def test_the_strength_follows_the_data():
     noise = sparse_baskets(600, 200, 0)
     structured = sample(model_from_arrays(random_arrays(30, 8, 0, 0, level=-1.5)), 3000, seed=0)
@@ -105,6 +107,7 @@ def test_no_held_out_basket_is_impossible(solver):
     assert np.isfinite(log_likelihood(learned, Subsets.from_lists([range(100, 800), []], 800)))
 
 
+@pytest.mark.slow
 def test_auto_converges_on_sparse_baskets_and_keeps_up_with_independent_items():
     train, test = sparse_baskets(3000, 2500, 0), sparse_baskets(3000, 2500, 1)
     result, floor = fit(train), fit(train, "independent")
@@ -113,6 +116,7 @@ def test_auto_converges_on_sparse_baskets_and_keeps_up_with_independent_items():
     assert log_likelihood(result.learned, test) > log_likelihood(floor.learned, test) - 0.02
 
 
+@pytest.mark.slow
 def test_auto_gives_up_a_full_kernel_that_loses_to_independent_items():
     truth = np.diag(np.full(90, 0.03))
     train, test = sample(truth, 1000, seed=0), sample(truth, 5000, seed=1)
@@ -152,6 +156,7 @@ def test_defaults_shrink_to_fit_any_catalogue(name, n_items):
     assert 8 * n_items * needs.width * needs.arrays < 2e9
 
 
+@pytest.mark.slow
 def test_a_catalogue_of_350_000_items_is_fitted():
     data = sparse_baskets(50, 350_000, 0)
     result = fit(data, "mixture", max_iter=1)
