@@ -133,24 +133,46 @@ def _move_to_sample(sample: Problem, frequencies: Floats, state: State, memory: 
         restarted = _evaluate(sample, frequencies, state["initial"], _FIRST_ROUNDS)
         if restarted["value"] > new["value"]:
             return restarted | fresh | {"initial": state["initial"]}
+    if not frequencies.all():  # The history has rows for the items that have just been scaled away.
+        return new | fresh
     new |= {"gamma": state["gamma"], "scale": state["scale"] * new["scale"]}
     return quasi_newton.with_history(new, quasi_newton.history(state, memory))
 
 
 def _evaluate(sample: Problem, frequencies: Floats, factor: Floats, rounds: int) -> State:
-    """Rescale a factor, and return φ and its gradient there, from one pass."""
+    """Rescale a factor, and return the objective and its gradient there, from one pass."""
     rescaled = rescale(blas.lower_gram(factor), frequencies, rounds)
     scale = rescaled.scale[:, None]
     factor = factor * scale
     mean_log_det, z = sample.data_statistics(rescaled.matrix, Kernel(factor, is_factor=True).rank)
     delta = blas.add_multiple_in_place(z, -1, rescaled.resolvent)
+    gradient = blas.symmetric_product(delta, factor, 2)
+    # Rescaling alone takes an item that never occurs towards zero. Its row of the history would be
+    # divided by that tiny scale, and would then swamp every direction.
+    gradient[frequencies == 0] = 0
+    prior = _add_prior(sample, frequencies, factor, gradient)
     return {
-        "value": mean_log_det - rescaled.log_normaliser,
+        "value": mean_log_det - rescaled.log_normaliser + prior,
         "factor": factor,
         "matrix": rescaled.matrix,
-        "gradient": blas.symmetric_product(delta, factor, 2),
+        "gradient": gradient,
         "scale": scale,
     }
+
+
+def _add_prior(sample: Problem, frequencies: Floats, factor: Floats, gradient: Floats) -> float:
+    """Return the prior that a sample's smoothed frequencies imply, and add its gradient in place.
+
+    Rescaling to a frequency that exceeds the observed one by e_i maximises φ + Σ e_i·log L_ii. The
+    line search must climb the same objective, or each rescaling would undo the step's gain. On all
+    the subsets, every e_i is zero.
+    """
+    excess = frequencies - sample.item_counts / len(sample.data)
+    items = np.flatnonzero(excess)
+    items = items[factor[items].any(axis=1)]  # A row of zeros cannot be rescaled.
+    diagonal = np.square(factor[items]).sum(axis=1)
+    gradient[items] += 2 * (excess[items] / diagonal)[:, None] * factor[items]
+    return float(excess[items] @ np.log(diagonal))
 
 
 def _ascend(sample: Problem, frequencies: Floats, state: State, memory: int) -> State:

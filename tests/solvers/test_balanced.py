@@ -92,6 +92,22 @@ def test_items_that_never_always_or_rarely_occur_are_ordinary(init, first_sample
     assert oracles.phi(result.kernel, data) > floor + 0.1
 
 
+@pytest.mark.parametrize("first_sample", [None, 200])
+def test_an_item_that_never_occurs_costs_no_extra_trials(first_sample):
+    data = Subsets.from_lists(DATA.to_lists(), 11)
+    trace = fit(data, "balanced", first_sample=first_sample, max_iter=40, tol=0).trace
+    trials = np.diff(trace["passes"])[trace["sample_size"][1:] == len(data)]
+    assert trials[:20].mean() < 1.5
+
+
+def test_items_that_a_sample_lacks_cost_no_extra_trials():
+    rng, popularity = np.random.default_rng(0), np.arange(3, 63) ** -1.7
+    drawn = rng.choice(60, (900, 6), p=popularity / popularity.sum())
+    data = Subsets.from_lists([set(row[: rng.integers(1, 7)].tolist()) for row in drawn], 60)
+    trace = fit(data, "balanced", first_sample=60, max_iter=16).trace
+    assert trace["passes"][-1] * len(data) / 60 < 1.5 * 16
+
+
 def test_it_needs_a_fifth_of_ems_passes_and_fewer_than_lbfgs():
     data, start = sample(wishart(30, 0), 3000, seed=0), wishart(30, 1)
     em = fit(data, "em", init=start).trace
