@@ -13,10 +13,11 @@ from pipeline_pkg.core.errors import InputError
 @click.option("-o", "--output", type=PATH, required=True, help="The folder to write.")
 @force_option
 def merge(sources: tuple[Path, ...], output: Path, force: bool) -> None:
-    """Merge results folders, or their results.h5 files, and report on them as one.
+    """Merge results folders, and report on them as one.
 
-    Experiments of the same name merge. Scores are compared throughout, and times only within one
-    processor. With one folder, this makes its report again.
+    A folder's results.h5 alone will also do. Experiments of the same name merge. Scores are
+    compared throughout, and times only within one processor. With one folder, this makes its
+    report again.
 
     \b
     Example:

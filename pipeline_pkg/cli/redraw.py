@@ -40,18 +40,26 @@ def _formats(context: click.Context, _: click.Parameter, texts: tuple[str, ...])
 @click.command()
 @click.argument("results", type=PATH)
 @click.option("-o", "--output", type=PATH, default="figures", help="The folder to write.")
-@click.option("--experiment", "experiments", multiple=True, help="Draw only this experiment.")
-@click.option("--dataset", "datasets", multiple=True, help="Draw only this dataset.")
-@click.option("--solver", "solvers", multiple=True, help="Draw only this label or solver.")
+@click.option(
+    "--experiment", "experiments", metavar="NAME", multiple=True, help="Draw only this experiment."
+)
+@click.option(
+    "--dataset", "datasets", metavar="NAME", multiple=True, help="Draw only this dataset."
+)
+@click.option(
+    "--solver", "solvers", metavar="NAME", multiple=True, help="Draw only this label or solver."
+)
 @click.option(
     "--figure",
     "kinds",
+    metavar="KIND",
     multiple=True,
     help="Draw only this kind: held-out, progress, final, steps, profiles, learning-curve, "
     "scaling, iteration-cost or recovery.",
 )
 @click.option(
     "--measure",
+    metavar="COLUMN",
     default="test_ll",
     help="The column of runs.csv that final and learning-curve show.",
 )
@@ -73,20 +81,32 @@ def _formats(context: click.Context, _: click.Parameter, texts: tuple[str, ...])
 @click.option(
     "--format",
     "formats",
+    metavar="SUFFIX",
     multiple=True,
     default=["pdf"],
     callback=_formats,
     help="Any format that matplotlib writes, such as pdf, svg, png or eps.",
 )
 @click.option(
-    "--dpi", type=click.IntRange(20, 2400), default=300, help="The resolution of a bitmap."
+    "--dpi",
+    metavar="DOTS",
+    type=click.IntRange(20, 2400),
+    default=300,
+    help="The resolution of a bitmap.",
 )
-@click.option("--style", "styles", multiple=True, help="A matplotlib style's name, or its file.")
+@click.option(
+    "--style",
+    "styles",
+    metavar="STYLE",
+    multiple=True,
+    help="A matplotlib style's name, or its file.",
+)
 @force_option
 def redraw(results: Path, output: Path, force: bool, **chosen: Any) -> None:
-    """Redraw figures from a results folder or its results.h5. Nothing is refitted.
+    """Draw a sweep's figures again, for a paper.
 
-    Repeat an option to choose several.
+    RESULTS is a results folder or its results.h5. Nothing is refitted. Repeat an option to choose
+    several.
 
     \b
     Examples:
@@ -102,6 +122,6 @@ def redraw(results: Path, output: Path, force: bool, **chosen: Any) -> None:
     for name, content in files.items():
         with atomic_write(output / name) as draft:
             draft.write_bytes(content)
-        say(f"Wrote {output / name}")
+        say(f"wrote {output / name}")
     for sentence in advice:
         say(sentence)

@@ -8,7 +8,7 @@ from pipeline_pkg.report.diagnostics import failures_table
 from pipeline_pkg.report.figures.canvas import NamedFigure
 from pipeline_pkg.report.figures.gallery import Gallery
 from pipeline_pkg.report.figures.style import report_style, solver_styles
-from pipeline_pkg.report.findings.overall import overall_findings
+from pipeline_pkg.report.findings.overall import description, overall_findings
 from pipeline_pkg.report.findings.sizes import MOST_IN_HEADLINE, scaling_findings
 from pipeline_pkg.report.output import ReportFiles, file_stems
 from pipeline_pkg.report.page.render import MOST_EXPERIMENTS, Contents, Image, Section, render_page
@@ -82,7 +82,7 @@ def _experiment_sections(
     """Write one experiment's files, and return its answer, its summary and its details."""
     name = settings[0].experiment
     figures, notes = gallery.of_experiment(name, stem)
-    answer = Section(name, findings=overall_findings(settings))
+    answer = Section(name, findings=overall_findings(settings), notes=[description(settings)])
     summary = Section(name, tables=[summary_table(stem, settings), *suite_tables(stem, settings)])
     details = Section(name, notes=notes, tables=measure_tables(stem, settings))
     details.tables += paired_tables(stem, settings)

@@ -5,6 +5,10 @@ from pipeline_pkg.report.compare.winners import TIMING_DRIFT
 
 LEVEL = f"{CONFIDENCE:.0%}"
 
+SCORE = (
+    "A score is a mean log-likelihood per subset, in nats, and higher is better. A held-out score "
+    "is measured on test subsets that no solver saw."
+)
 SETTING = "A setting is one dataset and one start. Within it, all solvers get the same seeds."
 WINNER = (
     f"A solver wins a setting only if its {LEVEL} paired confidence interval over seeds puts it "
@@ -40,7 +44,8 @@ STUCK = (
     "kernel, although its family of models holds that better point."
 )
 ORACLE = (
-    "An oracle starts from the true kernel. It shows what the data allows, and is never a winner."
+    "An oracle starts from the true kernel, and is never a winner. It shows what the data allows, "
+    "unless its solver stops before it has moved away from the truth."
 )
 SELF_REPORTED = (
     "A self-reported score comes from a user's model with too many items to check that its "
@@ -51,6 +56,7 @@ TUNED = (
     "the validation part."
 )
 SIGNIFICANT = (
-    f"A lead is significant if its {LEVEL} confidence interval (CI) excludes a tie. "
-    f"Solvers are always compared in pairs, on the same data and seed. {TIMING_NOISE}"
+    f"A lead is significant if its {LEVEL} confidence interval (CI) excludes a tie. Solvers are "
+    "compared in pairs, on the same data and seed, and a failed fit or a missed target loses its "
+    f"pair. {TIMING_NOISE}"
 )

@@ -88,7 +88,7 @@ def _contention(timed: pd.DataFrame) -> Iterator[str]:
         yield (
             f"{fits['contended'].sum():,} of {counted(len(fits), 'fit')} ran on contended cores. "
             "Their CPU time fell well short of their wall time, so their seconds are too high; "
-            "their passes are not affected. The column `contended` of runs.csv marks them."
+            "their passes are not affected. The column “contended” of runs.csv marks them."
         )
 
 
@@ -115,7 +115,7 @@ def _slow_blas(timed: pd.DataFrame) -> Iterator[str]:
         yield (
             f"The race is unfair to {joined(slowed)}, which ran on the unoptimised reference BLAS "
             "against solvers with an optimised one. Install an optimised BLAS for that interpreter "
-            "(on Debian, `apt install libopenblas0`) and fit again."
+            "(on Debian, “apt install libopenblas0”) and fit again."
         )
 
 
@@ -124,9 +124,9 @@ def _mixed_forms(timed: pd.DataFrame) -> Iterator[str]:
     is_mixed = is_published.groupby(timed["experiment"], sort=False).nunique() > 1
     if is_mixed.any():
         yield (
-            f"In {joined(is_mixed.index[is_mixed])}, only some solvers have `form: published`. "
+            f"In {joined(is_mixed.index[is_mixed])}, only some solvers have “form: published”. "
             "Those run on NumPy and the others on the shared pass, so times compare code as well "
-            "as algorithms. For an equal footing, give that form to both `em` and `picard`."
+            "as algorithms. For an equal footing, give that form to both em and picard."
         )
 
 

@@ -1,9 +1,10 @@
 """The summary that ends a run in the terminal. It needs no plotting library."""
 
+import math
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -11,69 +12,73 @@ import pandas as pd
 from pipeline_pkg.core.wording import counted
 from pipeline_pkg.report.compare.settings import Experiments, Setting, experiments_of
 from pipeline_pkg.report.diagnostics import distinct_fits
-from pipeline_pkg.report.findings.overall import (
-    BASELINES,
-    QUALITY,
-    SPEED,
-    Finding,
-    overall_findings,
-)
+from pipeline_pkg.report.findings.comparison import Finding, in_brief
+from pipeline_pkg.report.findings.overall import QUALITY, SPEED, overall_findings
 from pipeline_pkg.report.findings.sizes import MOST_IN_HEADLINE, scaling_findings
+from pipeline_pkg.report.paper.claims import verdicts_in_brief
 from pipeline_pkg.report.tables import summary
-from pipeline_pkg.report.text import BLANK, printable, shortened
+from pipeline_pkg.report.text import BLANK, characters_within, display_width, printable, shortened
 from pipeline_pkg.results.results_file import load_results
 
-MOST_LINES = 20
-_WIDTH = 100
-_LONGEST_NAME = 40
-_LONGEST_FAULT = 280
+# With the lines that the run adds, the summary fits a terminal of 25 lines and 80 columns. Where
+# fits are missing, the run adds more: it names them and says what to do.
+_MOST_LINES, _MOST_LINES_WITH_MISSING_FITS = 21, 11
+_WIDTH = 80
+_MOST_LINES_OF_A_FAULT = 4
+_LONGEST_NAME = 32
+_HEADINGS = {
+    "Solver": "Solver",
+    "Mean rank": "Mean rank",
+    summary.SCORE: "Held-out score",
+    summary.TIME: "Time to target",
+}
+_TARGET = "  The target is about 90% of the way from the start's score to the best one."
 
 
 def closing_summary(folder: Path) -> str:
-    """Return the findings of the sweep in a results folder, and what failed, in `MOST_LINES`."""
+    """Return the findings of the sweep in a results folder, and what failed, for one screen."""
     results = load_results(folder)
+    is_complete = results.runs["status"].ne("missing").all()
+    room = _MOST_LINES if is_complete else _MOST_LINES_WITH_MISSING_FITS
     faults = [*_absent_fits(distinct_fits(results.runs)), *_failed_measures(results.runs)]
-    # A fault is never wrapped, so that its path or message can be copied and searched for.
-    fault_lines = ["", *faults] if faults else []
-    room = MOST_LINES - sum(1 + len(line) // _WIDTH for line in fault_lines)
-    return "\n".join([*_fullest_version(experiments_of(results, folder), room), *fault_lines])
+    if faults:
+        # A fault is never wrapped, so that its path or message can be copied and searched for.
+        width = _WIDTH * min(_MOST_LINES_OF_A_FAULT, (room + 1) // 2 // len(faults))
+        faults = ["", *(shortened(fault, characters_within(fault, width)) for fault in faults)]
+    experiments = experiments_of(results, folder)
+    verdicts = []
+    if results.config.get("compare_with_paper") and is_complete:
+        verdicts = [*_wrapped(verdicts_in_brief(experiments), indent=0), ""]
+    findings = _fullest_version(experiments, room - _height([*verdicts, *faults]))
+    return "\n".join([*verdicts, *findings, *faults])
+
+
+def _height(lines: Iterable[str]) -> int:
+    """Return the number of lines that the terminal needs, since it folds a long one."""
+    return sum(max(1, math.ceil(display_width(line) / _WIDTH)) for line in lines)
 
 
 def _fullest_version(experiments: Experiments, room: int) -> list[str]:
     """Return the fullest of several versions of the findings that fits in `room` lines."""
     findings = {name: _findings(experiments[name]) for name in list(experiments)[:room]}
+    notable = {
+        name: [finding for finding in each if finding.brief or finding.topic == QUALITY]
+        for name, each in findings.items()
+    }
     every_topic = {finding.topic for each in findings.values() for finding in each}
-    main = {QUALITY, SPEED}
-    # Each version shows some topics, and gives the evidence for some of those.
-    layouts = [
-        (every_topic, every_topic),
-        (every_topic, main),
-        ({*main, BASELINES}, main),
-        (every_topic, set()),
-    ]
     versions = [
-        [_sentences(name, each, shown, explained) for name, each in findings.items()]
-        for shown, explained in layouts
+        _sentences(findings, explained=every_topic),
+        _sentences(findings, explained=(QUALITY, SPEED)),
+        _sentences(notable, explained=(QUALITY, SPEED)),
+        _sentences(notable, explained=(QUALITY,)),
+        _sentences(notable, explained=()),
     ]
     if len(experiments) == 1:
-        versions.insert(0, [*versions[0], _table(*experiments.values())])
-    for blocks in versions:
-        lines = [line for block in blocks if block for line in ("", *block)][1:]
-        if len(lines) <= room:
+        versions.insert(0, [*versions[0], "", *_table(*experiments.values()), _TARGET])
+    for lines in versions:
+        if _height(lines) <= room:
             return lines
-
-    lines = []
-    for place, (name, each) in enumerate(findings.items()):
-        briefs = [finding.brief for finding in each if finding.brief and finding.topic in main]
-        text = f"{shortened(name, _LONGEST_NAME)}: {'; '.join(briefs) or printable(each[0].answer)}"
-        wrapped = textwrap.wrap(text, _WIDTH, subsequent_indent="  ")
-        if len(lines) + len(wrapped) >= room:
-            return [
-                *lines,
-                f"The report has {counted(len(experiments) - place, 'more experiment')}.",
-            ]
-        lines += wrapped
-    return lines
+    return _briefs(notable, len(experiments), room)
 
 
 def _findings(settings: list[Setting]) -> list[Finding]:
@@ -81,35 +86,51 @@ def _findings(settings: list[Setting]) -> list[Finding]:
     return overall_findings(settings) + (scaling if len(scaling) <= MOST_IN_HEADLINE else [])
 
 
-def _sentences(
-    experiment: str, findings: list[Finding], shown: set[str], explained: set[str]
-) -> list[str]:
-    """Return one experiment's findings on the topics `shown`, with evidence for the `explained`."""
-    findings = [finding for finding in findings if finding.topic in shown]
-    lines = [shortened(experiment, _WIDTH)]
-    indent = 4 + max(len(finding.topic) for finding in findings)
-    for finding in findings:
-        evidence = finding.evidence if finding.topic in explained else ""
-        lines += textwrap.wrap(
-            printable(f"{finding.answer} {evidence}"),
-            _WIDTH,
-            initial_indent=f"  {finding.topic}:".ljust(indent),
-            subsequent_indent=" " * indent,
-            break_on_hyphens=False,
-        )
+def _sentences(findings: dict[str, list[Finding]], explained: Collection[str]) -> list[str]:
+    """Return each experiment's answers, with the evidence for the topics that are `explained`."""
+    lines = []
+    for experiment, own in findings.items():
+        lines += ["", shortened(experiment, _WIDTH)]
+        indent = len("  : ") + max(len(finding.topic) for finding in own)
+        for finding in own:
+            evidence = finding.evidence if finding.topic in explained else ""
+            beginning = f"  {finding.topic}:".ljust(indent)
+            lines += _wrapped(f"{beginning}{finding.answer} {evidence}", indent)
+    return lines[1:]
+
+
+def _briefs(findings: dict[str, list[Finding]], n_experiments: int, room: int) -> list[str]:
+    """Return a few words on as many experiments as there is room for."""
+    lines: list[str] = []
+    for place, (experiment, own) in enumerate(findings.items()):
+        wrapped = _wrapped(f"{shortened(experiment, _LONGEST_NAME)}: {in_brief(own)}", indent=2)
+        if _height([*lines, *wrapped]) >= room:
+            return [*lines, f"The report has {counted(n_experiments - place, 'more experiment')}."]
+        lines += wrapped
     return lines
 
 
+def _wrapped(text: str, indent: int) -> list[str]:
+    width = characters_within(text, _WIDTH)
+    return textwrap.wrap(
+        printable(text), width, subsequent_indent=" " * indent, break_on_hyphens=False
+    )
+
+
 def _table(settings: list[Setting]) -> list[str]:
-    table = summary.summary_table("", settings, with_tests=False)
     columns = [
-        [heading, *(shortened(cell.text, _LONGEST_NAME) for cell in cells)]
-        for heading, cells in table.columns.items()
-        if heading in ("Solver", summary.SCORE, summary.TIME)
+        [_HEADINGS[heading], *(shortened(cell.text, _LONGEST_NAME) for cell in cells)]
+        for heading, cells in summary.summary_table("", settings).columns.items()
+        if heading in _HEADINGS
     ]
-    widths = [max(map(len, column)) for column in columns]
-    rows = [row for row in zip(*columns, strict=True) if set(row[1:]) != {BLANK}]
-    return [f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]
+    widths = [max(map(display_width, column)) for column in columns]
+    lines = []
+    for row in zip(*columns, strict=True):
+        if set(row[1:]) != {BLANK}:
+            cells = zip(row, widths, strict=True)
+            padded = (text + " " * (width - display_width(text)) for text, width in cells)
+            lines.append(f"  {'  '.join(padded)}".rstrip())
+    return lines
 
 
 def _absent_fits(fits: pd.DataFrame) -> Iterator[str]:
@@ -125,11 +146,11 @@ def _absent_fits(fits: pd.DataFrame) -> Iterator[str]:
         (label, reason), count = reasons.most_common(1)[0]
         affected = f"{counted(count, 'fit')}, of {label}" if label else counted(count, "fit")
         total = f"{len(absent):,} of {counted(len(fits), 'fit')} {status}"
-        yield shortened(f"{total}. The commonest reason ({affected}): {reason}", _LONGEST_FAULT)
+        yield f"{total}. The commonest reason ({affected}): {reason}"
 
 
 def _failed_measures(runs: pd.DataFrame) -> Iterator[str]:
     """Yield the commonest fault of a user's measure, which only the fit's message records."""
     faults = runs["message"].str.extract(r"; (measure .*? failed: .*)", expand=False).dropna()
     for fault, count in Counter(faults).most_common(1):
-        yield shortened(f"On {counted(count, 'fit')}, {fault}", _LONGEST_FAULT)
+        yield f"On {counted(count, 'fit')}, {fault}"

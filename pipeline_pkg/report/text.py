@@ -1,6 +1,7 @@
 """Numbers, lists and users' names as the report prints them."""
 
 import math
+import unicodedata
 from collections.abc import Iterable
 
 BLANK = "–"
@@ -12,6 +13,16 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def display_width(text: str) -> int:
+    """Return the columns that the text takes. A Chinese or Japanese character takes two."""
+    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in text)
+
+
+def characters_within(text: str, width: int) -> int:
+    """Return how many characters like those of the text fit into that many columns."""
+    return width * len(text) // display_width(text) if text else width
 
 
 def shortened(text: str, length: int) -> str:
@@ -53,7 +64,7 @@ def ratio(value: float) -> str:
 
 def duration(seconds: float) -> str:
     """Return a time with its unit."""
-    if seconds < 0.1:
+    if seconds < 0.9995:
         return f"{three_figures(1000 * seconds)} ms"
     return f"{three_figures(seconds)} s"
 

@@ -80,12 +80,17 @@ def _error(name: str, title: str, meaning: str) -> Column:
 _SETTINGS = (
     _setting("experiment", str, "Experiment", "The experiment's name in the config."),
     _setting("dataset", str, "Dataset", "The data's `label`, or a name made from its keys."),
-    _setting("distribution", str, "Distribution", "Its name, or `registry`, `suite` or `file`."),
+    _setting(
+        "distribution",
+        str,
+        "Distribution",
+        "The distribution of synthetic data, or else `registry`, `suite` or `file`.",
+    ),
     _setting("suite", str, "Suite dataset", "The dataset's name in a standard suite."),
     _setting("n_items", int, "Items", "N, the number of items."),
     _setting("n_subsets", int, "Training subsets", "n, the number of training subsets."),
     _setting("seed", int, "Seed", "The seed of the kernel, the sample or split, and the start."),
-    _setting("init", str, "Start", "The name of the starting kernel."),
+    _setting("init", str, "Start", "The name of the start: how the first kernel was made."),
     _setting("oracle", bool, "Oracle", "Whether the fit started from the true kernel.", False),
     _setting("threads", int, "Threads", "The cores that the fit was given for its algebra.", 1),
     _setting("solver", str, "Solver", "The solver's name."),
@@ -126,7 +131,7 @@ _COSTS = (
         "another interpreter, whose passes cannot be counted.",
     ),
     _cost("seconds", "Seconds", "The wall time of the solver's own work."),
-    _cost("cpu_seconds", "CPU seconds", "The processor time of that work."),
+    _cost("cpu_seconds", "CPU seconds", "The processor time of the solver's own work."),
     _cost("pass_seconds", "Seconds in passes", "The part of `seconds` that was spent in passes."),
     _cost(
         "start_seconds",
@@ -144,8 +149,12 @@ _COSTS = (
 _LIKELIHOODS = (
     _score("start_ll", "Log-likelihood of the start", "The start's training score.", None),
     _score("train_ll", "Training log-likelihood", "The learned model's training score."),
-    _score("validation_ll", "Validation log-likelihood", "Its score on the validation part."),
-    _score("test_ll", "Held-out log-likelihood", "Its score on the test part."),
+    _score(
+        "validation_ll",
+        "Validation log-likelihood",
+        "The learned model's score on the validation part.",
+    ),
+    _score("test_ll", "Held-out log-likelihood", "The learned model's score on the test part."),
     _score("true_train_ll", "Truth's training score", "The true kernel's training score.", None),
     _score("true_test_ll", "Truth's held-out score", "The true kernel's test score.", None),
     _score("test_gap", "Gap to the truth", "`true_test_ll` minus `test_ll`.", "lower"),
@@ -180,7 +189,7 @@ _RECOVERY_ERRORS = (
         "The relative error off the diagonal of K = L(I+L)⁻¹, after the best flips of items' "
         "signs. 0 is perfect, and 1 is no better than independent items. Symmetric kernels only.",
     ),
-    _error("kernel_error", "Kernel error", "The same error over the whole of K."),
+    _error("kernel_error", "Kernel error", "`interaction_error`, but over the whole of K."),
     _error(
         "triple_error",
         "Triple error",
@@ -200,7 +209,9 @@ _PREDICTION = (
         "higher",
     ),
     *(
-        _score(f"precision_at_{k}", f"Precision at {k}", f"How often that item is in the top {k}.")
+        _score(
+            f"precision_at_{k}", f"Precision at {k}", f"How often a hidden item is in the top {k}."
+        )
         for k in (1, 5, 10)
     ),
 )
@@ -226,15 +237,25 @@ _DIAGNOSTICS = (
 
 _EXECUTION = (
     _fact("workers", int, "Workers", "The number of workers that shared each pass."),
-    _fact("cluster", str, "Cluster", "Where those workers ran."),
+    _fact("cluster", str, "Cluster", "Where the fit's workers ran."),
     _fact("contended", bool, "Contended", "Whether a busy machine slowed the fit.", False),
     _fact("peak_memory_mb", float, "Peak memory (MB)", "The job's peak memory during the fit."),
     _fact("resumed_at", int, "Resumed at", "The iteration from which the fit resumed, or 0."),
 )
 
 _PROVENANCE = (
-    _fact("backend", str, "Backend", "`c-avx512`, `c-avx2`, `c-portable` or `numpy`."),
-    _fact("interpreter", str, "Interpreter", "Its name and version, for a solver run by another."),
+    _fact(
+        "backend",
+        str,
+        "Backend",
+        "The code that made the passes: `c-avx512`, `c-avx2`, `c-portable` or `numpy`.",
+    ),
+    _fact(
+        "interpreter",
+        str,
+        "Interpreter",
+        "The name and version of the interpreter, for a solver that runs outside our process.",
+    ),
     _fact("cpu_model", str, "Processor", "The model of the processor."),
     _fact("blas", str, "BLAS", "The BLAS library that the solver used."),
     _fact("versions", str, "Versions", "The versions of dppbench, Python and its libraries."),
@@ -246,8 +267,8 @@ _PROVENANCE = (
 _FILES = (
     _fact("data_checksum", str, "Data checksum", "A checksum of the dataset's subsets."),
     _fact("fit_file", str, "Fit file", "The fit's file, as a path from the results folder."),
-    _fact("dataset_file", str, "Dataset file", "The dataset's file, likewise."),
-    _fact("log_file", str, "Log file", "The log of the job that made the fit, likewise."),
+    _fact("dataset_file", str, "Dataset file", "The dataset's file, from the results folder."),
+    _fact("log_file", str, "Log file", "The log of the fit's job, from the results folder."),
 )
 
 RUN_COLUMNS = (

@@ -86,6 +86,8 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     ...     mean_scores = runs.groupby("label")["test_ll"].mean()
     """
     file_path = Path(path)
+    if not os.path.lexists(file_path):
+        raise InputError(f"{path}: no such file; name a results folder or its results.h5")
     if file_path.is_dir():
         file_path /= "results.h5"
         if not file_path.exists():

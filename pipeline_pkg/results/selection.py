@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-Row = dict[str, Any]
+from pipeline_pkg.results.columns import CONTEST
 
-_SEARCH = ("experiment", "dataset", "init", "seed", "search")
+Row = dict[str, Any]
 
 
 def add_selection(rows: list[Row]) -> None:
@@ -20,13 +20,16 @@ def add_selection(rows: list[Row]) -> None:
     searches = defaultdict(list)
     for row in rows:
         if row["search"]:
-            searches[tuple(row[key] for key in _SEARCH)].append(row)
+            searches[tuple(row[key] for key in (*CONTEST, "search"))].append(row)
     for candidates in searches.values():
         best = max(candidates, key=_priority)
         for row in candidates:
             row["selected"] = float(row is best)
             row["search_seconds"] = math.nan
-        best["search_seconds"] = sum(row["seconds"] for row in candidates)
+        if best["status"] != "missing":
+            # A candidate that crashed may have recorded no time.
+            seconds = [row["seconds"] for row in candidates]
+            best["search_seconds"] = sum(each for each in seconds if not math.isnan(each))
 
 
 def _priority(row: Row) -> tuple[bool, bool, float]:

@@ -161,8 +161,8 @@ def test_scores_merge_and_times_race_only_on_one_processor(tmp_path):
     results = merged(tmp_path, ours, theirs)
     experiments = experiments_of(results)
     quality, speed = overall_findings(experiments["sweep"])
-    assert quality.answer == "mine has the highest held-out log-likelihood."
-    assert speed.answer == "mm reaches the held-out target fastest."
+    assert quality.answer.startswith("Use mine: it has the highest held-out log-likelihood")
+    assert speed.answer.startswith("Use mm: it reaches the held-out target fastest")
     rows = cells_of(winners_tables(experiments)[1])
     assert [(row["Processor"], row["Winner"]) for row in rows] == [
         ("some processor", "mm"),

@@ -37,9 +37,10 @@ def test_an_oracle_is_marked_everywhere_and_wins_nothing(tmp_path):
     for name, rows in tables.items():
         starts = {"basic"} if name.startswith("winners") else {"basic", "truth (oracle)"}
         assert name == "x--summary" or set(column(rows, "Start")) == starts
-    assert column(tables["x--summary"], "Mean held-out log-likelihood") == ["−11.0000", "−12.0000"]
+    assert column(tables["x--summary"], "Mean held-out score") == ["−11.0000", "−12.0000"]
     assert findings["Recovery"].answer == "a recovers the true kernel on 1 of 1 dataset."
-    assert "a has the lowest interaction error. It leads b by 0.7 " in findings["Recovery"].detail
+    (row,) = tables["winners-interaction_error"]
+    assert (row["Winner"], row["Lead"]) == ("a", "0.7 [0.7, 0.7]")
     _, findings = report_of(tmp_path, fits[6:])
     assert "none can be a winner" in findings["Quality"].answer
 
@@ -55,7 +56,8 @@ def test_starts_are_compared_with_their_own_time_added(tmp_path):
     assert column(tables["x--summary"], "Stuck") == ["3"]
     assert column(tables["winners-starts"], "Winner") == ["em from moments"] * 2
     assert findings["Recovery"].evidence.endswith("No solver recovers it from basic.")
-    assert findings["Start"].detail.endswith("5 s for em from moments and 3 s for em from basic.")
+    assert findings["Start"].answer.startswith("With em, start from moments: it has the highest")
+    assert findings["Start"].detail.endswith("takes 5 s from moments and 3 s from basic.")
 
 
 def test_starts_on_different_datasets_are_not_compared(tmp_path):
@@ -83,7 +85,9 @@ def test_a_users_measure_decides_in_its_declared_direction(tmp_path, direction, 
     else:
         (row,) = tables["winners-measure_size"]
         assert (row["Winner"], row["Lead"]) == (winner, "2 [2, 2]")
-        assert findings["Your measure"].answer.startswith(f"{winner} has the {direction[:-1]}st")
+        assert findings["Your measure"].answer.startswith(
+            f"Use {winner}: it has the {direction[:-1]}st"
+        )
 
 
 def test_a_search_is_one_entry_that_pays_for_all_its_fits(tmp_path):
@@ -95,7 +99,7 @@ def test_a_search_is_one_entry_that_pays_for_all_its_fits(tmp_path):
             fits.append(fit("low_rank", seed, end, rank / 10, **search))
     tables, _ = report_of(tmp_path, fits)
     assert column(tables["x--summary"], "Solver") == ["tuned", "em"]
-    assert column(tables["x--summary"], "Mean held-out log-likelihood")[0] == "−11.1333"
+    assert column(tables["x--summary"], "Mean held-out score")[0] == "−11.1333"
     (row,) = tables["x--searches"]
     assert row["Chosen, by seed"] == "rank=10 on 2 of 3; rank=30 on 1 of 3"
     assert (row["Options tried"], row["Seconds of the search"]) == ("2", "4 ± 0")
@@ -108,15 +112,40 @@ def test_only_fits_with_equal_threads_are_raced(tmp_path):
     tables, findings = report_of(tmp_path, fits + on_three_seeds("c", -10, 1, threads=8))
     rows = tables["winners-time"]
     assert [(row["Threads"], row["Winner"]) for row in rows] == [("1", "a"), ("8", "none")]
-    assert findings["Speed"].evidence.startswith("It is 2.00 times as fast as b ")
+    assert findings["Speed"].evidence.startswith("a is 2.00 times as fast as b ")
     _, findings = report_of(tmp_path, fits[:3] + on_three_seeds("c", -10, 1, threads=8))
     assert "are not compared" in findings["Speed"].answer
+
+
+def test_one_label_on_two_numbers_of_threads_is_two_entries(tmp_path):
+    fits = [
+        each
+        for threads in (1, 2)
+        for solver, seconds in (("a", 4), ("b", 8))
+        for each in on_three_seeds(solver, -10, seconds / threads, threads=threads)
+    ]
+    tables, _ = report_of(tmp_path, fits)
+    assert [(row["Solver"], row["Seconds"]) for row in tables["x--times"]] == [
+        ("a (1 thread)", "4 ± 0"),
+        ("b (1 thread)", "8 ± 0"),
+        ("a (2 threads)", "2 ± 0"),
+        ("b (2 threads)", "4 ± 0"),
+    ]
+
+
+def test_a_search_has_no_passes_that_were_not_counted_and_survives_a_crash(tmp_path):
+    search = {"search": "tuned", "interpreter": "Julia 1.12"}
+    row, info, trace = fit("mine", 0, label="step=9", status="failed", **search)
+    fits = [fit("mine", 0, -10, 2, label="step=1", validation_ll=-5, **search)]
+    tables, _ = report_of(tmp_path, [*fits, (row, info | {"seconds": math.nan}, trace)])
+    (row,) = tables["x--times"]
+    assert (row["Seconds"], row["Passes"]) == ("2", "–")
 
 
 def test_self_reported_scores_and_interpreters_are_shown(tmp_path):
     theirs = on_three_seeds("mine", -9, self_reported=True, interpreter="Julia 1.12")
     tables, findings = report_of(tmp_path, theirs + on_three_seeds("em"))
-    assert findings["Quality"].answer.startswith("mine (self-reported) has the highest")
+    assert findings["Quality"].answer.startswith("Use mine (self-reported): it has the highest")
     assert column(tables["x--scores"], "Solver") == ["mine (self-reported)", "em"]
     assert column(tables["x--times"], "Interpreter") == ["Julia 1.12", "–"]
 

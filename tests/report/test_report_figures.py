@@ -65,6 +65,33 @@ def test_a_far_off_start_does_not_flatten_the_rest(tmp_path, start):
     assert -10 < high < -9
 
 
+def test_nothing_is_drawn_before_the_first_iteration(tmp_path):
+    fits = [fit("at once", 0, -12, 0.5, path=[-20, -12]), fit("gradual", 0, -10, 10)]
+    at_once, gradual = drawn(convergence.draw_progress, tmp_path, fits).lines
+    np.testing.assert_allclose(at_once.get_xydata() - [0.5, -12], 0, atol=1e-12)
+    assert gradual.get_xydata()[0] == pytest.approx([1, -19])
+
+
+@pytest.mark.parametrize(
+    ("name", "first_title"),
+    [
+        ("topics-N{} (n_topics=24, spread=0.1, n_test=4000), a start", "topics-N1, a start"),
+        ("wishart-N{}-n200000, signed_moments start", "wishart-N1-n200000\nsigned_moments start"),
+        (
+            "a {}" + "0123456789" * 9,
+            "a 10123456789012345678901234567890123\n456789012345678901…3456",
+        ),
+    ],
+    ids=["shared options", "two clauses", "endless"],
+)
+def test_a_long_title_stays_over_its_panel(name, first_title):
+    with report_style([]):
+        grid = canvas.PanelGrid(3, {"em": LINES[0]})
+        grid.label([(name.format(number), "x", "y") for number in (1, 2, 3)])
+        assert grid.panels[0].get_title().startswith(first_title)
+        assert grid.panels[-1].title.get_window_extent().x1 <= grid.figure.bbox.x1
+
+
 def test_the_step_bound_is_drawn_beside_the_limit(tmp_path):
     fits = [fit("picard", seed, trace={"step_bound": 1.5, "step_limit": 8}) for seed in range(2)]
     axes = drawn(convergence.draw_steps, tmp_path, fits)

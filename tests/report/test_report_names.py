@@ -199,12 +199,10 @@ def test_pointing_at_a_mark_shows_its_values_as_text(page):
 
 
 def test_the_reader_can_zoom(page):
-    page.evaluate("""
-        model("plot-linear").toolbar.tools.find(tool => tool.type === "BoxZoomTool").active = true;
-    """)
     page.drag(position(page, 1, -12), position(page, 10, -14))
     page.wait_for("model('plot-linear').x_range.end < 11")
     assert page.evaluate("model('plot-linear').x_range.start") == pytest.approx(1, rel=0.05)
+    assert 3 in page.evaluate("model('plot-linear').below[0].ticker.ticks")
     assert page.heard("Log.entryAdded") == page.heard("Runtime.exceptionThrown") == []
 
 

@@ -65,9 +65,9 @@ def test_the_sentences_say_who_wins_where(tmp_path, seeds, certainty):
     assert "2.00 to 8.00 times as fast" in finding.evidence
     assert finding.evidence.endswith(certainty)
     assert finding.detail == (
-        "The time to the target grows as N to the power 1.00 for linear and 3.00 for cubic (on 3 "
-        "of the sizes). The target is missed on at least one seed by cubic at N = 400. At N = 800 "
-        "an iteration takes 51.2 s for cubic (75% of it algebra)."
+        "The exponent of N in the time to the target is from 1.00 for linear to 3.00 for cubic (on "
+        "3 of the sizes). The target is missed on at least one seed by cubic at N = 400. At "
+        "N = 800 an iteration takes 51.2 s for cubic (75% of it algebra)."
     )
 
 
@@ -79,7 +79,13 @@ def test_a_missed_target_is_marked_and_not_bridged(tmp_path):
     (figure,) = sizes.scaling_figures(spec_of(race(tmp_path)))
     axes, _ = figure.figure.axes
     np.testing.assert_allclose(axes.lines[0].get_ydata().astype(float), [0.9, 7.2, np.nan, 460.8])
-    assert (axes.lines[-1].get_marker(), list(axes.lines[-1].get_xdata())) == ("x", [400])
+    ((size, height),) = axes.lines[-1].get_xydata()
+    *ticks, _ = axes.get_yticks()
+    (band,) = axes.patches
+    assert size == 400
+    assert max(460.8, *ticks) < band.get_y() < height < axes.get_ylim()[1]
+    assert axes.get_yticklabels()[-1].get_text() == "not\nreached"
+    assert list(axes.get_xticks()) == [100, 200, 400, 800]
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["3.00", "1.00"]
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
 
@@ -107,4 +113,28 @@ def test_the_subsets_needed_are_where_the_error_stays_low(tmp_path):
     assert [list(line.get_ydata()) for line in figure.figure.axes[0].lines[:3]] == list(
         errors.values()
     )
-    assert figure.figure.legends[0].get_texts()[-1].get_text() == "lbfgs from truth (oracle)"
+    assert "from truth (oracle)" in [text.get_text() for text in figure.figure.legends[0].texts]
+
+
+def test_an_oracle_that_stays_at_the_truth_does_not_squeeze_the_recovery_figure(tmp_path):
+    errors = {("em", "basic"): 1, ("lbfgs", "truth"): 0.1, ("em", "truth"): 1e-5}
+    fits = [
+        each
+        for (solver, init), error in errors.items()
+        for size in (100, 900)
+        for each in fits_of_size(solver, 16, size, [0], init=init, interaction_error=error)
+    ]
+    (figure,) = sizes.recovery_figures(spec_of(experiments_from(tmp_path, fits)))
+    assert 0.05 < figure.figure.axes[0].get_ylim()[0] < 0.1
+
+
+def test_offsets_between_seeds_do_not_lengthen_the_bars_of_a_learning_curve(tmp_path):
+    fits = [
+        each
+        for solver, end in (("a", -100), ("b", -101))
+        for size in (100, 900)
+        for seed, shift in enumerate([-30, 30])
+        for each in fits_of_size(solver, 16, size, [seed], test_ll=end + shift)
+    ]
+    (figure,) = sizes.learning_curves(spec_of(experiments_from(tmp_path, fits)))
+    assert figure.figure.axes[0].dataLim.intervaly == pytest.approx([-101, -100])

@@ -10,7 +10,12 @@ from scipy import stats
 from pipeline_pkg.report.compare.fit_table import FitTable
 from pipeline_pkg.report.compare.measures import HELD_OUT, RUN_TIME, TIME_TO_GAP
 from pipeline_pkg.report.compare.ranking import Ranking
-from pipeline_pkg.report.compare.statistics import holm_adjusted, mean_interval, wilcoxon_p_value
+from pipeline_pkg.report.compare.statistics import (
+    holm_adjusted,
+    mean_interval,
+    median_interval,
+    sign_test_p_value,
+)
 from pipeline_pkg.report.compare.winners import standing
 from pipeline_pkg.report.tables.cells import mean_cell, target_cell
 from pipeline_pkg.report.tables.comparisons import paired_tables, winners_tables
@@ -172,15 +177,37 @@ def test_the_summary_agrees_with_scipy_and_ranks_absent_fits_last(tmp_path):
     scores[:2, 1] = -1000
     ranks = stats.rankdata(-scores, axis=1).mean(axis=0)
     assert numbers["Mean rank"] == pytest.approx(dict(zip("abc", ranks, strict=True)))
-    assert numbers["p"]["c"] == pytest.approx(stats.wilcoxon(scores[:, 0], scores[:, 2]).pvalue)
-    tied_losses = np.minimum(scores[:, 0] - scores[:, 1], 100)
-    assert numbers["p"]["b"] == pytest.approx(stats.wilcoxon(tied_losses).pvalue)
+    for column, rival in ((1, "b"), (2, "c")):
+        wins = int((scores[:, 0] > scores[:, column]).sum())
+        assert numbers["p"][rival] == pytest.approx(stats.binomtest(wins, 12).pvalue)
     assert numbers["Failed or unfinished"] == {"a": 0, "b": 2, "c": 0}
 
 
-def test_wilcoxon_and_holm_on_cases_worked_by_hand():
-    assert wilcoxon_p_value(np.array([1, 2, 3, 4, 5, INF, NAN, 0])) == pytest.approx(2 / 2**6)
-    assert wilcoxon_p_value(np.zeros(9)) == 1
+def test_a_mean_over_only_some_problems_says_so(tmp_path):
+    setting = contest(tmp_path, a=[-1, -2, -30], b=[-2, -3, "missing"])
+    scores = [row["Mean held-out score"] for row in cells_of(summary_table("x", [setting]))]
+    assert scores == ["−11.0000", "−2.5000 (on 2 of 3)"]
+
+
+def test_the_summary_of_one_setting_has_the_paired_t_test(tmp_path):
+    a, b = np.random.default_rng(2).normal([[3], [0]], size=(2, 4))
+    table = summary_table("x", [contest(tmp_path, a=a, b=b)])
+    assert table.columns["p"][1].numbers[""] == pytest.approx(stats.ttest_rel(a, b).pvalue)
+
+
+@pytest.mark.parametrize("count", [2, 5, 6, 12, 40])
+def test_a_p_value_is_significant_exactly_where_its_interval_is(count):
+    rng = np.random.default_rng(count)
+    for shift in np.linspace(-3, 3, 61):
+        differences = rng.normal(shift, size=count).round()  # Rounding makes some ties.
+        for found in (mean_interval(differences), median_interval(differences)):
+            assert (found.p_value < 0.05) == (found.low > 0 or found.high < 0)
+
+
+def test_the_sign_test_and_holm_on_cases_worked_by_hand():
+    assert sign_test_p_value(np.array([1, 2, 3, 4, 5, INF, NAN])) == pytest.approx(2 / 2**6)
+    assert sign_test_p_value(np.array([1, 2, 3, 4, 5, 0])) == pytest.approx(2 * 7 / 2**6)
+    assert sign_test_p_value(np.zeros(9)) == 1
     adjusted = holm_adjusted(np.array([0.04, NAN, 0.01, 0.03, 0.9]))
     np.testing.assert_allclose(adjusted, [0.09, NAN, 0.04, 0.09, 0.9])
 

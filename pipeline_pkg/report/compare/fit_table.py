@@ -12,12 +12,11 @@ import pandas as pd
 
 from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.results.columns import TARGETS, is_user_measure, with_all_columns
+from pipeline_pkg.core.wording import counted
+from pipeline_pkg.results.columns import CONTEST, TARGETS, is_user_measure, with_all_columns
 from pipeline_pkg.results.results_file import Results
 from pipeline_pkg.results.selection import collapse
 from pipeline_pkg.storage.fits import read_test_log_probabilities
-
-_PROBLEM = ["experiment", "dataset", "init", "seed"]
 
 
 class Hardware(NamedTuple):
@@ -121,8 +120,9 @@ def _with_search_costs(runs: pd.DataFrame) -> pd.DataFrame:
     is_selected = runs["selected"] == 1
     if not is_selected.any():
         return runs
-    searches = runs.groupby([*_PROBLEM, "search"])
-    totals = {"seconds": runs["search_seconds"], "passes": searches["passes"].transform("sum")}
+    searches = runs.groupby([*CONTEST, "search"])
+    passes = searches["passes"].transform("sum", min_count=1)
+    totals = {"seconds": runs["search_seconds"], "passes": passes}
     columns = {
         "search_size": searches["seed"].transform("size"),
         "selected_seconds": runs["seconds"],
@@ -140,5 +140,10 @@ def _entry_names(runs: pd.DataFrame) -> pd.Series:
     """Return the name under which each compared fit appears in every table, figure and sentence."""
     compared = collapse(runs)
     names = compared["label"]
+    # A merge can bring together the same fits on different numbers of threads.
+    is_repeated = compared.duplicated(["experiment", "dataset", "init", "seed", "label"])
+    needs_threads = is_repeated.groupby([compared["experiment"], names]).transform("any")
+    threads = compared["threads"].map(lambda count: f" ({counted(count, 'thread')})")
+    names = names.mask(needs_threads, names + threads)
     is_marked = compared.groupby(["experiment", "label"])["self_reported"].transform("any")
     return names.mask(is_marked, names + " (self-reported)")

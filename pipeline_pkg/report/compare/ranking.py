@@ -23,11 +23,11 @@ from pipeline_pkg.report.compare.statistics import (
     holm_adjusted,
     median_interval,
     shortfalls,
-    wilcoxon_p_value,
+    sign_test_p_value,
 )
-from pipeline_pkg.report.compare.winners import TIMING_DRIFT, Standing, standing
+from pipeline_pkg.report.compare.winners import TIMING_DRIFT, Standing, paired_lead, standing
 
-# No rank test can reach the 5% level on fewer blocks than this.
+# The sign test cannot reach the 5% level on fewer blocks than this.
 _FEWEST_BLOCKS = 6
 
 
@@ -98,7 +98,14 @@ class Ranking:
         return means.iloc[np.lexsort((shortfall, means.round(9)))]
 
     def lead(self, first: str, second: str) -> Interval:
-        """Return the median lead of one label over another, on the fits that have ended."""
+        """Return the lead of one label over another, on the fits that have ended.
+
+        Over several settings it is the median. For a single setting it is that setting's own.
+        """
+        if len(self.settings) == 1:
+            (setting,) = self.settings
+            columns = setting.labels.index(first), setting.labels.index(second)
+            return paired_lead(setting, self.measure, self.measure.merits(setting), *columns)
         is_pending = (self._unfinished[first] | self._unfinished[second]).to_numpy()
         both_lost = (self.merits[[first, second]] == -np.inf).all(axis="columns").to_numpy()
         lead = median_interval(self._block_differences(first, second, ~is_pending & ~both_lost))
@@ -109,16 +116,20 @@ class Ranking:
         )
 
     def p_values(self) -> pd.DataFrame:
-        """Return Wilcoxon's test of each other label against the best, plain and Holm-adjusted."""
+        """Return the paired test of each other label against the best, plain and Holm-adjusted.
+
+        It is the test behind the interval of `lead`, so that the two never contradict each other.
+        The exception is that an unfinished fit counts here, as a loss.
+        """
         labels = list(self.mean_ranks.index)
-        everywhere = np.ones(len(self.merits), dtype=bool)
-        plain = np.array(
-            [
-                wilcoxon_p_value(self._block_differences(labels[0], label, everywhere))
-                for label in labels[1:]
-            ]
-        )
+        plain = np.array([self._p_value(labels[0], label) for label in labels[1:]])
         return pd.DataFrame({"plain": plain, "adjusted": holm_adjusted(plain)}, index=labels[1:])
+
+    def _p_value(self, first: str, second: str) -> float:
+        if not self._unfinished[[first, second]].any(axis=None):
+            return self.lead(first, second).p_value
+        everywhere = np.ones(len(self.merits), dtype=bool)
+        return sign_test_p_value(self._block_differences(first, second, everywhere))
 
     @cached_property
     def standing(self) -> Standing:

@@ -5,7 +5,7 @@ fits form a table with a row for each seed and a column for each solver, and com
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -175,12 +175,14 @@ class Setting:
     def test_errors(self) -> Floats:
         """For each pair of labels, the paired standard error of their held-out difference.
 
-        It is the error that one seed's finite test part leaves, as a root mean square over the
-        seeds. It is NaN where the fit files do not give the score of each test subset.
+        It is the error that one seed's finite test part leaves. Where the seeds share that part it
+        enters the intervals, and is a root mean square over them. Elsewhere it is only shown, and
+        is that of the first seed, which spares opening every fit's file. It is NaN where the
+        files do not give the score of each test subset.
         """
         shape = len(self.labels), len(self.labels)
         total, seeds = np.zeros(shape), np.zeros(shape)
-        for rows in self.rows:
+        for rows in self.rows if self.has_one_test_part else self.rows[:1]:
             read = enumerate(map(self.fits.test_log_probabilities, rows))
             scores = {column: values for column, values in read if values is not None}
             lengths = {len(values) for values in scores.values()}
@@ -306,18 +308,53 @@ def across_starts(settings: Sequence[Setting]) -> list[Setting]:
     settings = without_oracles(settings)
     if not has_several_starts(settings):
         return settings
-    datasets: dict[str, list[Setting]] = {}
+    return [
+        _side_by_side(
+            group, [f"{label} from {each.init}" for each in group for label in each.labels]
+        )
+        for group in _by_dataset(settings)
+    ]
+
+
+def starts_of(settings: Sequence[Setting], label: str) -> list[Setting]:
+    """Return one setting for each dataset, whose entries are the starts of one label."""
+    own_fits = [
+        setting.restricted_to(setting.planned & (np.array(setting.labels) == label))
+        for setting in without_oracles(settings)
+        if label in setting.labels
+    ]
+    return [_side_by_side(group, [each.init for each in group]) for group in _by_dataset(own_fits)]
+
+
+def pooled(
+    settings: Sequence[Setting], values_of: Callable[[Setting], Floats], baseline_score: str = ""
+) -> pd.DataFrame:
+    """Return a row for each seed of each setting, and a column of `values_of` for each label.
+
+    With `baseline_score`, each baseline that has that score also gets a column.
+    """
+    rows = []
     for setting in settings:
-        datasets.setdefault(setting.dataset, []).append(setting)
-    return [_side_by_side(group) for group in datasets.values()]
+        baselines = setting.baselines(baseline_score)
+        names = [*setting.labels, *(f"({name} baseline)" for name in baselines)]
+        table = np.column_stack([values_of(setting), *baselines.values()])
+        rows += [dict(zip(names, row, strict=True)) for row in table.tolist()]
+    return pd.DataFrame(rows)
 
 
-def _side_by_side(settings: list[Setting]) -> Setting:
+def _by_dataset(settings: Sequence[Setting]) -> list[list[Setting]]:
+    groups: dict[str, list[Setting]] = {}
+    for setting in settings:
+        groups.setdefault(setting.dataset, []).append(setting)
+    return list(groups.values())
+
+
+def _side_by_side(settings: list[Setting], labels: list[str]) -> Setting:
+    """Return the fits of several settings of one dataset as one setting, under new labels."""
     seeds = np.unique(np.concatenate([setting.seeds for setting in settings]))
     blocks = []
     for setting in settings:
         block = np.full((len(seeds), len(setting.labels)), setting.fits.no_run)
         block[np.searchsorted(seeds, setting.seeds)] = setting.rows
         blocks.append(block)
-    labels = [f"{label} from {setting.init}" for setting in settings for label in setting.labels]
     return replace(settings[0], rows=np.hstack(blocks), init=ALL_STARTS, labels=labels, seeds=seeds)

@@ -62,14 +62,17 @@ class SizeSeries:
         """The size of each setting."""
         return np.array([setting.size(self.axis.column) for setting in self.settings], dtype=float)
 
-    def values(self, label: str, column: str) -> list[Floats]:
-        """Return one label's known values at each size. A failed fit's is infinite."""
+    def values(self, label: str, column: str, offsets: Sequence[Floats] = ()) -> list[Floats]:
+        """Return one label's known values at each size. A failed fit's is infinite.
+
+        If `offsets` are given, those of each size are subtracted from its seeds.
+        """
         by_size = []
-        for setting in self.settings:
+        for place, setting in enumerate(self.settings):
             values = np.empty(0)
             if label in setting.labels:
                 table = np.where(setting.failed, np.inf, setting.values(column))
-                values = table[:, setting.labels.index(label)]
+                values = table[:, setting.labels.index(label)] - (offsets[place] if offsets else 0)
             by_size.append(values[~np.isnan(values)])
         return by_size
 

@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy.special import bdtr, stdtrit
+from scipy.special import bdtr, stdtr, stdtrit
 
 from pipeline_pkg.core.arrays import Floats
 
 CONFIDENCE = 0.95
+# With this many degrees of freedom, Student's t distribution is the normal one.
+_NEARLY_NORMAL = 1e9
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Interval:
         How many of the pairs the first side lost outright, and how many the second side did.
     is_of_median : bool
         Whether the estimate is the median rather than the mean.
+    p_value : float
+        The two-sided p-value of no difference, from the test that gives the interval: the paired
+        t-test, or the sign test for a median and wherever a side lost outright.
     """
 
     mean: float
@@ -41,6 +46,7 @@ class Interval:
     median: float = math.nan
     losses: tuple[int, int] = (0, 0)
     is_of_median: bool = False
+    p_value: float = math.nan
 
     @property
     def estimate(self) -> float:
@@ -53,12 +59,14 @@ class Interval:
             mean, low, high, median = np.exp([self.mean, self.low, self.high, self.median]).tolist()
         # An outright loss makes the mean ratio 0, which must not pass for an estimate.
         is_of_median = self.is_of_median or not math.isfinite(self.mean)
-        return Interval(mean, low, high, self.count, median, self.losses, is_of_median)
+        return replace(
+            self, mean=mean, low=low, high=high, median=median, is_of_median=is_of_median
+        )
 
     def reversed(self) -> "Interval":
         """Return the interval of the same differences, taken the other way round."""
         mean, low, high, median = -self.mean, -self.high, -self.low, -self.median
-        return Interval(mean, low, high, self.count, median, self.losses[::-1], self.is_of_median)
+        return replace(self, mean=mean, low=low, high=high, median=median, losses=self.losses[::-1])
 
     def widened(self, by: float) -> "Interval":
         """Return the interval with each end moved outwards."""
@@ -101,8 +109,9 @@ def mean_interval(differences: Floats) -> Interval:
         return Interval(math.nan, math.nan, math.nan, 0)
     losses = known.count(-math.inf), known.count(math.inf)
     mean = sum(known) / count  # This is NaN if there are infinities of both signs.
-    low, high = _t_interval(known[losses[0] : count - losses[1]])
+    low, high, p_value = _t_test(known[losses[0] : count - losses[1]])
     if any(losses) and count > 1:
+        p_value = sign_test_p_value(differences)
         if rank := _sign_test_rank(count):
             low, high = known[rank - 1], known[-rank]
         elif count in losses:
@@ -114,7 +123,7 @@ def mean_interval(differences: Floats) -> Interval:
         else:
             low = -math.inf
     median = (known[(count - 1) // 2] + known[count // 2]) / 2
-    return Interval(mean, low, high, count, median, losses)
+    return Interval(mean, low, high, count, median, losses, p_value=p_value)
 
 
 def median_interval(differences: Floats) -> Interval:
@@ -128,33 +137,28 @@ def median_interval(differences: Floats) -> Interval:
     if not rank:
         return interval
     known = np.sort(differences[~np.isnan(differences)])
-    return replace(
-        interval, low=float(known[rank - 1]), high=float(known[-rank]), is_of_median=True
-    )
+    low, high, p_value = float(known[rank - 1]), float(known[-rank]), sign_test_p_value(known)
+    return replace(interval, low=low, high=high, is_of_median=True, p_value=p_value)
 
 
 def with_standard_error(interval: Interval, error: float) -> Interval:
     """Return an interval for a mean that also covers an independent error of that size."""
-    added = t_quantile(math.inf) * error
-    own = 0.0 if math.isnan(interval.low) else interval.mean - interval.low
-    half_width = math.hypot(own, added)
-    return replace(interval, low=interval.mean - half_width, high=interval.mean + half_width)
+    normal_quantile, mean = t_quantile(math.inf), interval.mean
+    own_error = 0.0 if math.isnan(interval.low) else (mean - interval.low) / normal_quantile
+    low, high, p_value = _interval_and_p_value(mean, math.hypot(own_error, error), math.inf)
+    return replace(interval, low=low, high=high, p_value=p_value)
 
 
-def wilcoxon_p_value(differences: Floats) -> float:
-    """Return the two-sided p-value of Wilcoxon's signed-rank test, or NaN for under two pairs."""
-    # SciPy's statistics take half a second to import, which the closing summary does without.
-    from scipy.stats import wilcoxon
+def sign_test_p_value(differences: Floats) -> float:
+    """Return the two-sided p-value of the sign test, or NaN for fewer than two differences.
 
-    known = differences[~np.isnan(differences)]
-    if len(known) < 2:
+    A tie counts against the side that is ahead, as it does in the interval for the median.
+    """
+    count = int((~np.isnan(differences)).sum())
+    if count < 2:
         return math.nan
-    known = known[known != 0]
-    if not len(known):
-        return 1.0
-    # The test uses only ranks, so an outright loss may stand as the largest finite difference.
-    largest = 1 + 2 * np.abs(known[np.isfinite(known)]).max(initial=0)
-    return float(wilcoxon(np.clip(known, -largest, largest)).pvalue)
+    wins = int(max((differences > 0).sum(), (differences < 0).sum()))
+    return min(1.0, 2 * float(bdtr(count - wins, count, 0.5)))
 
 
 def holm_adjusted(p_values: Floats) -> Floats:
@@ -193,17 +197,25 @@ def shortfalls(merits: Floats) -> Floats:
 @cache
 def t_quantile(freedom: float) -> float:
     """Return the number of standard errors from the centre of an interval to either end."""
-    return float(stdtrit(min(freedom, 1e9), (1 + CONFIDENCE) / 2))
+    return float(stdtrit(min(freedom, _NEARLY_NORMAL), (1 + CONFIDENCE) / 2))
 
 
-def _t_interval(values: list[float]) -> tuple[float, float]:
+def _t_test(values: list[float]) -> tuple[float, float, float]:
+    """Return the ends of the t interval for the mean, and the p-value of a mean of 0."""
     count = len(values)
     if count < 2:
-        return math.nan, math.nan
+        return math.nan, math.nan, math.nan
     mean = sum(values) / count
     error = math.hypot(*(value - mean for value in values)) / math.sqrt(count * (count - 1))
-    half_width = t_quantile(count - 1) * error
-    return mean - half_width, mean + half_width
+    return _interval_and_p_value(mean, error, count - 1)
+
+
+def _interval_and_p_value(mean: float, error: float, freedom: float) -> tuple[float, float, float]:
+    if not error:
+        return mean, mean, 0.0 if mean else 1.0
+    half_width = t_quantile(freedom) * error
+    p_value = 2 * float(stdtr(min(freedom, _NEARLY_NORMAL), -abs(mean) / error))
+    return mean - half_width, mean + half_width, p_value
 
 
 @cache

@@ -1,6 +1,7 @@
 """What to draw, and the grid of panels under a legend that every figure is drawn on."""
 
 import math
+import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,11 +19,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 from PIL import Image
 
+from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.report.compare.settings import Setting
 from pipeline_pkg.report.compare.sizes import SizeAxis
 from pipeline_pkg.report.figures.style import Line, SolverStyle
 from pipeline_pkg.report.tables import latex
-from pipeline_pkg.report.text import printable, shortened
+from pipeline_pkg.report.text import characters_within, display_width, printable, shortened
 
 # A width and a height, in inches.
 Size = tuple[float, float]
@@ -33,6 +35,11 @@ _DPI = 170
 # The margins around each panel and the height of a line of the legend, in inches.
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.78, 0.14, 0.36, 0.44
 _LEGEND_LINE = 0.18
+_PANEL_SIZE = 2.2, 1.7
+# A figure of one or two panels has room to make them this many times as large.
+_ENLARGEMENT = {1: 1.5, 2: 1.25}
+# This matches the options in a dataset's name, as in "topics-N250-n5000 (spread=0.1)".
+_OPTIONS = re.compile(r" \([^()=]+=[^()]*\)")
 # The rough width of a character in inches, for each point of the font's size.
 _CHARACTER_WIDTH = 0.0088
 # Without a date in it, the same figure gives the same file.
@@ -125,8 +132,10 @@ class PanelGrid:
         The line of each entry of the legend.
     size : tuple of float, optional
         The size of the whole figure. By default it follows from `panel_size`.
-    panel_size : tuple of float
+    panel_size : tuple of float, optional
         The size of one panel, without its margins.
+    key_width : float
+        The room to leave on the right of each panel for a key of its own, in inches.
     """
 
     def __init__(
@@ -134,19 +143,21 @@ class PanelGrid:
         count: int,
         legend: dict[str, Line],
         size: Size | None = None,
-        panel_size: Size = (2.2, 1.7),
+        panel_size: Size | None = None,
+        key_width: float = 0,
     ) -> None:
         across = _panels_across(count, size)
         down = math.ceil(count / across)
-        wide, high = (panel_size[0] * 1.7, panel_size[1] * 1.4) if count == 1 else panel_size
-        natural_width = across * (wide + _LEFT + _RIGHT)
+        wide, high = panel_size or (_ENLARGEMENT.get(count, 1) * side for side in _PANEL_SIZE)
+        right = _RIGHT + key_width
+        natural_width = across * (wide + _LEFT + right)
         width = size[0] if size else natural_width
-        self._title_length = max(
-            12, int((width / across - 0.6) / _character_width("axes.titlesize"))
-        )
+        # A title is centred on its panel, and may overhang it by the narrowest margin.
+        title_width = (wide + 2 * _RIGHT) * width / natural_width
+        self._title_length = max(12, int(title_width / _character_width("axes.titlesize")))
 
-        texts = [shortened(text, 60) for text in legend]
-        entry_width = _character_width("legend.fontsize") * (8 + max(map(len, texts)))
+        texts = [shortened(text, characters_within(text, 60)) for text in legend]
+        entry_width = _character_width("legend.fontsize") * (8 + max(map(display_width, texts)))
         legend_lines = math.ceil(len(texts) / max(1, int(width / entry_width)))
         legend_height = legend_lines * _LEGEND_LINE + 0.05
         height = down * (high + _ABOVE + _BELOW) + legend_height
@@ -156,11 +167,11 @@ class PanelGrid:
             down,
             across,
             left=_LEFT / natural_width,
-            right=1 - _RIGHT / natural_width,
+            right=1 - right / natural_width,
             bottom=_BELOW / height,
             top=1 - (_ABOVE + legend_height) / height,
         )
-        self.figure.subplots_adjust(wspace=(_LEFT + _RIGHT) / wide, hspace=(_ABOVE + _BELOW) / high)
+        self.figure.subplots_adjust(wspace=(_LEFT + right) / wide, hspace=(_ABOVE + _BELOW) / high)
         self.panels = [self.figure.add_subplot(grid[place]) for place in range(count)]
         for axes in self.panels:
             axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
@@ -175,11 +186,36 @@ class PanelGrid:
         for shown, text in zip(key.get_texts(), texts, strict=True):
             shown.set_text(literal(text))
 
-    def label(self, axes: Axes, title: str, x: str, y: str) -> None:
-        """Give a panel its title, on at most two lines, and the labels of its axes."""
-        lines = textwrap.wrap(shortened(title, 2 * self._title_length - 8), self._title_length)
-        title = "\n".join(map(literal, [*lines[:1], " ".join(lines[1:])])).strip()
-        axes.set(title=title, xlabel=literal(x), ylabel=literal(y))
+    def label(self, labels: Sequence[tuple[str, str, str]]) -> str:
+        """Give each panel its title and the labels of its x and y axes.
+
+        If the titles are too long for one line, any options that all of them share are left out.
+
+        Returns
+        -------
+        str
+            The options that were left out, for the caption.
+        """
+        titles = [title for title, _, _ in labels]
+        shared = ""
+        if max(map(display_width, titles)) > self._title_length:
+            options = _OPTIONS.findall(titles[0])
+            shared = next((each for each in options if all(each in title for title in titles)), "")
+        for axes, (title, x, y) in zip(self.panels, labels, strict=True):
+            lines = self._title_lines(printable(title.replace(shared, "", 1)))
+            axes.set(title="\n".join(map(literal, lines)), xlabel=literal(x), ylabel=literal(y))
+        return shared.strip(" ()")
+
+    def _title_lines(self, title: str) -> list[str]:
+        """Return a title on one or two lines, broken before its last clause where that fits."""
+        length = characters_within(title, self._title_length)
+        if len(title) <= length:
+            return [title]
+        first, _, second = title.rpartition(", ")
+        if not first or max(len(first), len(second)) > length:
+            first = textwrap.wrap(title, length)[0]
+            second = title.removeprefix(first).strip()
+        return [first, shortened(second, length)]
 
     def named(self, name: str, caption: str) -> NamedFigure:
         """Return the finished figure."""
@@ -193,6 +229,7 @@ def paged_figures(
     draw: Callable[[Axes, Panel], tuple[str, str, str]],
     legend: dict[str, Line],
     caption: str,
+    key_width: float = 0,
 ) -> Iterator[NamedFigure]:
     """Yield as many figures as the panels need, with the panels shared evenly among them.
 
@@ -202,13 +239,13 @@ def paged_figures(
     for page in range(pages):
         per_page = math.ceil(len(panels) / pages)
         shown = panels[page * per_page : (page + 1) * per_page]
-        grid = PanelGrid(len(shown), legend, spec.size)
-        for axes, panel in zip(grid.panels, shown, strict=True):
-            grid.label(axes, *draw(axes, panel))
+        grid = PanelGrid(len(shown), legend, spec.size, key_width=key_width)
+        options = grid.label(list(map(draw, grid.panels, shown)))
+        remark = f" Every panel has {options}." if options else ""
         number = f"-{page + 1}" if page else ""
         part = f" ({page + 1} of {pages})" if pages > 1 else ""
         experiment = spec.settings[0].experiment
-        yield grid.named(f"{spec.stem}--{kind}{number}", f"{experiment}{part}: {caption}")
+        yield grid.named(f"{spec.stem}--{kind}{number}", f"{experiment}{part}: {caption}{remark}")
 
 
 def literal(text: str) -> str:
@@ -230,6 +267,20 @@ def set_log_ticks(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(4))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
+
+
+def set_size_ticks(axes: Axes, sizes: Floats) -> None:
+    """Put the ticks of a log x axis at the sizes that were run, as many as have room."""
+    low, high = axes.get_xlim()
+    inches = axes.bbox.width / axes.figure.dpi
+    character_width = _character_width("xtick.labelsize") / inches * math.log(high / low)
+    ticks: list[float] = []
+    for size in np.unique(sizes)[::-1]:
+        half_widths = [len(f"{each:,.0f}") * character_width / 2 for each in (size, *ticks[-1:])]
+        if not ticks or math.log(ticks[-1] / size) >= sum(half_widths):
+            ticks.append(size)
+    axes.set_xticks(ticks[::-1], [f"{size:,.0f}" for size in ticks[::-1]])
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def mark_empty(axes: Axes) -> None:

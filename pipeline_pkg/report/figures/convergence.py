@@ -30,14 +30,15 @@ _SCORE_AXES = {
     "train_ll": "train log-lik. (nats/subset)",
     "test_ll": "held-out log-lik. (nats/subset)",
 }
-_SHIFTED = (
+SHIFTED = (
     "Each seed is shifted by the offset that its dataset gives all solvers alike, so the spread "
     "shows how the solvers differ."
 )
 _CURVES = (
-    "log-likelihood against time, interpolated between iterations. Lines are medians over seeds "
-    "and end where the slowest seed stops; bands run from the 10th to the 90th percentile. "
-    f"{_SHIFTED} A distant start or baseline lies below the axis, and failed fits are left out."
+    "log-likelihood against time, interpolated between iterations. Lines are medians over seeds. "
+    "They begin when every seed has made one iteration, and end where the slowest seed stops. "
+    f"Bands run from the 10th to the 90th percentile. {SHIFTED} Distant iterates and baselines "
+    "lie below the axis, and failed fits are left out."
 )
 
 
@@ -62,7 +63,7 @@ def final_figures(spec: FigureSpec) -> Iterator[NamedFigure]:
     caption = (
         "held-out log-likelihood and run time at the end of each fit; up and to the left is "
         f"better. Small marks are seeds (the first {_MOST_SEEDS_MARKED}), and large ones are the "
-        f"medians of all. {_SHIFTED}"
+        f"medians of all. {SHIFTED}"
     )
     marks = {
         label: line | {"linestyle": "", "markersize": 7.5} for label, line in spec.lines.items()
@@ -118,35 +119,26 @@ def draw_progress(
     score: str = "train_ll",
 ) -> None:
     """Draw a column of the traces against time. `score` is the column of its final value."""
-    offsets = _seed_offsets(setting, score)
-    curves: dict[int, list[tuple[Floats, Floats]]] = {}
-    for column in lines:
-        seconds, scores = setting.traces(column, "seconds"), setting.traces(column, trace)
-        shifts = offsets[setting.finished[:, column]]
-        for times, values, shift in zip(seconds, scores, shifts, strict=True):
-            is_finite = np.isfinite(values)
-            if is_finite.any():
-                curve = np.maximum(times[is_finite], 0), values[is_finite] - shift
-                curves.setdefault(column, []).append(curve)
+    offsets = seed_offsets(setting, score)
+    curves = {column: _curves(setting, column, trace, offsets) for column in lines}
     every = [curve for of_label in curves.values() for curve in of_label]
     if not every:
         mark_empty(axes)
         return
 
-    first_steps = [times[times > 0][0] for times, _ in every if times[-1] > 0]
-    left = max(float(min(first_steps, default=0)), SHORTEST_TIME) / 2
-    right = 2 * left
     for column, of_label in curves.items():
-        end = max(2 * left, *(times[-1] for times, _ in of_label))
-        grid = np.geomspace(left, end, _POINTS_PER_CURVE)
-        resampled = np.array([np.interp(grid, times, values) for times, values in of_label])
-        _draw_band(axes, grid, resampled, lines[column])
-        right = max(right, end)
+        if of_label:
+            first = max(times[0] for times, _ in of_label)
+            last = max(times[-1] for times, _ in of_label)
+            grid = np.geomspace(first, last, _POINTS_PER_CURVE)
+            resampled = np.array([np.interp(grid, times, values) for times, values in of_label])
+            _draw_band(axes, grid, resampled, lines[column])
 
+    left, right = axes.dataLim.intervalx
     lowest_end = min(values[-1] for _, values in every)
     heights = _draw_references(axes, setting, score, offsets)
     in_view = [height for name, height in heights.items() if name == _TRUTH or height > lowest_end]
-    axes.set(xscale="log", xlim=(left, 1.3 * right))
+    axes.set(xscale="log", xlim=(left / 1.5, right * 1.5))
     axes.set_ylim(_score_limits([values for _, values in every], in_view))
     set_log_ticks(axes.xaxis)
 
@@ -155,7 +147,7 @@ def draw_final(
     axes: Axes, setting: Setting, lines: dict[int, Line], score: str = "test_ll"
 ) -> None:
     """Draw a column of runs.csv against the run time."""
-    offsets = _seed_offsets(setting, score)
+    offsets = seed_offsets(setting, score)
     scores = setting.values(score) - offsets[:, None]
     seconds = np.maximum(setting.values("seconds"), SHORTEST_TIME)
     is_drawn = np.isin(np.arange(len(setting.labels)), list(lines))
@@ -226,7 +218,27 @@ def _labels_tracing(spec: FigureSpec, name: str) -> list[str]:
     return list(dict.fromkeys(labels))
 
 
-def _seed_offsets(setting: Setting, score: str) -> Floats:
+def _curves(
+    setting: Setting, column: int, trace: str, offsets: Floats
+) -> list[tuple[Floats, Floats]]:
+    """Return the times and the shifted scores of each finished fit of one label.
+
+    The start is left out unless it is all that a fit has. It has no place on a log axis of time,
+    and a line from it would show a climb that nobody measured.
+    """
+    seconds, scores = setting.traces(column, "seconds"), setting.traces(column, trace)
+    shifts = offsets[setting.finished[:, column]]
+    curves = []
+    for times, values, shift in zip(seconds, scores, shifts, strict=True):
+        is_drawn = np.isfinite(values)
+        if is_drawn[1:].any():
+            is_drawn[0] = False
+        if is_drawn.any():
+            curves.append((np.maximum(times[is_drawn], SHORTEST_TIME), values[is_drawn] - shift))
+    return curves
+
+
+def seed_offsets(setting: Setting, score: str) -> Floats:
     """Return how much easier each seed's dataset is than the average, for all solvers alike."""
     no_offsets = np.zeros(len(setting.seeds))
     if score not in _SCORE_AXES:

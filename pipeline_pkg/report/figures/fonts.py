@@ -34,7 +34,7 @@ def fallback_fonts(texts: Iterable[str]) -> tuple[list[str], list[str]]:
         f"No installed font has the characters {' '.join(sorted(missing)[:_MOST_QUOTED])}, so the "
         "static figures show boxes in their place. Install a font that has them and draw the "
         "figures again. For Chinese, Japanese and Korean, install Noto Sans CJK (on Debian or "
-        "Ubuntu, `apt install fonts-noto-cjk`), or copy such a font into ~/.fonts."
+        "Ubuntu, “apt install fonts-noto-cjk”), or copy such a font into ~/.fonts."
     )
     return families, [advice]
 

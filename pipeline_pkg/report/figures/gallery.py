@@ -60,7 +60,7 @@ class Gallery:
         if len(settings) > self._most_settings:
             notes.append(
                 f"The figures with a panel for each setting show the first {self._most_settings} "
-                f"of {len(settings):,} settings. `dppbench redraw` draws the others."
+                f"of {len(settings):,} settings. The command “dppbench redraw” draws the others."
             )
         specs = dict.fromkeys(SIZE_KINDS, of_sizes) | dict.fromkeys(_SETTING_KINDS, of_settings)
         return {kind: draw(specs.get(kind, whole)) for kind, draw in KINDS.items()}, notes

@@ -45,11 +45,12 @@ def _profiles(
     lines = {label: line for label, line in spec.lines.items() if label in tables[HELD_OUT]}
     if not lines:
         return
-    grid = PanelGrid(len(measures), lines, spec.size)
+    grid, labels = PanelGrid(len(measures), lines, spec.size), []
     for axes, (measure, table) in zip(grid.panels, tables.items(), strict=True):
         _draw(axes, table, lines, left=1.0 if measure.is_time else _SMALLEST_SHORTFALL)
         unit = "multiple of the fastest time" if measure.is_time else "nats/subset below the best"
-        grid.label(axes, measure.name, unit, "share of problems")
+        labels.append((measure.name, unit, "share of problems"))
+    grid.label(labels)
     yield grid.named(
         name,
         f"{title}: performance profiles over {counted(len(tables[HELD_OUT]), 'problem')}, each one "

@@ -20,6 +20,7 @@ from pipeline_pkg.report.compare.measures import (
     Measure,
     speed_measure,
 )
+from pipeline_pkg.report.compare.settings import pooled
 from pipeline_pkg.report.compare.sizes import (
     AXES,
     ITERATION_PARTS,
@@ -36,17 +37,31 @@ from pipeline_pkg.report.figures.canvas import (
     mark_empty,
     paged_figures,
     set_log_ticks,
+    set_size_ticks,
 )
-from pipeline_pkg.report.figures.convergence import axis_title, reference_lines, reference_scores
-from pipeline_pkg.report.figures.style import TRUTH_LINE, Line
-from pipeline_pkg.report.text import joined
+from pipeline_pkg.report.figures.convergence import (
+    SHIFTED,
+    axis_title,
+    reference_lines,
+    reference_scores,
+    seed_offsets,
+)
+from pipeline_pkg.report.figures.style import Line, SolverStyle
+from pipeline_pkg.report.text import formatted, joined
 from pipeline_pkg.results.columns import TIMES
 
 Labels = tuple[str, str, str]
 
-_MISSED: Line = {"marker": "x", "linestyle": "", "markeredgewidth": 1.2, "markersize": 4.5}
-_TARGET_AXES = {TIME_TO_TARGET: "to held-out target (s)", TIME_TO_GAP: "to 90% of training gap (s)"}
-_SLOPES = "Each panel lists the fitted exponents, which are the slopes on these log axes."
+_THRESHOLD_LINE: Line = {"color": "0.75", "linewidth": 2.5, "zorder": 1}
+_TARGET_AXES = {
+    TIME_TO_TARGET: "time to held-out target (s)",
+    TIME_TO_GAP: "time to 90% of training gap (s)",
+}
+_SLOPES = "Beside each panel are the fitted exponents, which are the slopes on these log axes."
+# The room for those exponents, in inches.
+_KEY_WIDTH = 0.55
+# The heights of the band of missed targets, and of each row in it, as shares of the times' own.
+_LOWEST_BAND, _HIGHEST_BAND, _BAND_ROW = 0.16, 0.6, 0.07
 
 
 def learning_curves(spec: FigureSpec) -> Iterator[NamedFigure]:
@@ -55,18 +70,22 @@ def learning_curves(spec: FigureSpec) -> Iterator[NamedFigure]:
     legend = spec.lines | reference_lines(spec.settings, column)
 
     def draw(axes: Axes, series: SizeSeries) -> Labels:
+        offsets = [seed_offsets(setting, column) for setting in series.settings]
         for label, line in spec.lines.items():
-            draw_means(axes, series.sizes, series.values(label, column), line)
-        references = [reference_scores(setting, column) for setting in series.settings]
+            draw_means(axes, series.sizes, series.values(label, column, offsets), line)
         for name, line in reference_lines(series.settings, column).items():
-            scores = [of_size.get(name, np.empty(0)) for of_size in references]
+            scores = [
+                reference_scores(setting, column).get(name, np.nan) - of_seeds
+                for setting, of_seeds in zip(series.settings, offsets, strict=True)
+            ]
             draw_means(axes, series.sizes, [each[~np.isnan(each)] for each in scores], line)
         _set_axes(axes, series.sizes, spec, default_log_axes="x")
         return series.title, axis.title, axis_title(column)
 
     caption = (
         f"held-out log-likelihood against the number of {axis.noun}. Points are means over seeds, "
-        "with bars of one standard deviation. A point is left out if a fit failed or scored −∞."
+        f"with bars of one standard deviation. {SHIFTED} A point is left out if a fit failed or "
+        "scored −∞."
     )
     kind = "learning-curve" if axis is SUBSETS else f"learning-curve-{axis.noun}"
     panels = size_series(spec.settings, axis, timed=column in TIMES)
@@ -78,27 +97,31 @@ def recovery_figures(spec: FigureSpec) -> Iterator[NamedFigure]:
     axis = spec.x_axis or SUBSETS
     by_dataset = recovery_series(spec.settings, axis)
     starts = list(dict.fromkeys(setting.start for setting in spec.settings))
-    legend: dict[str, Line] = {}
-    for label, style in spec.styles.items():
+    # The dashes tell starts apart, so only the marker tells a solver's variants apart.
+    legend = {label: replace(style, variant=0).line for label, style in spec.styles.items()}
+    if len(starts) > 1 or spec.settings[0].is_oracle:
         for place, start in enumerate(starts):
-            # The dashes tell starts apart, so only the marker tells a solver's variants apart.
-            legend[f"{label} from {start}"] = replace(style, variant=place).line
+            legend[f"from {start}"] = SolverStyle("0.3", marker="", variant=place).line
+    legend[f"(error of {RECOVERY_THRESHOLD})"] = _THRESHOLD_LINE
 
     def draw(axes: Axes, group: list[SizeSeries]) -> Labels:
         for series in group:
-            for label in spec.styles:
-                line = legend[f"{label} from {series.settings[0].start}"]
-                draw_means(axes, series.sizes, series.values(label, INTERACTION_ERROR.column), line)
+            place = starts.index(series.settings[0].start)
+            for label, style in spec.styles.items():
+                errors = series.values(label, INTERACTION_ERROR.column)
+                draw_means(axes, series.sizes, errors, replace(style, variant=place).line)
         if axes.lines:
-            axes.axhline(RECOVERY_THRESHOLD, **TRUTH_LINE)
+            axes.axhline(RECOVERY_THRESHOLD, **_THRESHOLD_LINE)
         _set_axes(axes, np.concatenate([series.sizes for series in group]), spec)
+        _cut_off_oracles(axes, group)
         return group[0].dataset, axis.title, INTERACTION_ERROR.name
 
     caption = (
         f"the interaction error against the number of {axis.noun}. Points are means over seeds, "
-        f"with bars of one standard deviation. The horizontal line is at {RECOVERY_THRESHOLD}. "
-        f"{definitions.INTERACTION_ERROR} {definitions.ORACLE}"
+        f"with bars of one standard deviation. {definitions.INTERACTION_ERROR}"
     )
+    if any(setting.is_oracle for setting in spec.settings):
+        caption += f" {definitions.ORACLE} Such a solver's points may lie below the axis."
     kind = "recovery" if axis is SUBSETS else f"recovery-{axis.noun}"
     return paged_figures(spec, kind, list(by_dataset.values()), draw, legend, caption)
 
@@ -114,19 +137,11 @@ def scaling_figures(spec: FigureSpec) -> Iterator[NamedFigure]:
 
     caption = (
         f"{joined(measure.name for measure in measures)}, against the size of the problem. Points "
-        "are geometric means over seeds, with bars from the fastest seed to the slowest. A cross "
-        f"at the top marks a size at which some seed did not reach the target. {_SLOPES}"
+        "are geometric means over seeds, with bars from the fastest seed to the slowest. A mark in "
+        f"the grey band shows a size at which some seed did not reach the target. {_SLOPES}"
     )
     panels = [(series, measure) for series in _scaling_series(spec) for measure in measures]
-    is_missed = any(
-        np.isinf(setting.values(measure.column)).any()
-        for series, measure in panels
-        for setting in series.settings
-    )
-    legend = spec.lines
-    if is_missed:
-        legend["(target not reached)"] = _MISSED | {"markeredgecolor": "0.3"}
-    return paged_figures(spec, "scaling", panels, draw, legend, caption)
+    return paged_figures(spec, "scaling", panels, draw, spec.lines, caption, _KEY_WIDTH)
 
 
 def iteration_cost_figures(spec: FigureSpec) -> Iterator[NamedFigure]:
@@ -135,7 +150,7 @@ def iteration_cost_figures(spec: FigureSpec) -> Iterator[NamedFigure]:
     def draw(axes: Axes, panel: tuple[SizeSeries, str]) -> Labels:
         series, part = panel
         draw_times(axes, series, spec, ITERATION_PARTS[part])
-        return f"{part}: {series.title}", series.axis.title, f"{part} (s/iteration)"
+        return series.title, series.axis.title, f"{part} time per iteration (s)"
 
     panels = [
         (series, part)
@@ -147,7 +162,7 @@ def iteration_cost_figures(spec: FigureSpec) -> Iterator[NamedFigure]:
         "the time of an iteration, split into the pass over the subsets and the algebra, which is "
         f"all the rest. Points are geometric means over seeds. {_SLOPES}"
     )
-    return paged_figures(spec, "iteration-cost", panels, draw, spec.lines, caption)
+    return paged_figures(spec, "iteration-cost", panels, draw, spec.lines, caption, _KEY_WIDTH)
 
 
 def draw_means(axes: Axes, sizes: Floats, values: Sequence[Floats], line: Line) -> None:
@@ -176,27 +191,64 @@ def draw_times(axes: Axes, series: SizeSeries, spec: FigureSpec, column: str) ->
             axes.errorbar(sizes, middle, [middle - low, high - middle], elinewidth=0.7, **line)
         if law:
             exponents.append((law.exponent, line))
-        if missed := [
-            size for size, each in zip(sizes, by_size, strict=True) if np.isinf(each).any()
-        ]:
-            misses.append((missed, line["color"]))
+        is_missed = [np.isinf(times).any() for times in by_size]
+        if any(is_missed):
+            misses.append((sizes[is_missed], line))
 
-    _set_axes(axes, sizes, spec, headroom=0.05 * len(misses))
-    for row, (missed, colour) in enumerate(misses):
-        heights = np.full(len(missed), 0.96 - 0.05 * row)
-        at_the_top = axes.get_xaxis_transform()
-        axes.plot(missed, heights, **_MISSED, markeredgecolor=colour, transform=at_the_top)
+    _set_axes(axes, sizes, spec)
+    if misses:
+        _draw_misses(axes, misses)
     if exponents:
+        exponents.sort(key=lambda each: -each[0])
         axes.legend(
             [Line2D([], [], **line) for _, line in exponents],
-            [f"{exponent:.2f}" for exponent, _ in exponents],
+            [formatted(exponent, ".2f") for exponent, _ in exponents],
             title="exponent",
-            loc="lower right",
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
             fontsize="small",
             title_fontsize="small",
-            labelspacing=0.15,
+            handletextpad=0.4,
+            labelspacing=0.3,
             borderaxespad=0.1,
         )
+
+
+def _draw_misses(axes: Axes, misses: list[tuple[Floats, Line]]) -> None:
+    """Mark the sizes that each line missed, in a band above the times that has no scale."""
+
+    def height_at(share: float) -> float:
+        return float((axes.transAxes + axes.transData.inverted()).transform((0, share))[1])
+
+    low, _ = axes.get_ylim()
+    band = float(np.clip(_BAND_ROW * (len(misses) + 1), _LOWEST_BAND, _HIGHEST_BAND))
+    # These run from the band's lower edge, through its rows, to its upper edge.
+    bottom, *rows, top = map(height_at, np.linspace(1, 1 + band, len(misses) + 2))
+    middle = height_at(1 + band / 2)
+    # A tick just under the band would run into the band's own label.
+    ticks = [tick for tick in axes.get_yticks() if low <= tick <= height_at(0.94)]
+
+    axes.axhspan(bottom, top, facecolor="0.92", edgecolor="0.6", linewidth=0.8)
+    for height, (sizes, line) in zip(rows, misses, strict=True):
+        axes.plot(sizes, np.full(len(sizes), height), **line | {"linestyle": ""})
+    axes.set_yticks([*ticks, middle], [*(f"{tick:,.7g}" for tick in ticks), "not\nreached"])
+    axes.set_ylim(low, top)
+
+
+def _cut_off_oracles(axes: Axes, group: list[SizeSeries]) -> None:
+    """End the y axis below the errors that matter.
+
+    An oracle that stops at once has almost no error, and would squeeze all the others together.
+    So among the oracles of one size, only the one that moved furthest is kept in view.
+    """
+    errors = []
+    for setting in (setting for series in group for setting in series.settings):
+        means = pooled([setting], lambda each: each.values(INTERACTION_ERROR.column)).mean()
+        errors.append(means.max() if setting.is_oracle else means.min())
+    if axes.get_yscale() == "log" and any(series.settings[0].is_oracle for series in group):
+        lowest = min([RECOVERY_THRESHOLD, *(error for error in errors if error > 0)])
+        axes.set_ylim(lowest / 1.5, 1.15 * axes.dataLim.ymax)
+        set_log_ticks(axes.yaxis)
 
 
 def _scaling_series(spec: FigureSpec) -> list[SizeSeries]:
@@ -204,10 +256,8 @@ def _scaling_series(spec: FigureSpec) -> list[SizeSeries]:
     return [series for axis in axes for series in scaling_series(spec.settings, axis)]
 
 
-def _set_axes(
-    axes: Axes, sizes: Floats, spec: FigureSpec, default_log_axes: str = "xy", headroom: float = 0
-) -> None:
-    """Set the scales and the limits. `headroom` is the share of the height to leave free on top."""
+def _set_axes(axes: Axes, sizes: Floats, spec: FigureSpec, default_log_axes: str = "xy") -> None:
+    """Set the scales, the limits and the ticks."""
     log_axes = default_log_axes if spec.log_axes is None else spec.log_axes
     if not axes.lines:
         mark_empty(axes)
@@ -219,9 +269,7 @@ def _set_axes(
                 "positive measure such as test_gap or interaction_error"
             )
         axes.set_yscale("log", nonpositive="mask")
-        low, high = axes.get_ylim()
-        axes.set_ylim(low, high * (high / low) ** (headroom / (1 - min(headroom, 0.5))))
         set_log_ticks(axes.yaxis)
     if "x" in log_axes:
         axes.set(xscale="log", xlim=(sizes.min() / 1.2, sizes.max() * 1.2))
-        set_log_ticks(axes.xaxis)
+        set_size_ticks(axes, sizes[sizes > 0])

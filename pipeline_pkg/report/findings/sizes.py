@@ -10,7 +10,7 @@ from pipeline_pkg.report.compare.measures import Measure, speed_measure
 from pipeline_pkg.report.compare.settings import Setting, labels_of
 from pipeline_pkg.report.compare.sizes import AXES, SizeSeries, scaling_series
 from pipeline_pkg.report.compare.winners import Standing, standing
-from pipeline_pkg.report.findings.overall import Finding
+from pipeline_pkg.report.findings.comparison import Finding
 from pipeline_pkg.report.text import duration, joined, ratio
 
 # More findings on scaling than this would crowd the first screen and the terminal.
@@ -32,7 +32,8 @@ def scaling_findings(settings: list[Setting]) -> list[Finding]:
                 *_missed_targets(series, measure),
                 *_iteration_costs(series),
             ]
-            findings.append(Finding(f"As {axis.symbol} grows", answer, evidence, " ".join(detail)))
+            topic, brief = f"As {axis.symbol} grows", answer.removesuffix(".")
+            findings.append(Finding(topic, answer, evidence, " ".join(detail), brief))
     return findings
 
 
@@ -55,13 +56,13 @@ def _fastest_by_size(series: SizeSeries, measure: Measure) -> tuple[str, str]:
     ]
     if all(len(setting.seeds) == 1 for setting in series.settings):
         evidence.append("One seed gives no confidence interval.")
-    elif significant == unanimous:
-        evidence.append(f"Its lead is significant {_at(series, significant)}.")
     else:
-        evidence.append(
-            f"It is ahead on every seed {_at(series, unanimous)}, and its lead is significant "
-            f"{_at(series, significant)}."
-        )
+        if unanimous and unanimous != significant:
+            evidence.append(f"It is ahead on every seed {_at(series, unanimous)}.")
+        if significant:
+            evidence.append(f"Its lead is significant {_at(series, significant)}.")
+        else:
+            evidence.append("At no single size is its lead significant.")
     return f"{'; '.join(clauses)}.", " ".join(evidence)
 
 
@@ -82,6 +83,7 @@ def _speed_ups(outcomes: list[Standing]) -> Iterator[str]:
 
 
 def _exponents(series: SizeSeries, measure: Measure) -> Iterator[str]:
+    """Yield the slowest and the fastest growth. The table of exponents has all the others."""
     fitted = []
     for label in labels_of(series.settings):
         law, sizes = series.power_law(label, measure.column)
@@ -89,8 +91,7 @@ def _exponents(series: SizeSeries, measure: Measure) -> Iterator[str]:
             extent = "" if len(sizes) == len(series.sizes) else f" (on {len(sizes)} of the sizes)"
             fitted.append((law.exponent, f"{law.exponent:.2f} for {label}{extent}"))
     if fitted:
-        parts = joined([text for _, text in sorted(fitted)], most=len(fitted))
-        yield f"The time to the target grows as {series.axis.symbol} to the power {parts}."
+        yield f"The exponent of {series.axis.symbol} in the time to the target is {_span(fitted)}."
 
 
 def _missed_targets(series: SizeSeries, measure: Measure) -> Iterator[str]:
@@ -117,14 +118,17 @@ def _iteration_costs(series: SizeSeries) -> Iterator[str]:
             seconds, share = float(np.nanmean(total)), np.nansum(in_algebra) / np.nansum(total)
             costs.append((seconds, f"{duration(seconds)} for {label} ({share:.0%} of it algebra)"))
     if costs:
-        span = min(costs)[1] if len(costs) == 1 else f"from {min(costs)[1]} to {max(costs)[1]}"
-        yield f"At {series.axis.symbol} = {series.sizes[-1]:,.0f} an iteration takes {span}."
+        size = f"{series.axis.symbol} = {series.sizes[-1]:,.0f}"
+        yield f"At {size} an iteration takes {_span(costs)}."
+
+
+def _span(phrases: list[tuple[float, str]]) -> str:
+    """Return the phrases of the least and the greatest value as a range."""
+    return min(phrases)[1] if len(phrases) == 1 else f"from {min(phrases)[1]} to {max(phrases)[1]}"
 
 
 def _at(series: SizeSeries, sizes: Sequence[float]) -> str:
     """Return a phrase that names some of the series' sizes."""
-    if not sizes:
-        return "at no size"
     if len(sizes) == len(series.sizes):
         return "at every size"
     return f"at {series.axis.symbol} = {joined(f'{size:,.0f}' for size in sizes)}"

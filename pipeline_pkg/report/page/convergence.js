@@ -10,6 +10,17 @@ let pinnedLabel = null;
 let hoveredLabel = null;
 
 const SCORE_NAMES = { train: "training", test: "held-out" };
+// These outlines repeat Bokeh's markers in the legend, so that it does not rely on colour alone.
+const MARKER_PATHS = {
+  circle: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+  square: "M-4-4h8v8h-8z",
+  triangle: "M0-4.5 4.5 4h-9z",
+  diamond: "M0-5 3.5 0 0 5-3.5 0z",
+  inverted_triangle: "M0 4.5 4.5-4h-9z",
+  plus: "M-1-5h2v4h4v2h-4v4h-2v-4h-4v-2h4z",
+  hex: "M-4.5 0-2.2-4h4.4L4.5 0 2.2 4h-4.4z",
+  x: "M-4-4 4 4M-4 4 4-4",
+};
 
 function choice() {
   const { setting, cost, score, view } = form.elements;
@@ -104,6 +115,24 @@ function drawCurves() {
   pointSource.data = points;
 }
 
+// Return a few round ticks for a log axis.
+function logTicks(start, end) {
+  const [first, last] = [Math.floor(Math.log10(start)), Math.ceil(Math.log10(end))];
+  const powers = Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  for (const multiples of [[1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 7]]) {
+    const candidates = powers.flatMap((power) => multiples.map((each) => Number(`${each}e${power}`)));
+    const ticks = candidates.filter((tick) => start <= tick && tick <= end);
+    if (ticks.length >= 3) return ticks;
+  }
+  return [0.1, 0.5, 0.9].map((share) => Number((start + share * (end - start)).toPrecision(4)));
+}
+
+function keepLogTicks(axis, range) {
+  const update = () => (axis.ticker.ticks = logTicks(range.start, range.end));
+  range.change.connect(update);
+  update();
+}
+
 function setLimits(range, [start, end]) {
   range.setv({ start, end, reset_start: start, reset_end: end });
 }
@@ -133,8 +162,9 @@ function drawPlot() {
 function legendEntry(label, absent) {
   const entry = document.getElementById("legend-entry").content.firstElementChild.cloneNode(true);
   const [checkbox, button] = [entry.querySelector("input"), entry.querySelector("button")];
-  const { colour, dash } = styles.get(label);
-  entry.querySelector("line").setAttribute("stroke", colour);
+  const { colour, dash, marker } = styles.get(label);
+  Object.assign(entry.querySelector("svg").style, { stroke: colour, fill: colour });
+  entry.querySelector("path").setAttribute("d", MARKER_PATHS[marker] ?? "");
   entry.querySelector("line").setAttribute("stroke-dasharray", dash.join(" "));
   entry.querySelector("span").textContent = absent ? `${label} (${absent} without a result)` : label;
 
@@ -186,6 +216,12 @@ async function start() {
   if (!visibleCurves(choice()).length) form.elements.score.value = "train";
   for (const [scale, item] of Object.entries(plotData.figures)) {
     await Bokeh.embed.embed_item(item, `plot-${scale}`);
+    const plot = model(`plot-${scale}`);
+    keepLogTicks(plot.below[0], plot.x_range);
+    if (scale === "log") keepLogTicks(plot.left[0], plot.y_range);
+    // A mouse zooms by dragging. A finger must still scroll the page, so it picks a tool first.
+    const zoom = plot.toolbar.tools.find((tool) => tool.type === "BoxZoomTool");
+    zoom.active = !matchMedia("(pointer: coarse)").matches;
   }
   form.addEventListener("change", drawAll);
   drawAll();

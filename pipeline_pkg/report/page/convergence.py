@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.embed import json_item
-from bokeh.models import ColumnDataSource, HoverTool, Range1d
+from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, PrintfTickFormatter, Range1d
 from bokeh.plotting import figure
 from bokeh.resources import Resources
 
@@ -138,12 +138,19 @@ def _empty_figure(scale: str) -> Any:
         height=430,
         sizing_mode="stretch_width",
         tools="box_zoom,wheel_zoom,pan,reset,save",
-        # No tool takes over dragging unasked, so that a finger can still scroll the page.
+        # convergence.js decides whether dragging zooms.
         active_drag=None,
         toolbar_location="above",
     )
     plot.toolbar.logo = None
     plot.axis.axis_label_text_font_style = "normal"
+    # Over less than two decades, Bokeh spaces ticks evenly. convergence.js places these instead.
+    log_axes = [(plot.xaxis, plot.xgrid)]
+    if scale == "log":
+        log_axes.append((plot.yaxis, plot.ygrid))
+    for axis, grid in log_axes:
+        axis.ticker = grid.ticker = FixedTicker(ticks=[])
+        axis.formatter = PrintfTickFormatter(format="%g")
     common = ["x", "y", "colour", "alpha"]
     lines = _empty_source(f"lines-{scale}", [*common, "dash", "width"])
     points = _empty_source(f"points-{scale}", [*common, "marker", "size", "label", "cost", "value"])
@@ -157,7 +164,14 @@ def _empty_figure(scale: str) -> Any:
         source=lines,
     )
     marks = plot.scatter(
-        "x", "y", color="colour", alpha="alpha", marker="marker", size="size", source=points
+        "x",
+        "y",
+        color="colour",
+        alpha="alpha",
+        marker="marker",
+        size="size",
+        line_width=1.5,
+        source=points,
     )
     # Bokeh escapes what it puts into a tooltip, so users' labels stay text.
     tooltips = [("solver", "@label"), ("after", "@cost"), ("nats/subset", "@value")]

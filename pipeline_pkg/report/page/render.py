@@ -16,7 +16,7 @@ from pipeline_pkg.core.wording import counted
 from pipeline_pkg.report import definitions, diagnostics
 from pipeline_pkg.report.compare.settings import Experiments
 from pipeline_pkg.report.figures.style import SolverStyle
-from pipeline_pkg.report.findings.overall import Finding
+from pipeline_pkg.report.findings.comparison import Finding, in_brief
 from pipeline_pkg.report.page.convergence import SMALLEST_GAP, bokeh_script, plot_data
 from pipeline_pkg.report.tables.cells import Cell, Table
 from pipeline_pkg.results.columns import with_all_columns
@@ -26,6 +26,8 @@ from pipeline_pkg.results.results_file import Results
 MOST_EXPERIMENTS = 40
 _MOST_ROWS, _FEWEST_ROWS, _MOST_ROWS_IN_ALL = 500, 10, 5_000
 _MOST_IMAGE_BYTES = 3_000_000
+
+_STATUSES = {"max_iter": "stopped at the iteration limit", "timeout": "stopped at the time limit"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,12 @@ def render_page(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"base64": _base64, "sort_key": _sort_key, "counted": counted}
+    environment.filters |= {
+        "base64": _base64,
+        "sort_key": _sort_key,
+        "counted": counted,
+        "in_brief": in_brief,
+    }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     runs = with_all_columns(results.runs)
     fits = diagnostics.distinct_fits(runs)
@@ -94,12 +101,12 @@ def render_page(
     return environment.from_string(_asset("page.html.j2")).render(
         contents=contents,
         experiment_count=len(experiments),
-        statuses=Counter(fits["status"]),
+        statuses=Counter(fits["status"].replace(_STATUSES)),
         stuck=int(fits["stuck"].sum()),
         timing_warnings=diagnostics.timing_warnings(runs),
         definitions=_definitions(runs),
         plot=plot_data(experiments, styles),
-        smallest_gap=SMALLEST_GAP,
+        smallest_gap=f"{SMALLEST_GAP:f}",
         constant_cells=_constant_cells,
         most_rows=_most_rows([contents.failures, *(t for each in sections for t in each.tables)]),
         embedded=_embedded_images(image for section in sections for image in section.images),
@@ -116,8 +123,9 @@ def render_page(
 def _definitions(runs: pd.DataFrame) -> list[str]:
     """Return the definitions of the terms that this page uses."""
     is_needed = {
-        definitions.SETTING: True,
+        definitions.SCORE: True,
         definitions.HELD_OUT_TARGET: True,
+        definitions.SETTING: True,
         definitions.SIGNIFICANT: True,
         definitions.STUCK: runs["stuck"].eq(1).any(),
         definitions.ORACLE: runs["init"].eq("truth").any(),

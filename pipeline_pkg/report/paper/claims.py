@@ -1,9 +1,12 @@
 """The paper's claims as tables: the verdicts alone, and each with its evidence and its rule."""
 
+from collections import Counter
+
 from pipeline_pkg.report.compare.settings import Experiments
 from pipeline_pkg.report.paper import kernel_claims, speed_claims, theory_claims
 from pipeline_pkg.report.paper.verdicts import RULES, Claim, Judgement, SpeedClaim
 from pipeline_pkg.report.tables.cells import Row, Table
+from pipeline_pkg.report.text import joined
 
 CLAIMS: list[Claim | SpeedClaim] = [
     *speed_claims.CLAIMS,
@@ -44,6 +47,19 @@ def claims_tables(experiments: Experiments) -> tuple[list[Table], Table]:
             row["Verdict"] = judged(claim.statement, claim.rule, claim.judge(experiments))
             others.append(row)
     return [
-        Table("verdicts-speed", "Is Picard faster than EM, as the paper says?", _FORMS, speed),
+        Table(
+            "verdicts-speed",
+            "Is Picard faster than EM, as Mariet and Sra (2015) say?",
+            _FORMS,
+            speed,
+        ),
         Table("verdicts-other", "The paper's other claims", "", others),
     ], Table("claims", "The claims of Mariet and Sra (2015)", RULES, evidence)
+
+
+def verdicts_in_brief(experiments: Experiments) -> str:
+    """Return a sentence that counts the verdicts of each kind."""
+    _, evidence = claims_tables(experiments)
+    counts = Counter(cell.text for cell in evidence.columns["Verdict"])
+    tally = joined(f"{count} “{verdict}”" for verdict, count in counts.most_common())
+    return f"The verdicts on the claims of Mariet and Sra (2015) are {tally}."

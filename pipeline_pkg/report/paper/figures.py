@@ -30,9 +30,9 @@ def paper_figures(experiments: Experiments) -> Iterator[NamedFigure]:
         if not pairs:
             continue
         grid = PanelGrid(2, legend, panel_size=(2.8, 0.6 + 0.2 * len(pairs)))
-        for axes, (column, sign, title, unit) in zip(grid.panels, _PANELS, strict=True):
+        for axes, (column, sign, _, _) in zip(grid.panels, _PANELS, strict=True):
             _draw_bars(axes, pairs, column, sign)
-            grid.label(axes, f"{title}, {init} start", unit, "")
+        grid.label([(f"{title}, {init} start", unit, "") for _, _, title, unit in _PANELS])
         yield grid.named(
             f"paper-figure{number}",
             f"Figure {number}: the baby registries from the {init} start, on the shared pass. Mean "

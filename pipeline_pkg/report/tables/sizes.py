@@ -56,12 +56,13 @@ def scaling_tables(stem: str, settings: list[Setting]) -> tuple[Table, Table]:
 def recovery_table(stem: str, settings: list[Setting]) -> Table:
     """Return the table of the subsets needed to recover the kernel, which may have no rows."""
     experiment, by_dataset = settings[0].experiment, recovery_series(settings)
+    on_oracles = f" {definitions.ORACLE}" if any(each.is_oracle for each in settings) else ""
     return Table(
         f"{stem}--subsets-needed",
         f"{experiment}: subsets needed for an interaction error of {RECOVERY_THRESHOLD}",
         "The subsets needed are the smallest number that was run from which the mean error over "
         f"seeds stays at or below {RECOVERY_THRESHOLD}. The interpolated number is where the error "
-        f"crosses that level on log axes. {definitions.INTERACTION_ERROR} {definitions.ORACLE}",
+        f"crosses that level on log axes. {definitions.INTERACTION_ERROR}{on_oracles}",
         [
             row
             for group in by_dataset.values()

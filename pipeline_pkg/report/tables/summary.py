@@ -1,37 +1,37 @@
 """The table that sums up an experiment: a row for each solver and baseline, across all datasets."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.report.compare.measures import HELD_OUT, speed_measure
 from pipeline_pkg.report.compare.ranking import Ranking
 from pipeline_pkg.report.compare.settings import (
     Setting,
     labels_of,
     on_main_hardware,
+    pooled,
     without_oracles,
 )
 from pipeline_pkg.report.compare.statistics import difference
 from pipeline_pkg.report.tables.cells import Cell, Row, Table, number_cell
-from pipeline_pkg.report.text import duration, p_value
+from pipeline_pkg.report.text import duration, formatted, p_value
 from pipeline_pkg.results.columns import COLUMNS
 
-SCORE = "Mean held-out log-likelihood"
+SCORE = "Mean held-out score"
 TIME = "Median time to target"
 _NOTE = (
     "Solvers are ranked by held-out log-likelihood on each dataset, seed and start, and a failed "
-    "or unfinished fit ranks last. Differences are from the first row, in nats per subset. The "
-    "p-values are those of Wilcoxon's signed-rank test against the first row, before and after "
-    "Holm's adjustment for multiple comparisons. In the median time, a fit that never reaches the "
-    "target counts as infinitely slow."
+    "or unfinished fit ranks last. Differences are from the first row, in nats per subset. Each "
+    "p-value is that of a paired test against the first row, before and after Holm's adjustment "
+    "for multiple comparisons. The test is the sign test, or the t-test for a single setting or "
+    "fewer than six samples. In the median time to the target, a fit that never reaches it counts "
+    "as infinitely slow."
 )
 
 
-def summary_table(stem: str, settings: list[Setting], with_tests: bool = True) -> Table:
+def summary_table(stem: str, settings: list[Setting]) -> Table:
     """Return the summary of one experiment, the best solver first. Oracles are left out."""
     title = f"{settings[0].experiment}: summary across datasets"
     settings = without_oracles(settings)
@@ -39,21 +39,20 @@ def summary_table(stem: str, settings: list[Setting], with_tests: bool = True) -
         return Table(f"{stem}--summary", title, _NOTE, [])
     ranking = Ranking(settings, HELD_OUT)
     labels = list(dict.fromkeys([*ranking.mean_ranks.index, *labels_of(settings)]))
-    scores = _pooled(settings, HELD_OUT.merits, baseline_score="test_ll")
-    precisions = _pooled(settings, lambda each: each.values("precision_at_5"), "precision_at_5")
+    scores = pooled(settings, HELD_OUT.merits, baseline_score="test_ll")
+    precisions = pooled(settings, lambda each: each.values("precision_at_5"), "precision_at_5")
     rows: dict[str, Row] = {name: {"Solver": name} for name in [*labels, *scores, *precisions]}
 
     for label, rank in ranking.mean_ranks.items():
         rows[label]["Mean rank"] = number_cell(rank, ".2f")
     for name, values in scores.items():
-        rows[name][SCORE] = _mean_score_cell(values.dropna().to_numpy())
+        rows[name][SCORE] = _mean_score_cell(values)
         behind = difference(values.to_numpy(), scores[labels[0]].to_numpy())
         if name != labels[0] and np.isfinite(behind).any() and not np.isinf(behind).any():
-            rows[name]["Difference"] = number_cell(float(np.nanmean(behind)))
-    if with_tests:
-        for label, plain, adjusted in ranking.p_values().itertuples():
-            rows[label]["p"] = Cell(p_value(plain), {"": plain})
-            rows[label]["Adjusted p"] = Cell(p_value(adjusted), {"": adjusted})
+            rows[name]["Mean difference"] = number_cell(float(np.nanmean(behind)))
+    for label, plain, adjusted in ranking.p_values().itertuples():
+        rows[label]["p"] = Cell(p_value(plain), {"": plain})
+        rows[label]["Adjusted p"] = Cell(p_value(adjusted), {"": adjusted})
     for name, values in precisions.items():
         if values.notna().any():
             column = COLUMNS["precision_at_5"]
@@ -63,40 +62,28 @@ def summary_table(stem: str, settings: list[Setting], with_tests: bool = True) -
     return Table(f"{stem}--summary", title, _NOTE, list(rows.values()))
 
 
-def _pooled(
-    settings: Sequence[Setting], values_of: Callable[[Setting], Floats], baseline_score: str = ""
-) -> pd.DataFrame:
-    """Return a row for each seed of each setting, and a column for each label and baseline."""
-    rows = []
-    for setting in settings:
-        baselines = setting.baselines(baseline_score)
-        names = [*setting.labels, *(f"({name} baseline)" for name in baselines)]
-        table = np.column_stack([values_of(setting), *baselines.values()])
-        rows += [dict(zip(names, row, strict=True)) for row in table.tolist()]
-    return pd.DataFrame(rows)
-
-
-def _mean_score_cell(scores: Floats) -> Cell:
+def _mean_score_cell(scores: pd.Series) -> Cell:
+    """Return the mean score, and say if it covers only some problems, which may be easier ones."""
     if lost := int(np.isinf(scores).sum()):
-        return Cell(f"no score in {lost:,} of {len(scores):,}", {"": -np.inf})
-    return number_cell(float(scores.mean()) if len(scores) else np.nan, COLUMNS["test_ll"].format)
+        return Cell(f"no score in {lost:,} of {scores.count():,}", {"": -np.inf})
+    text = formatted(scores.mean(), COLUMNS["test_ll"].format)
+    if 0 < scores.count() < len(scores):
+        text += f" (on {scores.count():,} of {len(scores):,})"
+    return Cell(text, {"": scores.mean()})
 
 
 def _add_times(rows: dict[str, Row], settings: list[Setting]) -> None:
-    column = speed_measure(settings).column
-    pooled = _pooled(
-        on_main_hardware(settings),
-        lambda each: np.where(each.unfinished, np.inf, each.values(column)),
-    )
-    for label, values in pooled.items():
-        times = values.dropna().to_numpy()
-        if len(times):
-            median, reached = float(np.median(times)), int(np.isfinite(times).sum())
-            rows[label][TIME] = Cell(
-                duration(median) if median < np.inf else "not reached", {"": median}
-            )
-            counts: dict[str, float] = {"fits": reached, "of": len(times)}
-            rows[label]["Reached target"] = Cell(f"{reached:,} of {len(times):,}", counts)
+    column, timed = speed_measure(settings).column, on_main_hardware(settings)
+    to_target = pooled(timed, lambda each: np.where(each.unfinished, np.inf, each.values(column)))
+    for label, times in to_target.dropna(axis="columns", how="all").items():
+        median, reached = times.median(), int(np.isfinite(times).sum())
+        text = duration(median) if median < np.inf else "not reached"
+        rows[label][TIME] = Cell(text, {"": median})
+        counts: dict[str, float] = {"fits": reached, "of": times.count()}
+        rows[label]["Reached target"] = Cell(f"{reached:,} of {times.count():,}", counts)
+    run_times = pooled(timed, lambda each: each.values("seconds"))
+    for label, median in run_times.median().dropna().items():
+        rows[label]["Median run time"] = Cell(duration(median), {"": median})
 
 
 def _add_counts(rows: dict[str, Row], settings: list[Setting]) -> None:
