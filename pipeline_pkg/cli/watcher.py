@@ -46,7 +46,7 @@ def watch_sweep(configs: list[Path], flags: list[str], show_log: bool) -> int:
     """
     # Snakemake watches this pipe, which closes if this process is killed, and then stops too.
     read_end, write_end = os.pipe()
-    config_paths = os.pathsep.join(map(str, configs))
+    config_paths = json.dumps([str(path) for path in configs])
     snakemake = subprocess.Popen(
         [sys.executable, "-P", "-m", "snakemake", f"--snakefile={ROOT / 'Snakefile'}", *flags],
         env=os.environ | {CONFIG_VARIABLE: config_paths, WATCHER_VARIABLE: str(read_end)},

@@ -74,7 +74,8 @@ def run(arguments: tuple[str, ...], show_log: bool) -> int:
         )
     if not any(flag.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for flag in rest):
         rest = ["--cores=all", *rest]
-    return watch_sweep([Path(name).absolute() for name in configs], rest, show_log)
+    paths = [Path(name).expanduser().absolute() for name in configs]
+    return watch_sweep(paths, rest, show_log)
 
 
 def _take_configs(arguments: tuple[str, ...]) -> tuple[list[str], list[str]]:

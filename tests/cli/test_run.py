@@ -78,11 +78,11 @@ def test_progress_then_the_answer_and_the_log_in_a_file(tmp_path):
     assert b"3 of 4 fits done" in drawn and b"4 of 4 fits done" in drawn
 
 
-def test_snakemakes_own_refusals_are_shown(tmp_path):
-    (tmp_path / "config.yaml").write_text(TINY % "[em]")
-    done = dppbench_run(tmp_path, "no_such_target")
+def test_snakemakes_own_refusals_are_shown_whatever_the_configs_path(tmp_path):
+    (tmp_path / "at 12:30.yaml").write_text(TINY % "[em]")
+    done = dppbench_run(tmp_path, "no_such_target", "--configfile=at 12:30.yaml")
     assert done.returncode == 1 and "no_such_target" in done.stderr
-    done = dppbench_run(tmp_path, "--dryrn")
+    done = dppbench_run(tmp_path, "--dryrn", "--configfile=at 12:30.yaml")
     assert done.returncode == 2 and len(done.stderr.splitlines()) == 1
     assert done.stderr.startswith("error: unrecognized arguments: --dryrn; see")
 

@@ -6,6 +6,7 @@ reads the Snakefile in every cluster job, where it would only cost time.
 """
 
 import hashlib
+import json
 import os
 import re
 import shlex
@@ -108,8 +109,7 @@ def _plan_sweep(workflow: Any, config: dict[str, Any], module: str | None) -> Sw
     if module:
         checked = Config([], config, f"the config of the module {module}, at")
     else:  # The files are read again, to give errors their lines and to catch a repeated key.
-        named = os.environ.get(CONFIG_VARIABLE)
-        paths = workflow.overwrite_configfiles or (named.split(os.pathsep) if named else [])
+        paths = workflow.overwrite_configfiles or json.loads(os.environ.get(CONFIG_VARIABLE, "[]"))
         checked = Config([Path(path) for path in paths], workflow.config_settings.config)
     plan = make_plan(checked)
     for text in plan.notes:
@@ -121,7 +121,9 @@ def _plan_sweep(workflow: Any, config: dict[str, Any], module: str | None) -> Sw
     new_file = _SCRATCH / "latest-run"
     new_file.parent.mkdir(parents=True, exist_ok=True)
     new_file.write_text(run)  # Snakemake ignores a newer input whose content is unchanged.
-    sweep = PlannedSweep(plan, run, new_file.absolute())
+    # A module's prefix would be put before a relative path. An absolute one is otherwise avoided,
+    # because Snakemake would take braces in a folder's name for a wildcard.
+    sweep = PlannedSweep(plan, run, new_file.absolute() if module else new_file)
     Hooks(workflow, sweep).install()
     adapt_slurm_plugin()
     return sweep
