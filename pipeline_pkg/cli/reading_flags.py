@@ -10,6 +10,9 @@ from pipeline_pkg.readers.options import ReadOptions
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+# What the help shows for a flag's value, where that is not the last word of its name.
+_PLACEHOLDERS = {"min_count": "N", "max_size": "N", "names": "FILE", "blank_lines": "RULE"}
+
 
 def reading_flags(command: Command) -> Command:
     """Add a flag for each field of `ReadOptions`. One that is not given has the value None."""
@@ -22,6 +25,7 @@ def reading_flags(command: Command) -> Command:
                 f"--{name}",
                 type=int if option.type in (int, int | None) else str,
                 multiple=option.name == "order_column",
+                metavar=_PLACEHOLDERS.get(option.name, option.name.split("_")[-1].upper()),
                 help=meaning,
             )
         command = flag(command)

@@ -117,7 +117,7 @@ class Notes:
     def add(self, text: str) -> None:
         self.texts[text] = None
 
-    def spell(self, **options: Any) -> str:
+    def as_options(self, **options: Any) -> str:
         """Return options as the user would write them."""
         return self.spelling.options(options)
 

@@ -14,7 +14,8 @@ from pipeline_pkg.readers.entries import (
     check_size,
     gather,
     is_present,
-    labels_in,
+    items_in,
+    label_of,
     unpadded,
 )
 from pipeline_pkg.readers.layouts.matrix import amounts_confidence
@@ -81,11 +82,20 @@ def _sparse_cells(path: FilePath, matrix: Any, notes: Notes) -> tuple[Any, Any]:
     return rows[is_kept], summed.indices[is_kept]
 
 
+def check_list_options(path: FilePath, options: ReadOptions) -> None:
+    """Refuse the options of a table where the data lists the items of each subset."""
+    if options.layout not in (None, "rows") or options.transpose:
+        problem = f"{path}: lists are read as one subset each"
+        raise AmbiguityError(problem, {"layout": None, "transpose": None})
+
+
 def read_lists(
     path: FilePath, baskets: Iterable[Iterable[Any]], padding: str | None, notes: Notes
 ) -> Entries:
     """Read one collection of items a subset, without any padding."""
-    rows = (list(labels_in(basket)) for basket in baskets)
-    head = list(islice(rows, HEAD_ROWS))
-    subsets = unpadded(chain(head, rows), find_padding(head, padding), notes)
-    return gather(path, subsets, "one subset a list")
+    rows: Iterable[Iterable[Any]] = map(items_in, baskets)
+    head = [list(map(label_of, row)) for row in islice(rows, HEAD_ROWS)]
+    rows = chain(head, rows)
+    if padding := find_padding(head, padding):
+        rows = unpadded((list(map(label_of, row)) for row in rows), padding, notes)
+    return gather(path, rows, "one subset a list")

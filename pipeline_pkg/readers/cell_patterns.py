@@ -2,25 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-_SUFFIX = "(id|no|nr|num|number|code|key|ref|name|label|title|description)?"
-_ORDER = re.compile(
-    f"(order|basket|transaction|trans|txn|invoice|receipt|cart|subset|registry)s?{_SUFFIX}|tid"
-)
-_ITEM = re.compile(f"(item|product|article|sku)s?{_SUFFIX}|stockcode")
-_TAXON = re.compile(f"(otu|asv|species|taxon|taxa|taxonomy|genus|gene|feature|term)s?{_SUFFIX}")
-_CUSTOMER = re.compile(
-    f"(member|customer|cust|client|user|shopper|buyer|household|card|account){_SUFFIX}"
-)
-_TIME = re.compile(r".*(date|time|day|datum|timestamp)|date.*|week|month|when|visit")
-_INDEX = re.compile("(id|index|row|unnamed0|(customer|user)(id)?)?")
-_NUMBERED = re.compile(r"(item|product|article|sku|column|col|field|var|v|x|unnamed)\d+")
-_COUNT = re.compile(
-    "(item|product|basket)?(count|size|length|len)|(n|no|num|number)(of)?(items|products)?|items"
-)
-_TOTAL = re.compile("(grand|sub|row|column)?(totals?|sum)|totalgénéral|gesamt(ergebnis)?|summe")
 _BASKET_WORD = re.compile(
     "(item|itemset|product|article|sku|basket|cart|transaction|order|purchase|receipt|subset|list)"
     "s?|goods|groceries|shopping|(item|goods|product)list|artikel|produkte|warenkorb|produits"
@@ -30,6 +14,7 @@ _FILLER_WORD = re.compile(
     "(code|content|description|id|name|set)s?|all|bought|customer|data|in|market|my|of|ordered|our"
     "|purchased|s|sold|the"
 )
+_DECORATION = re.compile(r":(token|float)(_seq)?$|[\W_]")
 _NUMBER = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([-/.])\d\d?\1\d{4}|\d\d?/\d\d?/\d\d\b")
 _TRUE = re.compile(r"true|t|yes|y|wahr|vrai|1([.,]0+)?(e[-+]?0+)?")
@@ -41,48 +26,74 @@ _RARER_PADDING = ("0", "0.0", "-1.0", "-", "--", "?", ".", "none", "nil", "missi
 _cached = lru_cache(maxsize=1 << 12)
 
 
+@_cached
 def _letters(cell: str) -> str:
     """Return a name in lower case, without punctuation or a RecBole type such as ":token"."""
-    return re.sub(r":(token|float)(_seq)?$|[\W_]", "", cell.lower())
+    return _DECORATION.sub("", cell.lower())
 
 
-def names_order(cell: str) -> bool:
-    return bool(_ORDER.fullmatch(_letters(cell)))
+def _named(pattern: str) -> Callable[[str], bool]:
+    """Return the test of whether a cell is one of these names, whatever its case or punctuation."""
+    fullmatch = re.compile(pattern).fullmatch
+    return lambda cell: fullmatch(_letters(cell)) is not None
 
 
-def names_item(cell: str) -> bool:
-    return bool(_ITEM.fullmatch(_letters(cell)))
+def _hinted(pattern: str) -> Callable[[str], bool]:
+    """Return the test of whether a cell contains one of these words. That is weaker evidence."""
+    search = re.compile(pattern, re.IGNORECASE).search
+    return lambda cell: search(cell) is not None
 
 
-def names_taxon(cell: str) -> bool:
-    """Tell whether a cell is what biologists call a column of items, such as "#OTU ID"."""
-    return bool(_TAXON.fullmatch(_letters(cell)))
+_SUFFIX = "(id|no|nr|num|number|code|key|ref|name|label|title|description)?"
+
+names_order = _named(
+    f"(order|basket|transaction|trans|txn|invoice|receipt|cart|subset|registry)s?{_SUFFIX}|tid"
+)
+names_item = _named(f"(item|product|article|sku)s?{_SUFFIX}|stockcode")
+# Biologists put their items in rows, below such a name, and their samples in columns.
+names_taxon = _named(
+    "(z?otu|[ae]sv|species|spp?|taxon|taxa|taxonomy|genus|phylum|clade|organism|gene|feature|term)"
+    f"s?({_SUFFIX}|symbol)|(scientific|common|latin)name"
+)
+names_sample = _named(r"(sample|site|plot|station|quadrat|transect|order|basket|transaction)\d+")
+names_customer = _named(
+    f"(member|customer|cust|client|user|shopper|buyer|household|card|account){_SUFFIX}"
+)
+names_time = _named(".*(date|time|day|datum|timestamp)|date.*|week|month|when|visit")
+names_count = _named(
+    "(item|product|basket)?(count|size|length|len)|(n|no|num|number)(of)?(items|products)?|items"
+)
+names_remarks = _named("(remark|comment|note|memo)s?")
+names_total = _named(
+    "(grand|sub|row|column)?(totals?|sum)|total(e|général|general|geral|result)|totaal|summe"
+    "|gesamt(ergebnis|summe)?"
+)
+_names_row_key = _named("id|index|row|unnamed0|(customer|user)(id)?")
+is_numbered = _named(r"(item|product|article|sku|column|col|field|var|v|x|unnamed)\d+")
+
+suggests_order = _hinted("order|basket|list|session|visit|trip|ticket|receipt")
+suggests_item = _hinted("item|product|article|sku|track|song|movie|film|book|title|tag|what")
+suggests_measure = _hinted("quantity|qty|price|total|amount|rating|weight|count$|status")
+_suggests_owner = _hinted("person|patient|guest|student|mail|^uid$|store|shop|branch|till")
+suggests_title = _hinted(
+    r"\b(report|export(ed)?|sales|data(set)?|values|details|baskets|transactions|orders|purchases)\b"
+)
 
 
-def names_customer(cell: str) -> bool:
-    return bool(_CUSTOMER.fullmatch(_letters(cell)))
-
-
-def names_time(cell: str) -> bool:
-    return bool(_TIME.fullmatch(_letters(cell)))
-
-
-def names_count(cell: str) -> bool:
-    return bool(_COUNT.fullmatch(_letters(cell)))
-
-
-def names_total(cell: str) -> bool:
-    return bool(_TOTAL.fullmatch(_letters(cell)))
+def suggests_owner(cell: str) -> bool:
+    """Tell whether a column may say whose an order is, or where it was placed."""
+    return names_customer(cell) or _suggests_owner(cell)
 
 
 def names_margin(cell: str) -> bool:
     """Tell whether a cell is what a pivot table calls its totals."""
-    return cell.strip().lower() == "all" or names_total(cell)
+    # Most row names end in a digit, and testing that first saves time on every row.
+    return not cell[-1:].isdigit() and (cell.strip().lower() == "all" or names_total(cell))
 
 
 def names_index(cell: str) -> bool:
     """Tell whether a column of this name identifies its rows. pandas leaves the name empty."""
-    return cell in ("", "#") or names_order(cell) or bool(_INDEX.fullmatch(_letters(cell) or "?"))
+    return cell in ("", "#") or names_order(cell) or _names_row_key(cell)
 
 
 def names_baskets(cell: str) -> bool:
@@ -97,12 +108,6 @@ def names_baskets(cell: str) -> bool:
 
 def names_items_or_baskets(cell: str) -> bool:
     return names_item(cell) or names_baskets(cell)
-
-
-@_cached
-def is_numbered(cell: str) -> bool:
-    """Tell whether a cell is a name such as "item1" or "Product 2"."""
-    return bool(_NUMBERED.fullmatch(_letters(cell)))
 
 
 def is_long_header(cells: Sequence[str]) -> bool:

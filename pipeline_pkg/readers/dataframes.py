@@ -1,8 +1,9 @@
 """A pandas DataFrame as a table, so that it takes the same path as a file."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import partial
 from itertools import compress, islice, repeat
 from typing import Any
 
@@ -17,7 +18,15 @@ from pipeline_pkg.readers.entries import Entries, is_present, label_of
 from pipeline_pkg.readers.layouts import read_table
 from pipeline_pkg.readers.layouts.basket_cells import find_packing
 from pipeline_pkg.readers.options import ReadOptions
-from pipeline_pkg.readers.table import HEAD_CELLS, HEAD_ROWS, CodedColumn, Row, Structure, Table
+from pipeline_pkg.readers.table import (
+    HEAD_CELLS,
+    HEAD_ROWS,
+    MIN_HEAD_ROWS,
+    CodedColumn,
+    Row,
+    Structure,
+    Table,
+)
 
 
 def read_frame(
@@ -65,29 +74,38 @@ def _with_index_as_columns(frame: Any, options: ReadOptions) -> Any:
 
 
 def _is_collection(cell: object) -> bool:
-    return type(cell) is list or (
-        not isinstance(cell, str | bytes) and isinstance(cell, Collection)
-    )
+    return not isinstance(cell, str | bytes) and isinstance(cell, Collection)
 
 
 def _text(cell: Any) -> str:
     """Return a cell as text. A collection is shown as a list, which suffices for the layout."""
-    if type(cell) is str:
-        return cell
-    if cell is None or (type(cell) is float and cell != cell):
-        return ""
     return str(list(map(str, islice(cell, 50)))) if _is_collection(cell) else label_of(cell)
 
 
 def _text_rows(frame: Any) -> Iterator[Row]:
     # A pivot table names its columns like ("quantity", "milk").
     yield 0, list(map(label_of, frame.columns.get_level_values(-1)))
-    is_numeric = all(dtype.kind in "biuf" for dtype in frame.dtypes)
-    text = lru_cache(maxsize=1 << 16, typed=True)(label_of) if is_numeric else _text
-    step = min(HEAD_CELLS // frame.shape[1] + 30, HEAD_ROWS)
+    step = min(HEAD_CELLS // frame.shape[1] + MIN_HEAD_ROWS, HEAD_ROWS)
     for begin in range(0, len(frame), step):
-        block = frame.iloc[begin : begin + step].to_numpy(dtype=object).tolist()
-        yield from enumerate((list(map(text, row)) for row in block), begin + 1)
+        yield from enumerate(_texts(frame.iloc[begin : begin + step]), begin + 1)
+
+
+def _texts(block: Any) -> list[list[str]]:
+    """Return the cells of some rows as text."""
+    by_kind = defaultdict(list)  # Kinds are kept apart, since True and 1 count as equal.
+    for at, dtype in enumerate(block.dtypes):
+        by_kind[dtype.kind if isinstance(dtype, np.dtype) else "O"].append(at)
+    texts = np.empty(block.shape, dtype=object)
+    for kind, columns in by_kind.items():
+        values = block.iloc[:, columns].to_numpy(dtype=None if kind in "biu" else object)
+        try:
+            # A table repeats few values, so each is turned into text once. Missing ones get −1.
+            codes, distinct = pd.factorize(values.ravel())
+        except TypeError:  # Lists cannot be hashed.
+            codes, distinct = np.arange(values.size), values.ravel()
+        distinct_texts = np.array([*map(_text, distinct.tolist()), ""], dtype=object)
+        texts[:, columns] = distinct_texts[codes].reshape(values.shape)
+    return list(texts.tolist())
 
 
 def _coded(column: Any) -> CodedColumn:
@@ -117,9 +135,11 @@ class FrameTable(Table):
             return islice(self.rows(), 1, None)
         columns: list[Any] = [repeat("")] * self.frame.shape[1]
         for at in (*structure.keys, structure.item):
-            cells = self.frame.iloc[:, at].tolist()
-            is_item = at == structure.item
-            columns[at] = [c if is_item and _is_collection(c) else label_of(c) for c in cells]
+            columns[at] = cells = self.frame.iloc[:, at].tolist()
+            if at != structure.item:
+                columns[at] = map(label_of, cells)
+            elif not {str, list, np.ndarray}.issuperset(map(type, cells)):
+                columns[at] = (cell if _is_collection(cell) else label_of(cell) for cell in cells)
         return enumerate(map(list, zip(*columns, strict=False)), 1)
 
     def coded_columns(
@@ -128,14 +148,16 @@ class FrameTable(Table):
         return np.arange(1, self.length + 1), [_coded(self.frame.iloc[:, at]) for at in columns]
 
     def matrix(
-        self, structure: Structure, is_item: Sequence[bool], notes: Notes
+        self, structure: Structure, is_item: Sequence[bool], notes: Notes, margin: str | None
     ) -> tuple[Entries, list[str]]:
-        frame, row_names = self.frame, []
-        names = frame.iloc[:, structure.keys[0]] if structure.keys else frame.index
-        if structure.keys or not (names.name is None and names.dtype.kind in "iu"):
-            row_names = [_text(name).strip() for name in names.tolist()]
-        is_kept = [not (name[:1].isalpha() and names_margin(name)) for name in row_names]
-        if structure.keys and not all(is_kept):
+        frame, keys, row_names = self.frame, structure.keys, []
+        has_own_index = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+        if 0 in keys or (keys and not has_own_index):
+            row_names = [_text(name).strip() for name in frame.iloc[:, keys[0]].tolist()]
+        elif has_own_index:
+            row_names = [_text(name).strip() for name in frame.index.tolist()]
+        is_kept = [name != margin and not names_margin(name) for name in row_names]
+        if not all(is_kept):
             notes.add("skipped rows of totals")
             frame, row_names = frame.loc[is_kept], list(compress(row_names, is_kept))
         rows = [self._rows_holding(column, notes) for _, column in compress(frame.items(), is_item)]

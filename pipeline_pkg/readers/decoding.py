@@ -1,7 +1,6 @@
 """Decoding the bytes of a file that any usual editor or spreadsheet saved."""
 
 import codecs
-import re
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.readers.advice import AmbiguityError, FilePath, line_at
@@ -16,7 +15,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "UTF-16",
     codecs.BOM_UTF16_BE: "UTF-16",
 }
-_CONTROL = re.compile("[\x00-\x08\x0e-\x1e]")
+_CONTROL_CODES = (*range(0x09), *range(0x0E, 0x1F))
 
 
 def decode_text(raw: bytes, path: FilePath, encoding: str | None = None) -> str:
@@ -67,11 +66,8 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 def _utf8_or_fallback(raw: bytes) -> str:
     # One well-formed UTF-8 letter outweighs bad bytes: the fallback would garble it silently.
-    return (
-        FALLBACK_ENCODING
-        if not raw.isascii() and raw.decode("utf-8", "ignore").isascii()
-        else "UTF-8"
-    )
+    is_utf8 = raw.isascii() or not raw.decode("utf-8", "ignore").isascii()
+    return "UTF-8" if is_utf8 else FALLBACK_ENCODING
 
 
 def _decoded_or_empty(raw: bytes, encoding: str) -> str:
@@ -84,13 +80,16 @@ def _decoded_or_empty(raw: bytes, encoding: str) -> str:
 def _normalised(text: str) -> str:
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
+    if "\r" not in text:
+        return text
     # Python's csv module, misused on Windows, ends lines with "\r\r\n".
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _refuse_binary(text: str, path: FilePath) -> None:
-    if found := _CONTROL.search(text):
+    # A search for each character in turn is far faster than one regular expression for all.
+    if found := [at for code in _CONTROL_CODES if (at := text.find(chr(code))) >= 0]:
         raise InputError(
-            f"{line_at(path, text, found.start())}: this is binary data, not text (it holds the "
-            f"byte {ord(found[0]):#04x}); save or export the file as UTF-8 text"
+            f"{line_at(path, text, min(found))}: this is binary data, not text (it holds the "
+            f"byte {ord(text[min(found)]):#04x}); save or export the file as UTF-8 text"
         )

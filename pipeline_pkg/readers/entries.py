@@ -61,15 +61,15 @@ class LabelCodes(dict[str, int]):
 
 
 def gather(
-    path: FilePath, subsets: Iterable[Iterable[str]], summary: str, labels: Iterable[str] = ()
+    path: FilePath, subsets: Iterable[Iterable[Any]], summary: str, labels: Iterable[str] = ()
 ) -> Entries:
-    """Collect subsets of cells. The `labels` become items whether they occur or not."""
+    """Collect subsets of cells or values. The `labels` become items even if they never occur."""
     coding = LabelCodes(path)
     for label in labels:
         coding[label]
     codes, rows, n_subsets = array("i"), array("i"), 0
     for cells, ends in _batches(subsets):
-        found = np.fromiter(map(coding.__getitem__, cells), np.int32, len(cells))
+        found = np.fromiter(map(coding.__getitem__, labels_of(cells)), np.int32, len(cells))
         numbers = np.arange(n_subsets, n_subsets + len(ends), dtype=np.int32)
         codes.frombytes(found[found >= 0].tobytes())
         rows.frombytes(np.repeat(numbers, np.diff(ends, prepend=0))[found >= 0].tobytes())
@@ -78,9 +78,9 @@ def gather(
     return Entries(coding.labels, np.asarray(codes), np.asarray(rows), n_subsets, summary)
 
 
-def _batches(subsets: Iterable[Iterable[str]]) -> Iterator[tuple[list[str], list[int]]]:
+def _batches(subsets: Iterable[Iterable[Any]]) -> Iterator[tuple[list[Any], list[int]]]:
     """Yield the cells of several subsets in one list, and where each subset ends."""
-    cells: list[str] = []
+    cells: list[Any] = []
     ends: list[int] = []
     for subset in subsets:
         cells += subset
@@ -98,7 +98,7 @@ def unpadded(rows: Iterable[list[str]], padding: str | None, notes: Notes) -> It
         return rows
     notes.add(
         f"read {quoted(padding)} at the end of a row as padding; if it is an item, use "
-        f"{notes.spell(padding='')}"
+        f"{notes.as_options(padding='')}"
     )
     return (without_padding(row, padding) for row in rows)
 
@@ -131,15 +131,23 @@ def label_of(value: object) -> str:
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
-def labels_in(basket: Iterable[Any]) -> Iterable[str]:
-    """Return the labels of a collection of items, or of a mapping from items to quantities."""
-    if isinstance(basket, Mapping):
+def labels_of(values: list[Any]) -> Iterable[str]:
+    """Apply `label_of` to many values, with shortcuts for texts and whole numbers."""
+    types = set(map(type, values))
+    return values if types == {str} else map(str if types <= {str, int} else label_of, values)
+
+
+def items_in(basket: Iterable[Any]) -> Iterable[Any]:
+    """Return the items of a collection, or of a mapping from items to quantities."""
+    if isinstance(basket, np.ndarray):
+        return list(basket.tolist())
+    if hasattr(basket, "keys") and isinstance(basket, Mapping):  # The first test is the faster.
         if not all(isinstance(n, int | float | np.number | np.bool_) for n in basket.values()):
             raise InputError(
                 f"a basket must list its items, or map them to quantities: {basket!r:.60}"
             )
-        basket = [item for item, quantity in basket.items() if quantity > 0]
-    return map(label_of, basket.tolist() if isinstance(basket, np.ndarray) else basket)
+        return [item for item, quantity in basket.items() if quantity > 0]
+    return basket
 
 
 def check_size(path: FilePath, n_subsets: int = 0, n_items: int = 0, n_entries: int = 0) -> None:

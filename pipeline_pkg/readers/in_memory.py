@@ -18,7 +18,7 @@ from pipeline_pkg.readers.advice import (
     PythonSpelling,
     read_or_advise,
 )
-from pipeline_pkg.readers.arrays import read_array, read_lists
+from pipeline_pkg.readers.arrays import check_list_options, read_array, read_lists
 from pipeline_pkg.readers.entries import Entries
 from pipeline_pkg.readers.numbering import IN_MEMORY, checked_catalogue, entries_of, number_items
 from pipeline_pkg.readers.options import ReadOptions
@@ -70,9 +70,7 @@ def _entries(baskets: Any, options: ReadOptions, notes: Notes) -> Entries:
         entries = read_array(IN_MEMORY, array, 0, options, notes)
         # Column j stays item j, as it is in the caller's other arrays.
         return replace(entries, is_catalogue=entries.is_unnamed)
-    if options.layout not in (None, "rows") or options.transpose:
-        problem = f"{IN_MEMORY}: lists are read as one subset each"
-        raise AmbiguityError(problem, {"layout": None, "transpose": None})
+    check_list_options(IN_MEMORY, options)
     if not isinstance(baskets, Iterable):
         raise InputError(
             f"baskets must be lists of labels such as {_EXAMPLE}, a DataFrame, an array or a "
@@ -115,7 +113,7 @@ def _is_row_of_flags(row: object, first_row: Any) -> bool:
 
 def _checked_lists(baskets: Iterable[object]) -> Iterator[Iterable[Any]]:
     for number, basket in enumerate(baskets, 1):
-        if isinstance(basket, str | bytes) or not isinstance(basket, Iterable):
+        if isinstance(basket, (str, bytes)) or not hasattr(basket, "__iter__"):
             raise InputError(
                 f"basket {number} is {basket!r:.40}, not a list of items; write them as {_EXAMPLE}"
             )

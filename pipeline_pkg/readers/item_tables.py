@@ -25,15 +25,21 @@ _SCORE_NAME = re.compile(r"(relevance|score|weight|rating|value)[a-z_ ]*", re.IG
 _REGISTRY_CATEGORY = re.compile(r"^( *[0-9]+) \w+: ", re.MULTILINE)
 
 
-def text_or_sheet(path: FilePath) -> str | Table:
-    """Return the text of a file, or its only sheet if it is a workbook."""
+def open_table(path: FilePath, split: Callable[[str], Table] | None = None) -> Table:
+    """Return a workbook's only sheet, or the table that `split` finds in a text.
+
+    By default, the separator is the sign that stands before numbers.
+    """
     raw = read_bytes(path)
     if raw.startswith(HDF5_MAGIC):
         raise InputError(f"{path} is an HDF5 file; a text table or xlsx is needed here")
-    return sheet_table(raw, path, None) if raw.startswith(ZIP_MAGIC) else decode_text(raw, path)
+    if raw.startswith(ZIP_MAGIC):
+        return sheet_table(raw, path, None)
+    text = decode_text(raw, path)
+    return split(text) if split else text_table(text, path, _separator_before_numbers(text))
 
 
-def separator_before_numbers(text: str) -> str:
+def _separator_before_numbers(text: str) -> str:
     """Return what precedes numbers on the last lines. A comma may be a decimal sign, so is last."""
     lines = [line for line in text[-800_000:].split("\n") if re.search(r"\d", line)][-2:]
     for sign in "\t;|,":
@@ -70,8 +76,7 @@ def _finite_numbers(table: Table, rows: dict[str, Row]) -> dict[str, list[float]
 def with_names(data: Subsets, path: FilePath, note: Callable[[str], None]) -> Subsets:
     """Return the subsets with `names` from a file. An item without a name keeps its label."""
     labels = set(data.labels)
-    source = text_or_sheet(path)
-    table = source if isinstance(source, Table) else _names_table(source, path, labels)
+    table = open_table(path, lambda text: _names_table(text, path, labels))
     rows = _rows_by_label(table, table.rows(), labels)
     names = {label: ", ".join(filled(cells)) for label, (_, cells) in rows.items() if cells}
     if not names:
@@ -99,9 +104,10 @@ def _names_table(text: str, path: FilePath, labels: Collection[str]) -> Table:
 
 def read_features(path: FilePath, labels: Sequence[str]) -> Floats:
     """Return the d×N features of the items `labels`, from rows of a label and d numbers."""
-    known, table = set(labels), text_or_sheet(path)
-    if isinstance(table, str):
-        table = text_table(table, path, _separator_after_labels(table, known))
+    known = set(labels)
+    table = open_table(
+        path, lambda text: text_table(text, path, _separator_after_labels(text, known))
+    )
     rows = _rows_by_label(table, table.rows(), known)
     if missing := [label for label in labels if label not in rows]:
         raise InputError(
@@ -118,9 +124,7 @@ def read_features(path: FilePath, labels: Sequence[str]) -> Floats:
 
 def read_relevance(path: FilePath) -> dict[str, float]:
     """Return each item's score, from rows of a label and a number below any title or header."""
-    table = text_or_sheet(path)
-    if isinstance(table, str):
-        table = text_table(table, path, separator_before_numbers(table))
+    table = open_table(path)
     rows = [(line, cells) for line, cells in table.rows() if width(cells)]
     # A title or a header has no score. pandas calls the scores of an unnamed Series 0.
     has_score = [

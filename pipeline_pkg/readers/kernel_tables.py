@@ -10,8 +10,7 @@ from pipeline_pkg.core.arrays import Floats
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers.advice import FilePath
-from pipeline_pkg.readers.formats.text import text_table
-from pipeline_pkg.readers.item_tables import parse_number, separator_before_numbers, text_or_sheet
+from pipeline_pkg.readers.item_tables import open_table, parse_number
 from pipeline_pkg.readers.table import Row, Table, cell_at, filled, width
 from pipeline_pkg.storage.csv_files import unguard_formula
 
@@ -20,9 +19,7 @@ MAX_TABLE_ITEMS = 5_000  # Every cell is held as a Python string at first.
 
 def read_kernel_table(path: FilePath) -> tuple[Floats, list[str] | None]:
     """Return the matrix, and its items' labels if it has any."""
-    table = text_or_sheet(path)
-    if isinstance(table, str):
-        table = text_table(table, path, separator_before_numbers(table))
+    table = open_table(path)
     rows = _rows(table)
     columns = len(rows[-1][1])
     corner = rows[0][1][0] if len(rows[0][1]) == columns else ""  # R leaves it out.

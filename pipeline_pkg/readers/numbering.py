@@ -101,7 +101,7 @@ def frequent_labels(data: Subsets, min_count: int, path: FilePath, notes: Notes)
     """Return the labels of the items that are in at least `min_count` subsets."""
     counts = data.counts()
     if min_count > (largest := int(counts.max())):
-        cure = f"use {notes.spell(min_count=largest)} or less"
+        cure = f"use {notes.as_options(min_count=largest)} or less"
         raise InputError(f"{path}: no item is in {min_count:,} subsets; {cure}")
     if rare := list(compress(data.labels, counts < min_count)):
         notes.add(
@@ -170,7 +170,7 @@ def _drop_large(data: Subsets, max_size: int, path: FilePath, notes: Notes) -> S
     if is_kept.all():
         return data
     if not sizes[is_kept].any():
-        cure = f"use {notes.spell(max_size=int(sizes[~is_kept].min()))} or more"
+        cure = f"use {notes.as_options(max_size=int(sizes[~is_kept].min()))} or more"
         raise InputError(f"{path}: every subset with items has more than {max_size:,}; {cure}")
     notes.add(
         f"dropped {counted(int((~is_kept).sum()), 'subset')} of more than "
@@ -188,7 +188,7 @@ def _match_catalogue(
         if not len(matched.items):
             raise InputError(f"{path} holds only {these}; the known ones are {listed(catalogue)}")
         if not drop_unknown:
-            cure = f"to leave such items out, use {notes.spell(drop_unknown=True)}"
+            cure = f"to leave such items out, use {notes.as_options(drop_unknown=True)}"
             raise InputError(f"{path}: found {these}; {cure}")
         n_changed = int((matched.sizes != data.sizes).sum())
         notes.add(f"from {counted(n_changed, 'subset')}, dropped {these}")

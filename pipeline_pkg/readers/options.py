@@ -7,6 +7,7 @@ config and the table in the manual all derive from the fields of `ReadOptions`.
 # ruff: noqa: RUF009
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from numbers import Integral
@@ -53,9 +54,8 @@ def _separator(name: str, value: object) -> str:
         text = SEPARATORS.get(value, value).replace("\\t", "\t")
         if text and not text.isalnum() and set(text).isdisjoint('"\r\n\0'):
             return text
-    raise InputError(
-        f"{name} must be signs such as ; or ::, or one of {', '.join(SEPARATORS)}, not {value!r}"
-    )
+    names = ", ".join(SEPARATORS)
+    raise InputError(f"{name} must be punctuation such as ::, or one of {names}, not {value!r}")
 
 
 def _name_or_number(name: str, value: object) -> Column:
@@ -70,6 +70,12 @@ def _columns(name: str, value: object) -> Column | tuple[Column, ...] | None:
     values = value if isinstance(value, list | tuple) else [value]
     columns = tuple(_name_or_number(name, each) for each in values if each is not None)
     return columns if len(columns) > 1 else next(iter(columns), None)
+
+
+def _lines(name: str, value: Any) -> Any:
+    if not re.fullmatch(r"[0-9]{1,9}(-[0-9]{1,9})?", str(value)):
+        raise InputError(f"{name} must be a line's number or a range such as 1-3, not {value!r}")
+    return value if isinstance(value, str) else int(value)
 
 
 def _encoding(name: str, value: Any) -> Any:
@@ -110,19 +116,27 @@ class ReadOptions:
     )
     min_count: int = _option(
         _at_least(0),
-        "Drop the items that are in fewer subsets. 0 keeps the unused columns of a matrix.",
+        "Drop the items that are in fewer subsets than this. 0 keeps the unused columns of a matrix.",
         default=1,
     )
     max_size: int | None = _option(
-        _at_least(1), "Drop the subsets that have more items, before rare items are dropped."
+        _at_least(1),
+        "Drop the subsets that have more items than this, before rare items are dropped.",
     )
     separator: str | None = _option(
         _separator,
-        f"What separates the cells of a text file: signs such as ::, or {', '.join(SEPARATORS)}.",
+        "What separates the cells of a text file: characters such as ::, or one of "
+        f"{', '.join(SEPARATORS)}.",
         files_only=True,
     )
     header: bool | None = _option(
         _boolean, "Whether a header or a title stands above the data.", files_only=True
+    )
+    ignore_lines: str | int | None = _option(
+        _lines,
+        "A line to leave out, such as a title or a row of units, or a range such as 1-3. Lines are "
+        "counted from 1, and 0 says that there is none.",
+        files_only=True,
     )
     sheet: str | int | None = _option(
         _name_or_number,

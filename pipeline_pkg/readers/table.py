@@ -2,9 +2,9 @@
 
 from array import array
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import compress, dropwhile, islice, zip_longest
+from itertools import compress, islice, zip_longest
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -84,10 +84,14 @@ class Table:
                     f"one subset on each {self.unit}"
                 )
             if width(cells) or self.has_header:
-                head.append((line, [cell.strip() for cell in cells]))
+                head.append((line, list(map(str.strip, cells))))
                 n_cells += len(cells)
                 if len(head) == HEAD_ROWS or (n_cells > HEAD_CELLS and len(head) >= MIN_HEAD_ROWS):
                     break
+        # Some programs end every line with a separator, which adds no column.
+        n_columns = max((width(cells) for _, cells in head), default=0)
+        if n_columns > 2 and all(len(cells) > n_columns for _, cells in head[-MIN_HEAD_ROWS:]):
+            return [(line, cells[:n_columns]) for line, cells in head]
         return head
 
     def check_cells(self, start: int = 0, is_used: Callable[[int], bool] | None = None) -> None:
@@ -107,6 +111,19 @@ class Table:
                 f"{n_columns} columns; {cure}"
             )
 
+    def without_lines(self, first: int, last: int) -> "Table":
+        """Return the table without a range of lines. The others keep their numbers."""
+        errors = {at: each for at, each in self.cell_errors.items() if not first <= at[0] <= last}
+        return replace(
+            self,
+            rows=lambda: (row for row in self.rows() if not first <= row[0] <= last),
+            cell_errors=errors,
+        )
+
+    def count_lines(self, lines: Sequence[int] | Ints) -> str:
+        """Return a text such as "3 lines (first: line 7)"."""
+        return f"{counted(len(lines), self.unit)} (first: {self.unit} {lines[0]})"
+
     def transposed(self) -> "Table":
         """Return the table whose rows are this one's columns."""
         self.check_cells()
@@ -119,14 +136,16 @@ class Table:
         self, structure: Structure, notes: Notes, blank_lines: str = "skip"
     ) -> Iterator[Row]:
         """Yield the rows below the header. A blank row that is an empty subset has no cells."""
-        keeps_ends, header = blank_lines == "all", structure.header
+        keeps_ends, header, start = blank_lines == "all", structure.header, structure.start
         if keeps_ends and header is None:
-            yield from ((line, []) for line in range(1, structure.start))
+            yield from ((line, []) for line in range(1, start))
         if header and all(map(is_flag, header)):
             header = None  # A row of data may equal such a header.
         n_pending, n_blank, first_blank, has_begun = 0, 0, 0, keeps_ends
-        for row in dropwhile(lambda row: row[0] < structure.start, self.rows()):
+        for row in self.rows():
             line, cells = row
+            if line < start:
+                continue
             if not (cells and cells[0].strip()) and not width(cells):
                 n_pending += has_begun
             elif cells == header:
@@ -143,7 +162,7 @@ class Table:
             yield from [(self.length, [])] * n_pending
         elif n_blank:
             blanks = f"{counted(n_blank, f'blank {self.unit}')} (first: {self.unit} {first_blank})"
-            cure = f"{notes.spell(blank_lines='skip')} drops them"
+            cure = f"{notes.as_options(blank_lines='skip')} drops them"
             is_skipped = blank_lines == "skip"
             notes.add(
                 f"skipped {blanks}" if is_skipped else f"read {blanks} as empty subsets; {cure}"
@@ -158,23 +177,26 @@ class Table:
         n_needed = max(filter(structure.uses, columns), default=0) + 1
         rows = self.data_rows(structure, notes)
         while batch := list(islice(rows, 256)):
-            lines.extend(map(itemgetter(0), batch))
+            lines.fromlist(list(map(itemgetter(0), batch)))
             cells = list(map(itemgetter(1), batch))
-            if set(map(len, cells)) != {n_columns}:
+            lengths = set(map(len, cells))
+            # Cells beyond the table's columns are only the blanks of a final separator.
+            extra = (cell for each in cells for cell in each[n_columns:])
+            if min(lengths) < n_columns or (max(lengths) > n_columns and any(extra)):
                 for row in batch:
                     self.check_length(row, n_needed, n_columns)
                 cells = [each + [""] * (n_columns - len(each)) for each in cells]
             for at, coding, found in zip(columns, codings, codes, strict=True):
-                found.extend(map(coding.__getitem__, map(itemgetter(at), cells)))
+                found.fromlist(list(map(coding.__getitem__, map(itemgetter(at), cells))))
         pairs = zip(codings, map(np.asarray, codes), strict=True)
         return np.asarray(lines), [CodedColumn(coding.labels, found) for coding, found in pairs]
 
     def matrix(
-        self, structure: Structure, is_item: Sequence[bool], notes: Notes
+        self, structure: Structure, is_item: Sequence[bool], notes: Notes, margin: str | None
     ) -> tuple[Entries, list[str]]:
         """Return the cells above zero in the item columns, and the rows' names if they have any.
 
-        The entries have no labels yet. A row of totals is left out.
+        The entries have no labels yet. A row of totals, which may be called `margin`, is left out.
         """
 
         @lru_cache(maxsize=1 << 16)
@@ -190,10 +212,10 @@ class Table:
             if len(cells) != len(is_item):
                 self.check_length((line, cells), n_needed, len(is_item))
             if keys:
-                if names_margin(name := cell_at(cells, keys[0])):
+                if (name := cell_at(cells, keys[0]).strip()) == margin or names_margin(name):
                     notes.add("skipped rows of totals")
                     continue
-                row_names.append(name.strip())
+                row_names.append(name)
             try:
                 found = list(compress(numbers, map(is_set, compress(cells, is_item))))
             except KeyError as error:

@@ -12,6 +12,7 @@ import yaml
 from click.testing import CliRunner
 from foreign_forms import as_mat, cell_array
 from saved_forms import as_text, as_xlsx, labelled, matrix, save
+from scipy import sparse
 
 from pipeline_pkg import InputError, Subsets, read_subsets
 from pipeline_pkg.cli.main import dppbench
@@ -37,14 +38,30 @@ def table(header, row):
 TABLES = {
     "restarts": table("user_id,order_number,sku", lambda o, i: [o // 3, o % 3 + 1, i]),
     "restarts, by till": table("till,receipt,item", lambda o, i: [o // 4, o % 4 + 1, i]),
+    "restarts, mixed": table("x,order,item", lambda o, i: ["AB"[o % 2], o // 2, i]),
+    "restarts, other names": table("person,order_seq,item", lambda o, i: [o // 3, o % 3 + 1, i]),
     "weights": table("user_id,item_id,weight", lambda o, i: [o, i, RNG.randint(1, 999)]),
     "types": table("user_id:token,item_id:token,rating:float", lambda o, i: [o, i, o % 5 + 1]),
     "shop": table("Name,Total,Lineitem quantity,Lineitem name", lambda o, i: [f"#{o}", 9.5, 1, i]),
     "playlists": table("list_name,track_name,band's $name", lambda o, i: [f"m{o}", i, i[0] * 2]),
+    "plain names": table("Playlist,Song,Artist", lambda o, i: [f"m{o}", i, i[0] * 2]),
     "visits": table("member,date,item", lambda o, i: [o // 2, f"2024-05-0{o % 2 + 1}", i]),
     "species": [["species", *(f"site{k}" for k in range(len(SHOP)))], *BY_ITEM],
+    "plots": [["name", *(f"plot {k}" for k in range(len(SHOP)))], *BY_ITEM],
+    "lineages": [
+        ["Scientific name", *(f"S{k}" for k in range(len(SHOP))), "lineage"],
+        *([*row, f"Plantae; {row[0][0]}"] for row in BY_ITEM),
+    ],
 }
 FILES = {name: (as_text(rows), SHOP) for name, rows in TABLES.items()} | {
+    "a title": (as_text([["sales export"], *SHOP]), SHOP),
+    "titles, packed": (as_text([["North"], ["Corner shop"], *([",".join(b)] for b in SHOP)]), SHOP),
+    "a second header": (as_text([["goodsList"], ["Values"], *SHOP]), SHOP),
+    "units": (as_text([["order", "item"], ["number", "text"], *PAIRS]), SHOP),
+    "units, then columns": (
+        as_text([TABLES["weights"][0], ["key", "name", "kg"], *TABLES["weights"][1:]]),
+        SHOP,
+    ),
     "triples": (as_text(RATINGS, " "), RATED),
     "splits": (json.dumps({"data": {"train": SHOP, "test": SHOP[:2]}}), SHOP),
     "objects": (json.dumps([[{"sku": i[0], "product": i} for i in b] for b in SHOP]), SHOP),
@@ -142,8 +159,9 @@ def test_a_second_customer_is_noticed_beyond_the_first_rows(tmp_path):
         read_subsets(save(tmp_path, as_text([["user", "order", "item"], *rows])))
 
 
-def test_matrices_in_cells_that_only_join_the_other_way(tmp_path):
-    pieces = cell_array([np.array([[1, 0], [1, 1], [0, 0]]), np.eye(3)])
+@pytest.mark.parametrize("make", [np.array, sparse.csc_array])
+def test_matrices_in_cells_that_only_join_the_other_way(tmp_path, make):
+    pieces = cell_array([make([[1.0, 0], [1, 1], [0, 0]]), make(np.eye(3))])
     with pytest.raises(InputError, match=r"transpose=True\)\n +5 subsets of 3 items"):
         read_subsets(save(tmp_path, as_mat(pieces=pieces)))
 

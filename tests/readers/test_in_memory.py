@@ -65,6 +65,16 @@ def test_items_in_rows_are_named_by_the_index():
     assert Subsets.from_baskets(FLAGS.T, transpose=True).to_lists() == [[0, 2], [], [1, 2]]
 
 
+def test_a_column_of_lineages_does_not_displace_the_index():
+    by_item = TABLE.T.rename_axis("OTU").assign(taxonomy=["Plantae; Poa", "Aves", "Bovidae; Bos"])
+    assert labelled(Subsets.from_baskets(by_item, transpose=True)) == SHOP
+
+
+def test_a_repeated_first_item_is_no_order_if_all_items_look_alike():
+    subsets = [["P5", "P8", "P9"], ["P1", "P6", "P9"], ["P5", "P7", "P8"]]
+    assert labelled(Subsets.from_baskets(pd.DataFrame(subsets))) == subsets
+
+
 def test_a_stored_zero_is_absent_and_the_matrix_is_left_alone():
     matrix = sparse.coo_array(([0, 1, 1, -1], ([0, 0, 0, 1], [0, 1, 1, 2])), shape=(2, 3))
     assert Subsets.from_baskets(matrix).to_lists() == [[1], []]

@@ -6,8 +6,9 @@ import logging
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
-from saved_forms import as_xlsx, edited_xlsx, labelled, save
+from saved_forms import as_text, as_xlsx, edited_xlsx, labelled, save
 
 from pipeline_pkg import InputError, Subsets, read_subsets
 from pipeline_pkg.cli.output import write_rows
@@ -84,6 +85,13 @@ SHOP_FILES = {
     "count first, remarks": (
         "n,item1,item2,item3,note,by\n2,milk,bread,,late,Al\n1,eggs,,,,\n3,milk,eggs,bread,,Bo\n"
     ),
+    "count first, other names": (
+        "n,p1,p2,p3,note,by\n2,milk,bread,,late,Al\n1,eggs,,,,Al\n3,milk,eggs,bread,,Bo\n"
+    ),
+    "long, a rule of dashes": (
+        "order|item\n---|---\n1|milk\n1|bread\n2|eggs\n3|milk\n3|eggs\n3|bread\n"
+    ),
+    "matrix, final separators": "milk,bread,eggs,note,\n2,2,0,12,\n0,0,6,gift,\n1,1,3,7,\n",
     "rows, remarks": "item1,item2,item3,note\nmilk,bread,,late\neggs,,,\nmilk,eggs,bread,paid\n",
     "matrix, remarks": "milk,bread,eggs,shop\n2,2,0,north\n0,0,6,\n1,1,3,south\n",
     "matrix, R without a corner": "milk bread eggs\nr1 1 1 0\nr2 0 0 1\nr3 1 1 1\n",
@@ -103,6 +111,10 @@ SHOP_FILES = {
     "json, by customer": json.dumps({"1": SHOP[:1], "2": [], "3": SHOP[1:2], "4": SHOP[2:]}),
     "json, orders of customers": json.dumps(
         [{"who": "Al", "orders": [{"items": b} for b in part]} for part in (SHOP[:2], SHOP[2:])]
+    ),
+    "json, orders by customer": json.dumps([{"o1": SHOP[0]}, {"o1": SHOP[1], "o2": SHOP[2]}]),
+    "json, products as objects": json.dumps(
+        [[{"product": {"name": i}, "n": 1} for i in basket] for basket in SHOP]
     ),
     "json, items and quantities": json.dumps([[[i, 2] for i in basket] for basket in SHOP]),
     "json, quantities by item": json.dumps([dict.fromkeys(basket, 1) for basket in SHOP]),
@@ -161,6 +173,11 @@ def test_each_form_reads_without_options(tmp_path, form):
         ("user,film\n1,5\n1,6\n2,5\n", [["5", "6"], ["5"]]),
         ("customer,item\nAl,a\nAl,b\nBo,a\n", [["a", "b"], ["a"]]),
         ("+1 3:1 10:0.5\n-1\n1 qid:2 3:0 4:1 # late\n", [["3", "10"], [], ["4"]]),
+        ("rye bread::tea\ntea::olive oil\n", [["rye bread", "tea"], ["olive oil", "tea"]]),
+        (
+            "std::map std::set\nstd::set std::list\n",
+            [["std::map", "std::set"], ["std::list", "std::set"]],
+        ),
         ("12:30 13:45\n08:15\n", [["12:30", "13:45"], ["08:15"]]),
         ("1::7::5::978300760\n1::9::3::978302109\n2::7::4::978301968\n", [["7", "9"], ["7"]]),
         ('7,8,\n7,8,"a;b"\n7,,\n', [["7", "8"], ["7", "8", "a;b"], ["7"]]),
@@ -178,6 +195,7 @@ def test_lookalikes_are_told_apart(tmp_path, text, expected):
             "#OTU ID,a,b,c,lineage\nmilk,3,0,1,Bos\nbread,1,0,9,Poa\neggs,0,2,2,Ave\n",
             {"transpose": True},
         ),
+        ("milk,bread\nclosed\nfor,a day\neggs\nmilk,eggs,bread\n", {"ignore_lines": "2-3"}),
         ("milk,1,0,1\nbread,1,0,1\neggs,0,1,1\n", {"transpose": True}),
         ("milk,eggs,milk\nbread,,eggs\n,,bread\n", {"transpose": True}),
         ('milk<SEP>"bread"\neggs\nmilk<SEP>eggs<SEP>bread\n', {"separator": "<SEP>"}),
@@ -271,7 +289,7 @@ def test_a_repeated_item_counts_once(tmp_path, text):
         ("a,b,c\n2,0,0\n0,3,1\n", "any above zero was read as present"),
         ("Milk,tea\nmilk\n", "only in spelling"),
         ("1,2.0\n2\n", "only in spelling"),
-        ("Our shop\n" + "a,b\nb\n" * 6, "line 1 was read as data"),
+        ("north\n" + "a,b\nb\n" * 6, "line 1 was read as data"),
         ("order,item\n1,a\n2,\n", "no item on 1 line (first: line 3)"),
     ],
 )
@@ -381,16 +399,33 @@ def test_spaces_keep_the_columns_of_a_table_with_empty_cells(tmp_path):
     assert labelled(read_subsets(save(tmp_path, text))) == [["jam", "tea"], ["tea"]]
 
 
-@pytest.mark.parametrize("row", ["{}\n", '"{}"\n'])
-def test_a_title_above_few_ragged_rows_is_pointed_out(tmp_path, row):
-    baskets = ["tea,jam", "jam", "rye,tea,jam", "tea,rye", "jam,rye"]
-    path = save(tmp_path, "sales export\n" + "".join(map(row.format, baskets)))
-    _, notes = read_with_notes(path, ReadOptions())
-    assert any("line 1 was read as data" in note and "header=True" in note for note in notes)
-    assert labelled(read_subsets(path, header=True)) == [sorted(b.split(",")) for b in baskets]
+@pytest.mark.parametrize("first", ["saffron", "Tabasco", "olive oil", "gift basket,saffron"])
+def test_a_first_subset_of_rare_items_is_kept(tmp_path, first):
+    text = f"{first}\n" + "tea,jam\njam\n" * 6
+    subsets, notes = read(tmp_path, text)
+    assert subsets[0] == first.split(",") and "ignore_lines=1" in notes
+    assert read(tmp_path, text, ignore_lines=0) == (subsets, "")
 
 
-def test_a_second_row_of_the_header_is_pointed_out(tmp_path):
-    text = "order,item\nnumber,text\n1,tea\n1,jam\n2,tea\n3,jam\n4,tea\n"
-    _, notes = read_with_notes(save(tmp_path, text), ReadOptions())
-    assert any("line 2 was read as data" in note for note in notes)
+def test_a_padded_title_above_full_rows_is_skipped(tmp_path):
+    text = "Weekly report,,,\n" + "".join(f"{k // 2},{k % 3 + 7},5,97830076{k}\n" for k in range(6))
+    assert read(tmp_path, text)[0] == [["7", "8"], ["7", "9"], ["8", "9"]]
+
+
+def test_a_word_above_numbers_is_an_order_if_its_item_occurs_again(tmp_path):
+    text = "order,item\nguest,tea\n1,tea\n1,jam\n2,jam\n3,tea\n"
+    assert read(tmp_path, text)[0] == [["tea"], ["jam", "tea"], ["jam"], ["tea"]]
+
+
+@pytest.mark.parametrize("name", ["Totale", "pieces"])
+def test_totals_of_any_name_are_known_by_their_sums(tmp_path, name):
+    rows = [f"T{k},{cells}" for k, cells in enumerate(["1,2,0,3", "0,0,1,1", "1,1,4,6"] * 2)]
+    text = "\n".join([f"ticket,milk,bread,eggs,{name}", *rows, f"{name},4,6,10,20"])
+    assert read(tmp_path, text)[0] == SHOP * 2
+    frame = pd.read_csv(save(tmp_path, text), index_col=0)
+    assert labelled(Subsets.from_baskets(frame)) == SHOP * 2
+
+
+def test_a_constant_first_item_is_no_count_before_remarks(tmp_path):
+    rows = [[2, 3 + k % 2, 5 + k % 3, 8, 9 + k % 5] for k in range(19)] + [[1, 3, 5, 8, 9]]
+    assert read(tmp_path, as_text(rows, " "))[0] == [list(map(str, row)) for row in rows]

@@ -9,11 +9,12 @@ import numpy as np
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import counted, listed, quoted
-from pipeline_pkg.readers import cell_patterns
+from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.entries import Entries, check_size, gather, is_present
 from pipeline_pkg.readers.formats.source import TABLE_OPTIONS, Source
 from pipeline_pkg.readers.formats.text import numbered_lines
 from pipeline_pkg.readers.layouts import read_table
+from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.table import Row, Table
 
 DESCRIPTION = "an ARFF file"
@@ -26,7 +27,7 @@ _VALUE = re.compile(rf"{_QUOTED}|[^\s,]++")
 _COMMENT = re.compile(rf"""((?:{_QUOTED}|[^%'"])*+)%.*""")
 _WEIGHT = re.compile(r",\s*+\{\s*+[\d.]++\s*+\}$")
 _NUMERIC = ("numeric", "real", "integer")
-_PRESENCE_WORDS = {"present": 1.0, "absent": 0.0}
+_PRESENCE_WORDS = {"present": 1.0, "absent": 0.0, "?": 0.0}
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,20 @@ def matches(source: Source) -> bool:
 
 def read(source: Source) -> Entries:
     attributes, start = _header(source)
-    names, options = [each.name for each in attributes], source.options
-    is_long = cell_patterns.is_long_header(names) or cell_patterns.is_customer_header(names)
-    is_long = is_long and not all(each.is_amount and each.values for each in attributes)
-    is_text = not any(each.values or each.is_amount for each in attributes)
-    is_asked = options.item_column or options.chosen_layout not in (None, "matrix")
-    if is_long or is_text or is_asked or options.order_column or options.transpose:
-        return _as_table(source, attributes, start)
-    return _as_items(source, attributes, start)
+    read_as = _as_table if _is_table(attributes, source.options) else _as_items
+    return read_as(source, attributes, start)
+
+
+def _is_table(attributes: list[_Attribute], options: ReadOptions) -> bool:
+    """Tell whether the attributes are columns such as an order and an item, rather than items."""
+    names_columns = options.item_column or options.order_column
+    if names_columns or options.transpose or options.chosen_layout not in (None, "matrix"):
+        return True
+    if all(each.is_amount and each.values for each in attributes):
+        return False  # Yes/no attributes are items, even if two are called "basket" and "item".
+    names = [each.name for each in attributes]
+    are_strings = not any(each.values or each.is_amount for each in attributes)
+    return are_strings or patterns.is_long_header(names) or patterns.is_customer_header(names)
 
 
 def _as_items(source: Source, attributes: list[_Attribute], start: int) -> Entries:
@@ -71,16 +78,15 @@ def _as_items(source: Source, attributes: list[_Attribute], start: int) -> Entri
             return f"{name}={value}"
         amount = _amount(value)
         if amount is None and attributes[at].values != [value]:
-            raise KeyError(f"{quoted(value)} is no value of {quoted(name)}")
+            raise ValueError(f"{quoted(value)} is no value of {quoted(name)}")
         return name if amount is None or is_present(np.float64(amount), source.notes) else ""
 
     def subsets() -> Iterator[list[str]]:
         for line, values in _rows(source, attributes, start):
             try:
                 yield list(map(item, values, values.values()))
-            except KeyError as error:
-                problem = error.args[0]
-                raise InputError(f"{source.path}, line {line}: {problem}; correct it") from None
+            except ValueError as error:
+                raise InputError(f"{source.path}, line {line}: {error}; correct it") from None
 
     labels = [attributes[at].name for at in sorted(amounts)]
     return gather(source.path, subsets(), "ARFF", labels)
@@ -128,8 +134,9 @@ def _header(source: Source) -> tuple[list[_Attribute], int]:
 def _attribute(name: str, kind: str, is_first: bool) -> _Attribute:
     values = _values(kind[1:-1]) if kind.startswith("{") else []
     amounts = list(map(_amount, values))
+    # A yes/no attribute is declared like {t}, {0,1} or {?,t}.
     is_flag = len(values) == 1 or (0 in amounts and None not in amounts) or "?" in values[:2]
-    is_key = is_first and cell_patterns.names_index(name) and len(values) not in (1, 2)
+    is_key = is_first and patterns.names_index(name) and len(values) not in (1, 2)
     return _Attribute(name, values, (is_flag or kind.lower() in _NUMERIC) and not is_key)
 
 
@@ -151,9 +158,7 @@ def _rows(
             yield number, dict(enumerate(values))
             continue
         values = _values(line[1:-1])
-        places = [
-            int(at) if cell_patterns.is_digits(at) and len(at) < 9 else -1 for at in values[::2]
-        ]
+        places = [int(at) if patterns.is_digits(at) and len(at) < 9 else -1 for at in values[::2]]
         if line[-1] != "}" or len(values) % 2 or not all(0 <= p < len(attributes) for p in places):
             raise InputError(
                 f"{source.path}, line {number}: a sparse row lists attributes from 0 to "
@@ -183,11 +188,7 @@ def _omitted_values(source: Source, attributes: list[_Attribute]) -> dict[int, s
 
 
 def _amount(value: str) -> float | None:
-    return (
-        0.0
-        if value == "?"
-        else _PRESENCE_WORDS.get(value.lower(), cell_patterns.parse_amount(value))
-    )
+    return _PRESENCE_WORDS.get(value.lower(), patterns.parse_amount(value))
 
 
 def _values(text: str) -> list[str]:

@@ -17,6 +17,7 @@ from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import listed, quoted
 from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.advice import AmbiguityError, FilePath, line_at
+from pipeline_pkg.readers.arrays import check_list_options
 from pipeline_pkg.readers.entries import Entries, gather
 from pipeline_pkg.readers.formats.source import TABLE_OPTIONS, Source
 from pipeline_pkg.readers.layouts import read_table
@@ -29,6 +30,7 @@ _OPENING = re.compile(r'\s*+(\[\s*+([\[\]{"]|-?[0-9.]++\s*+(,|\]\s*+(\[|\Z)))|\{
 _SPACE = re.compile(r"\s*")
 _UNWRITABLE = re.compile("[\x00\ud800-\udfff]")
 _SPLIT_NAME = re.compile("train|test|val|dev", re.IGNORECASE)
+_MAX_PARTS = 3  # An object with more keys than train, validation and test is no split.
 
 Nodes = Iterator[tuple[int, Any]]  # values, each with the number of the record that it lies in
 
@@ -68,11 +70,8 @@ def _parse(text: str, path: FilePath) -> Nodes:
                 f"{line_at(path, text, error.pos)}: this is not valid JSON "
                 f"({error.msg.removesuffix(' at')}, column {error.colno}); correct the file"
             ) from None
-        except KeyError as error:
-            raise InputError(
-                f"{path}, from line {line}: an object repeats the key {quoted(error.args[0])}; "
-                "give each key once"
-            ) from None
+        except ValueError as error:
+            raise InputError(f"{path}, from line {line}: {error}") from None
         except RecursionError:
             raise InputError(f"{path}, line {line}: the JSON is nested too deeply") from None
         yield line, value
@@ -81,7 +80,8 @@ def _parse(text: str, path: FilePath) -> Nodes:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     record = dict(pairs)
     if len(record) < len(pairs):
-        raise KeyError(Counter(key for key, _ in pairs).most_common(1)[0][0])
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"an object repeats the key {quoted(key)}; give each key once")
     return record
 
 
@@ -128,7 +128,7 @@ def _records_of_object(
             return [dict(zip(node, row, strict=True)) for row in zip(*node.values(), strict=True)]
         return list(node.values())
     is_split = any(_SPLIT_NAME.match(key) for key in node)
-    if len(node) > 3 and not is_split and all(map(patterns.has_digit, node)):
+    if len(node) > _MAX_PARTS and not is_split and all(map(patterns.has_digit, node)):
         return list(node.values())  # The keys are customers or orders.
     keys = [*nested, "*"] if is_split or len(nested) < len(node) else ["*", *nested]
     raise AmbiguityError(
@@ -138,12 +138,14 @@ def _records_of_object(
 
 
 def _is_nested(value: Any) -> bool:
+    """Tell whether a value holds many subsets, as [["tea"], ["jam"]] and {"1": ["tea"]} do."""
     if isinstance(value, dict):
         return bool(value) and len(_list_keys(value)) == len(value)
     return isinstance(value, list) and any(isinstance(part, list | dict) for part in value)
 
 
 def _wraps_lists(value: Any) -> bool:
+    """Tell whether an object may hold subsets further down, as {"n": 2, "data": […]} does."""
     return isinstance(value, dict) and any(isinstance(v, list | dict) for v in value.values())
 
 
@@ -158,19 +160,19 @@ def _read_records(source: Source, nodes: Nodes, kind: str, unit: str) -> Entries
         if isinstance(first, dict):
             if _is_table_row(first):
                 return read_table(_table(source, nodes, kind, unit), source.options, source.notes)
-            key = _choose_key(source, _list_keys(first), "list")
-            nodes = _values_under(nodes, key)
+            if _is_keyed_by_order(first) and source.options.item_column is None:
+                nodes = _elements(nodes, place)
+            else:
+                key = _choose_key(source, _list_keys(first), "list")
+                nodes = _values_under(nodes, key)
         elif not isinstance(first, list) or not isinstance(first[0], list | dict):
             break
         elif (field := _item_field(source, first, key)) is not None:
-            nodes = _fields_of_items(nodes, field)
-            break
+            nodes, key = _fields_of_items(nodes, field), key or str(field)
         else:
             source.notes.add(f"each {unit} holds several subsets, which were all read")
             nodes = _elements(nodes, place)
-    if source.options.layout not in (None, "rows") or source.options.transpose:
-        problem = f"{source.path}: JSON lists are read as one subset each"
-        raise AmbiguityError(problem, {"layout": None, "transpose": None})
+    check_list_options(source.path, source.options)
     entries = gather(source.path, _lists_of_items(nodes, place, key), f"one subset a list, {kind}")
     _check_writable(entries.labels, source.path)
     return entries
@@ -193,6 +195,11 @@ def _is_table_row(record: dict[str, Any]) -> bool:
     return not lists or (has_columns and not any(map(patterns.names_items_or_baskets, lists)))
 
 
+def _is_keyed_by_order(record: dict[str, Any]) -> bool:
+    """Tell whether an object is like {"order 1": ["milk"], "order 2": ["tea"]}."""
+    return len(_list_keys(record)) == len(record) and all(map(patterns.has_digit, record))
+
+
 def _choose_key(source: Source, keys: list[str], holder: str) -> str:
     if (wanted := str(source.options.item_column)) in keys:
         return wanted
@@ -206,23 +213,33 @@ def _choose_key(source: Source, keys: list[str], holder: str) -> str:
 
 
 def _item_field(source: Source, basket: list[Any], parent_key: str) -> str | int | None:
-    """Return where each element of a list has its item, or None if the elements are no items."""
+    """Return where each element of a list has its item, or None if the elements are no items.
+
+    That is "name" in [{"name": "milk", "quantity": 2}], and 0 in [["milk", 2]].
+    """
     first = basket[0]
     if isinstance(first, list):
-        are_pairs = all(isinstance(each, list) and len(each) == 2 for each in basket)
-        kinds = {
-            tuple(patterns.is_number(str(part)) for part in each) for each in basket if are_pairs
-        }
-        return 0 if kinds == {(False, True)} else None  # These are like ["milk", 2].
+        return 0 if all(map(_is_item_and_quantity, basket)) else None
     keys = [key for key, value in first.items() if isinstance(value, str)]
+    described = [key for key in first if isinstance(first[key], dict) and patterns.names_item(key)]
+    is_given = source.options.item_column in keys
+    if described and not is_given and not any(map(patterns.names_item, keys)):
+        return str(described[0])  # This is like {"product": {"name": "milk"}, "quantity": 2}.
     holds_more = _list_keys(first) and not patterns.names_item(parent_key)
-    if not keys or (holds_more and source.options.item_column not in keys):
+    if not keys or (holds_more and not is_given):
         return None
     if patterns.is_long_header(keys) and not parent_key:
         return None
-    if source.options.item_column not in keys and not any(map(patterns.names_item, keys)):
+    if not is_given and not any(map(patterns.names_item, keys)):
         keys = [key for key in keys if key.lower() in ("name", "id", "title", "label")] or keys
     return _choose_key(source, keys, "key")
+
+
+def _is_item_and_quantity(value: Any) -> bool:
+    """Tell whether a value is like ["milk", 2]."""
+    if not isinstance(value, list) or len(value) != 2:
+        return False
+    return not patterns.is_number(str(value[0])) and patterns.is_number(str(value[1]))
 
 
 def _values_under(nodes: Nodes, key: str) -> Nodes:
@@ -232,9 +249,10 @@ def _values_under(nodes: Nodes, key: str) -> Nodes:
 
 def _elements(nodes: Nodes, place: str) -> Nodes:
     for number, node in nodes:
-        if not isinstance(node, list):
-            raise InputError(f"{place} {number}: a list like the first one is needed")
-        yield from ((number, element) for element in node)
+        if not isinstance(node, list | dict):
+            raise InputError(f"{place} {number}: a list or an object like the first one is needed")
+        elements = node.values() if isinstance(node, dict) else node
+        yield from ((number, element) for element in elements)
 
 
 def _fields_of_items(nodes: Nodes, field: str | int) -> Nodes:

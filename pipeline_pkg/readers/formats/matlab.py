@@ -10,7 +10,7 @@ from pipeline_pkg.readers.entries import Entries
 from pipeline_pkg.readers.files import reporting_damage
 from pipeline_pkg.readers.formats.matlab_loader import HEADER, load_variables
 from pipeline_pkg.readers.formats.source import TABLE_OPTIONS, Source
-from pipeline_pkg.readers.formats.variables import read_variables
+from pipeline_pkg.readers.formats.variables import checked_sparse, read_variables
 
 DESCRIPTION = "a MAT-file"
 OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "sheet")
@@ -41,6 +41,10 @@ def _without_cells(value: Any) -> Any:
     if not isinstance(value, np.ndarray) or value.dtype != object:
         return value
     cells = list(value.flat)
+    if not all(isinstance(cell, np.ndarray) for cell in cells):  # Some are sparse matrices.
+        if not all(cell.dtype.kind in "biuf" for cell in cells):
+            return None
+        return tuple(checked_sparse(cell) for cell in cells if min(cell.shape)) or None
     if value.size != max(value.shape) or all(c.dtype.kind == "U" and c.size < 2 for c in cells):
         contents = list(map(_contents, cells))
         if any(len(content) > 1 for content in contents):

@@ -90,7 +90,7 @@ def _is_plain(content: memoryview, order: str, path: FilePath, depth: int) -> bo
     flags, _ = struct.unpack(f"{order}II", flag_bytes)
     kind = flags & 0xFF
     is_known = kind == _CELL or _CHAR <= kind <= _LAST_NUMERIC
-    if not is_known or flags & _COMPLEX or depth > (0 if kind == _SPARSE else _MAX_DEPTH):
+    if not is_known or flags & _COMPLEX or depth > (1 if kind == _SPARSE else _MAX_DEPTH):
         return False
     shape = struct.unpack(f"{order}{len(sides) // 4}i", sides)
     check_size(path, n_subsets=max(shape))
@@ -127,7 +127,7 @@ def _load_version_7_3(raw: bytes, path: FilePath) -> dict[str, Any]:
     def variable(node: Any, depth: int) -> Any:
         kind = node.attrs.get("MATLAB_class", b"")
         kind = kind.decode() if isinstance(kind, bytes) else kind
-        if "MATLAB_sparse" in node.attrs and not depth:
+        if "MATLAB_sparse" in node.attrs and depth <= 1:
             offsets = values(node["jc"]).astype(np.int64)
             shape = int(node.attrs["MATLAB_sparse"]), len(offsets) - 1
             check_size(path, *shape)

@@ -12,7 +12,8 @@ _SAMPLE_LENGTH = 200_000
 _TITLE_LINES = 10
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _STRAY_TABS = re.compile(r"(?<=[,;|])[ \t]+|(?<![ \t])[ \t]++(?=[,;|])")
-_DOUBLE_COLONS = re.compile(r"\d+(::[^:]*)+|[^\s,;|]+::[^\s,;|]*")
+# In "std::map std::set" the colons belong to the names.
+_DOUBLE_COLONS = re.compile(r"\d+(::[^:]*)+|(?!(\w+::\w+ +)+\w+::\w+$)[^\t,;|]+::[^\t,;|]*")
 _NUMBERS = re.compile(r"[0-9\s,;|]+")
 
 
@@ -24,7 +25,9 @@ def find_separator(text: str, path: FilePath) -> str:
     """Return the separator, or ask if the text does not settle it."""
     sample = _sample(text)
     lines = [line for line in _QUOTED.sub(_mask, sample).split("\n") if line.strip(" \t")]
-    if 2 * sum(bool(_DOUBLE_COLONS.fullmatch(line)) for line in lines) > len(lines):
+    if 2 * sum("::" in line and bool(_DOUBLE_COLONS.fullmatch(line)) for line in lines) > len(
+        lines
+    ):
         return "::"
     for sign in _SIGNS:
         if any(_is_header(line.split(sign)) for line in lines[:_TITLE_LINES]):
@@ -91,10 +94,12 @@ def _below_title(lines: list[str]) -> list[str]:
 
 
 def _signs_in(lines: Sequence[str]) -> list[str]:
+    """Return the signs that occur. A tab that only stands beside other signs is stray space."""
     text = "\n".join(lines)
-    between_cells = "\n".join(_STRAY_TABS.sub("", line).strip() for line in lines)
-    signs = [sign for sign in _SIGNS if sign in between_cells]
-    return signs or (["\t"] if "\t" in text else [])
+    signs = [sign for sign in _SIGNS if sign in text]
+    if "\t" in signs[:-1] and not any("\t" in _STRAY_TABS.sub("", line).strip() for line in lines):
+        signs.remove("\t")
+    return signs
 
 
 def _likeliest(signs: list[str], lines: Sequence[str]) -> list[str]:
@@ -118,7 +123,7 @@ def _likeliest(signs: list[str], lines: Sequence[str]) -> list[str]:
 
 def _spaces_compete(sign: str, lines: Sequence[str], spaced: Sequence[str]) -> bool:
     """Tell whether the sign is rare beside spaces, or leaves cells like "3 17 20"."""
-    cells = [cell.strip() for line in lines for cell in line.split(sign)]
+    cells = (cell.strip() for line in lines for cell in line.split(sign))
     if all(map(_NUMBERS.fullmatch, lines)) and any(" " in cell for cell in cells):
         return True
     return len(spaced) > 20 * sum(sign in line for line in lines)

@@ -19,6 +19,8 @@ _MARKDOWN_FENCE = re.compile(r"\s*+```\w*(?=\n)")
 
 @dataclass
 class Source:
+    """A file's unpacked bytes, the user's options, and the notes on how it is read."""
+
     path: FilePath
     raw: bytes
     options: ReadOptions
@@ -32,7 +34,7 @@ class Source:
         if self.encoding == FALLBACK_ENCODING and self.options.encoding is None:
             self.notes.add(
                 f"not UTF-8, so read as {FALLBACK_ENCODING}; if names look wrong, give the "
-                f"encoding, as in {self.notes.spell(encoding='cp1251')}"
+                f"encoding, such as {self.notes.as_options(encoding='cp1251')} for Cyrillic"
             )
         if (fence := _MARKDOWN_FENCE.match(text)) and text.rstrip().endswith("\n```"):
             self.notes.add("skipped the ``` lines around the data")

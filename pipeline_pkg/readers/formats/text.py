@@ -18,7 +18,7 @@ from pipeline_pkg.readers.table import Row, Table
 from pipeline_pkg.storage.csv_files import unguard_formula
 
 DESCRIPTION = "a text table"
-OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "header", "separator", "encoding")
+OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "header", "ignore_lines", "separator", "encoding")
 
 MAX_LINES = 5 * MAX_SUBSETS  # A long table takes several lines a subset.
 MAX_LINE_LENGTH = 20_000_000
@@ -29,7 +29,7 @@ _SAMPLE_LENGTH = 50_000
 _UNIT_SEPARATOR = "\x1f"
 _QUOTED = r'"(?:[^"]|"")*+"'
 _GROUP = r"(?:frozenset|set|c)?(?:\[[^\[\]\n]*+\]|\{[^{}\n]*+\}|\([^()\n]*+\))"
-_BARE_GROUP = re.compile(rf"(?<![^\s,;|])(?:{_QUOTED}|({_GROUP})(?= *+(?:[\n\t,;|\d]|\Z)))")
+_BARE_GROUP = re.compile(rf"(?<![^\s,;|])(?:{_QUOTED}|({_GROUP})(?= *+(?:[\n\t,;|]|\Z)| +\d))")
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
@@ -128,10 +128,13 @@ def _rows(text: str, path: FilePath, separator: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     try:
+        if '"' not in text:  # Then no cell spans lines, and counting the rows is faster.
+            yield from enumerate(reader, 1)
         for cells in reader:
             yield line, cells
             line = reader.line_num + 1
     except csv.Error:
+        line = line if '"' in text else reader.line_num
         raise InputError(
             f"{path}, line {line}: a quote is not closed where its cell ends, or the cell is too "
             'long; put quotes round the whole cell, and write a quote inside it as ""'

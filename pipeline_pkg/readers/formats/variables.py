@@ -9,7 +9,7 @@ import numpy as np
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import listed, quoted
 from pipeline_pkg.readers.advice import AmbiguityError
-from pipeline_pkg.readers.arrays import read_array, read_lists
+from pipeline_pkg.readers.arrays import check_list_options, read_array, read_lists
 from pipeline_pkg.readers.entries import Entries, label_of
 from pipeline_pkg.readers.files import reporting_damage
 from pipeline_pkg.readers.formats.source import Source
@@ -26,9 +26,7 @@ def read_variables(source: Source, variables: Variables, kind: str) -> Entries:
     if isinstance(value, tuple):
         value = _stacked(source, value)
     if isinstance(value, list):
-        if options.layout not in (None, "rows") or options.transpose:
-            problem = f"{source.path}: {quoted(name)} lists the items of each subset"
-            raise AmbiguityError(problem, {"layout": None, "transpose": None})
+        check_list_options(source.path, options)
         entries = read_lists(source.path, value, options.padding, source.notes)
     elif _is_table(source, value):
         import pandas as pd
@@ -76,12 +74,16 @@ def _stacked(source: Source, matrices: tuple[Any, ...]) -> Any:
     transpose, shapes = source.options.transpose, {matrix.shape for matrix in matrices}
     axis = 1 if transpose else 0
     if all(min(shape) == 1 for shape in shapes):  # Each vector is one subset, however it lies.
-        matrices = tuple(np.expand_dims(matrix.ravel(), axis) for matrix in matrices)
-    elif len({shape[1 - axis] for shape in shapes}) > 1:
+        matrices = tuple(each if each.shape[axis] == 1 else each.T for each in matrices)
+    if len({matrix.shape[1 - axis] for matrix in matrices}) > 1:
         problem = f"{source.path}: the matrices in the cells differ in their number of items"
         raise AmbiguityError(problem, {"transpose": not transpose})
     source.notes.add(f"the matrices of {len(matrices):,} cells were joined into one")
-    return np.concatenate(matrices, axis)
+    if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+        return np.concatenate(matrices, axis)
+    from scipy import sparse
+
+    return (sparse.hstack if transpose else sparse.vstack)(list(map(sparse.coo_array, matrices)))
 
 
 def _is_table(source: Source, value: Any) -> bool:

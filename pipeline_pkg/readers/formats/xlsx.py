@@ -23,7 +23,7 @@ from pipeline_pkg.readers.layouts import read_table
 from pipeline_pkg.readers.table import Row, Table, width
 
 DESCRIPTION = "a workbook"
-OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "header", "sheet")
+OPTIONS: tuple[str, ...] = (*TABLE_OPTIONS, "header", "ignore_lines", "sheet")
 
 MAX_WORKBOOK_BYTES = 250_000_000
 MAX_CELLS = 50_000_000

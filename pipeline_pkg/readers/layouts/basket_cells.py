@@ -22,6 +22,7 @@ _QUOTED = r"""(?<!\\)(?:'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+")"""
 _NUMPY_SCALAR = re.compile(r"np\.\w+\((.*)\)")
 _WITH_QUANTITY = re.compile(rf"({_QUOTED}|\d+): *(-?\d+\.?\d*|True|False|true|false)")
 
+_ANY_SIGN = re.compile(r"[\s,;|\[{(]")
 _PRICE = re.compile(r"\D{0,3}(\d+([.,]\d{3})*([.,]\d\d?)?)\D{0,3}")
 _COMMA_IN_A_NAME = re.compile(r", |(?<![^\s])\d+,\d+ ?[^\d\s,]")  # "milk, whole" or "1,5l"
 # Names often hold spaces, sometimes commas, and hardly ever the other signs.
@@ -37,21 +38,21 @@ class Packing:
     has_brackets: bool = False
 
     def split(self, cell: str) -> list[str]:
-        cell = cell.strip()
-        inner = inside_brackets(cell) if self.has_brackets else None
-        text = cell if inner is None else inner
-        has_quotes = "'" in text or '"' in text
-        if has_quotes or "np." in text:
-            pieces = _piece_pattern(self.separator).findall(text)
-        else:
-            pieces = text.split(self.separator)
-        if inner is None and not has_quotes:
-            return [] if cell in ("nan", "NaN", "NULL") else pieces
-        return list(map(_label, pieces))
+        """Return the items of one cell."""
+        text = cell.strip()
+        if self.has_brackets and (inner := inside_brackets(text)) is not None:
+            text = inner
+        elif "'" not in text and '"' not in text:
+            return [] if text in {"nan", "NaN", "NULL"} else text.split(self.separator)
+        if "'" in text or '"' in text or "np." in text:
+            return list(map(_label, _piece_pattern(self.separator).findall(text)))
+        return list(map(_label, text.split(self.separator)))
 
 
 def inside_brackets(cell: str) -> str | None:
     """Return what a printed collection lists, or None if the cell is not one."""
+    if cell[:1] == "[" and cell[-1] == "]":
+        return cell[1:-1]
     if call := _CALL.fullmatch(cell):
         cell = call[1]
     found = _BRACKETS.fullmatch(cell)
@@ -65,6 +66,8 @@ def find_packing(
 
     `is_expected` says that no other column could hold the items, so less evidence is needed.
     """
+    if not separator and not _ANY_SIGN.search("".join(cells)):
+        return Packing(Confidence.NO)
     cells = [cell for cell in cells if cell and not patterns.is_missing(cell)]
     if packing := _bracket_packing(cells, separator):
         return packing

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import product
+from typing import NamedTuple
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.wording import counted, quoted
+from pipeline_pkg.core.wording import quoted
 from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.entries import Entries, gather
-from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS
-from pipeline_pkg.readers.layouts.rows import side_columns
-from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout
+from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, Rows
+from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout, column_of
 from pipeline_pkg.readers.table import Structure, cell_at, filled, width
 
 _MAX_KEYS = 3  # IBM's generator puts a customer and a transaction before the count.
@@ -37,15 +38,36 @@ class _Arrangement:
             items = patterns.without_padding(items, self.padding)
         return count, items
 
-    def may_be_right(self, cells: list[str]) -> bool:
-        """Tell whether the cells beyond the count's reach are all alike, as padding is."""
-        text, items = self.split(cells)
-        count, items = _parse_count(text), filled(items)
-        return count is not None and count <= len(items) and len(set(items[count:])) <= 1
+    def first_remark(self, rows: Rows) -> int | None:
+        """Return the first filled column that no count reaches, or the last if the count ends."""
+        n_columns = max(map(len, rows), default=0)
+        if self.is_count_last:
+            return n_columns - 1
+        counts = (_parse_count(cell) or 0 for cell in set(column_of(rows, self.n_keys)))
+        for at in range(self.n_keys + 1 + max([2, *counts]), n_columns):
+            if any(cell and not patterns.is_missing(cell) for cell in column_of(rows, at)):
+                return at
+        return None
+
+    def may_be_right(self, rows: Rows) -> bool:
+        """Tell whether most rows have a count, with at most padding beyond its reach."""
+        n_wrong = 0
+        for text, cells in map(self.split, rows):
+            count, items = _parse_count(text), filled(cells)
+            n_wrong += count is None or count > len(items) or len(set(items[count:])) > 1
+            if 2 * n_wrong > len(rows):
+                return False
+        return True
 
     def is_right(self, cells: list[str]) -> bool:
         count, items = self.split(cells)
         return _parse_count(count) == len(filled(items))
+
+
+class _Trial(NamedTuple):
+    share: float  # of the rows whose count is right
+    structure: Structure
+    arrangement: _Arrangement
 
 
 class CountedLayout(TableLayout):
@@ -53,10 +75,16 @@ class CountedLayout(TableLayout):
     uses_header = False
 
     def confidence(self) -> Confidence:
-        share, structure, arrangement = self._best
-        if self.options.item_column is not None or share < _MIN_SHARE:
+        numbers = map(_parse_count, self.sample.cells)
+        if self.options.item_column is not None or not any(n and n > 1 for n in numbers):
             return Confidence.NO
-        rows = list(map(arrangement.split, self.sample.body(structure)))
+        share, structure, arrangement = self._best
+        if share < _MIN_SHARE:
+            return Confidence.NO
+        body = self.sample.body(structure)
+        if arrangement.end is not None:  # Any constant is right if the rest counts as remarks.
+            body = list(filter(arrangement.is_right, body))
+        rows = list(map(arrangement.split, body))
         counts = {_parse_count(count) or 0 for count, _ in rows}
         cells = {cell for _, items in rows for cell in items if cell}
         if max(counts) < 2 or all(map(patterns.is_flag, cells)):
@@ -67,15 +95,16 @@ class CountedLayout(TableLayout):
         is_text = not any(map(patterns.is_digits, cells))
         is_named = patterns.names_count(arrangement.split(structure.header or [])[0])
         is_varied = len(counts) > 1 and len(rows) >= (2 if is_text else 5)
-        is_bare = is_text and not arrangement.n_keys and len(rows) >= 3 and not structure.header
+        has_more = arrangement.n_keys or arrangement.end or structure.header
+        is_bare = is_text and len(rows) >= 3 and not has_more
         return Confidence.LIKELY if is_named or is_varied or is_bare else Confidence.NO
 
     def structure(self) -> Structure:
-        return self._best[1]
+        return self._best.structure
 
     def read(self, structure: Structure) -> Entries:
-        table, notes, arrangement = self.table, self.notes, self._best[2]
-        as_rows = notes.spell(layout="rows")
+        table, notes, arrangement = self.table, self.notes, self._best.arrangement
+        as_rows = notes.as_options(layout="rows")
         wrong_lines: list[int] = []
 
         def subsets() -> Iterator[list[str]]:
@@ -100,41 +129,35 @@ class CountedLayout(TableLayout):
         if arrangement.end is not None:
             notes.add(f"the cells from {structure.column_name(arrangement.end)} on are not items")
         if wrong_lines:
-            notes.add(
-                f"the count is wrong on {counted(len(wrong_lines), table.unit)} (first: "
-                f"{table.unit} {wrong_lines[0]}); the items were read as they stand"
-            )
+            lines = table.count_lines(wrong_lines)
+            notes.add(f"the count is wrong on {lines}; the items were read as they stand")
         return entries
 
     @cached_property
-    def _best(self) -> tuple[float, Structure, _Arrangement]:
-        """The arrangement whose count is right on most rows, with that share and its structure."""
-        trials = [
-            trial
-            for is_count_last in (False, True)
-            for n_keys in range(_MAX_KEYS + 1)
-            for trial in self._trials(_Arrangement(n_keys, is_count_last))
-        ]
-        return max(trials, key=lambda trial: trial[0])
+    def _best(self) -> _Trial:
+        """The arrangement whose count is right on most rows."""
+        trials: list[_Trial] = []
+        for is_count_last, n_keys in product((False, True), range(_MAX_KEYS + 1)):
+            trials += self._trials(_Arrangement(n_keys, is_count_last))
+            if any(trial.share == 1 for trial in trials):
+                break
+        return max(trials, key=lambda trial: trial.share)
 
-    def _trials(self, arrangement: _Arrangement) -> Iterator[tuple[float, Structure, _Arrangement]]:
+    def _trials(self, arrangement: _Arrangement) -> Iterator[_Trial]:
         """Try an arrangement as it is, and then with the last columns taken for remarks."""
         first = self._first_row(arrangement)
         line, header = self.sample.head[max(first - 1, 0)]
         keys = tuple(range(arrangement.n_keys + (not arrangement.is_count_last)))
         structure = Structure(line + 1, header, keys) if first else Structure(line, None, keys)
-        body, n_columns = self.sample.body(structure), max(map(len, self.sample.rows))
-        ends: list[int | None] = [None, n_columns - 1]
-        if first and sum(map(patterns.is_numbered, header)) > 1:
-            ends += [at for at in side_columns(header) if at >= len(keys)][:1]
-        for end in ends:
+        body = self.sample.body(structure)
+        for end in dict.fromkeys([None, arrangement.first_remark(body)]):
             trial, share = replace(arrangement, end=end), 0.0
             # Most tables fail on a few rows already, which saves checking the rest.
-            if self.options.layout or 2 * sum(map(trial.may_be_right, body[:20])) >= len(body[:20]):
+            if self.options.layout or trial.may_be_right(body[:20]):
                 items = [trial.split(row)[1] for row in body]
                 trial = replace(trial, padding=patterns.find_padding(items, self.options.padding))
                 share = sum(map(trial.is_right, body)) / max(len(body), 1)
-            yield share, structure, trial
+            yield _Trial(share, structure, trial)
 
     def _first_row(self, arrangement: _Arrangement) -> int:
         """Return the position of the first row of data in the sample."""
@@ -161,6 +184,7 @@ class CountedLayout(TableLayout):
         return first
 
 
+@lru_cache(maxsize=1 << 12)
 def _parse_count(cell: str) -> int | None:
     text = cell.strip().removesuffix(":")
     value = float(text) if patterns.is_number(text) else -1.0

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import chain, compress
 
 from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns as patterns
-from pipeline_pkg.readers.advice import AmbiguityError, Notes
+from pipeline_pkg.readers.advice import AmbiguityError
 from pipeline_pkg.readers.options import ReadOptions
 from pipeline_pkg.readers.table import Row, Table, filled, width
 
@@ -17,6 +17,7 @@ MAX_TITLE_ROWS = 10
 
 _MIN_ROWS = 10  # With fewer rows, items that occur only once are no surprise.
 _IDENTIFIER = re.compile(r"(?i:_(id|name|no|number))$|[a-z]I[dD]$")
+_SIGNS_ALONE = re.compile(r"[-=_+$€£%#()/ ]+")
 _SIGNS_OF_A_NAME = (
     r"(?i)\b(item|list|basket|produ[ck]t|goods|order|transaction|purchase|cart|artikel|waren)"
     r"(e?s|e|n|korb|list|line|name|set|data)?s?\b",
@@ -37,10 +38,12 @@ def count_titles(head: Sequence[Row], options: ReadOptions) -> int:
         return 0
     rows = [cells for _, cells in head]
     n_columns = max(map(width, rows[-5:]))
-    n_titles = next((at for at, row in enumerate(rows) if width(row) >= n_columns), 0)
-    for at in range(1, min(len(rows), MAX_TITLE_ROWS)):
-        is_header = any(map(patterns.names_baskets, rows[at]))
-        if is_header and _follows_gap(head, at) and _cells(rows[at + 1 :]).isdisjoint(rows[at]):
+    n_titles = next((at for at, row in enumerate(rows) if _reaches(row, n_columns)), 0)
+    gaps = gaps_in(head[: MAX_TITLE_ROWS + 1])
+    for at in gaps:
+        if any(map(patterns.names_baskets, rows[at])) and _cells(rows[at + 1 :]).isdisjoint(
+            rows[at]
+        ):
             n_titles = at
     titles, rest = rows[:n_titles], rows[n_titles:]
     if not 0 < n_titles <= MAX_TITLE_ROWS or len(rest) < 5 or len(set(map(len, rest))) > 1:
@@ -50,13 +53,35 @@ def count_titles(head: Sequence[Row], options: ReadOptions) -> int:
         return 0
     if options.header and not _cells(rest[:1]).isdisjoint(_cells(rest[1:])):
         return 0  # The title is what the user means by the header.
-    last, has_gap = titles[-1], _follows_gap(head, n_titles)
+    last = titles[-1]
     is_short_header = patterns.names_index(last[0]) or patterns.is_rows_header(last)
     # R leaves the column of row names without a name.
     is_r_header = len(last) == n_columns - 1 and len({row[0] for row in rest}) == len(rest)
     if is_short_header or any(map(patterns.names_items_or_baskets, last)):
         return 0
-    return n_titles if has_gap or not (is_r_header or len(last) == len(rest[0])) else 0
+    if n_titles in gaps or not (is_r_header or len(last) == len(rest[0])):
+        return n_titles
+    # A padded title looks like a short subset, unless every other row is full or a header follows.
+    is_full = all(map(all, rest))
+    is_above_header = all(rest[0]) and _cells(rest[1:]).isdisjoint(rest[0])
+    signs = [is_full, is_above_header, any(map(patterns.suggests_title, last))]
+    return n_titles if last[0] and len(last) == len(rest[0]) and sum(signs) >= 2 else 0
+
+
+def _reaches(cells: list[str], n_columns: int) -> bool:
+    """Tell whether a row is as wide as the table, and is not like "Details,,Values"."""
+    if width(cells) < n_columns:
+        return False
+    return all(cells[:n_columns]) or not all(map(patterns.suggests_title, filled(cells)))
+
+
+def line_of_signs(head: Sequence[Row]) -> int | None:
+    """Return the line right below a header if it is a rule of dashes, or units such as $ and %."""
+    if len(head) < 4 or not _SIGNS_ALONE.fullmatch("".join(head[1][1])):
+        return None
+    header, signs, *below = (cells for _, cells in head)
+    is_apart = len(filled(header)) > 1 and _cells(below).isdisjoint(header + signs)
+    return head[1][0] if is_apart else None
 
 
 def starts_with_names(rows: Rows) -> bool:
@@ -69,9 +94,7 @@ def starts_with_names(rows: Rows) -> bool:
     return is_data and not is_second_header
 
 
-def find_header(
-    table: Table, head: Sequence[Row], options: ReadOptions, notes: Notes
-) -> int | None:
+def find_header(table: Table, head: Sequence[Row], options: ReadOptions) -> int | None:
     """Return the header's position in `head`, or None. Ask if the first row could be either."""
     if options.header is False:
         return None
@@ -95,27 +118,12 @@ def find_header(
         return 0
     line, first = head[0]
     is_wide = max(map(len, rows)) > 1 and any(_spans(row, rows) for row in rows[:n_isolated])
-    gaps = [at for at in range(1, len(head)) if _follows_gap(head, at)]
-    is_set_apart = n_isolated > 0 and gaps == [n_isolated]
     # Above padded numbers, 0, 1, 2 may be pandas' header or a subset.
     counts_columns = _counts_columns(rows) and any("" in row for row in rows[1:])
-    if is_wide or is_set_apart or counts_columns:
+    if is_wide or counts_columns:
         problem = f"{table.place(line)}: {listed(filled(first))} could be a header or data"
         raise AmbiguityError(problem, {"header": True}, {"header": False})
-    if n_isolated:
-        notes.add(possible_title(table, line, notes))
     return None
-
-
-def isolated_row(table: Table, line: int) -> str:
-    """Return the start of a note on a row that shares no item with the others."""
-    return f"{table.unit} {line} was read as data, though nothing in it occurs again nearby"
-
-
-def possible_title(table: Table, line: int, notes: Notes) -> str:
-    """Return the note on a first row that may be a title."""
-    cure = f"if it is a title or a header, use {notes.spell(header=True)}"
-    return f"{isolated_row(table, line)}; {cure}"
 
 
 def is_lone_name(cell: str, below: Rows) -> bool:
@@ -129,8 +137,9 @@ def is_lone_name(cell: str, below: Rows) -> bool:
     )
 
 
-def _follows_gap(head: Sequence[Row], at: int) -> bool:
-    return head[at][0] > head[at - 1][0] + 1
+def gaps_in(head: Sequence[Row]) -> list[int]:
+    """Return the positions of the rows that follow a blank line."""
+    return [at for at in range(1, len(head)) if head[at][0] > head[at - 1][0] + 1]
 
 
 def _cells(rows: Iterable[list[str]]) -> set[str]:
@@ -215,13 +224,21 @@ def _above_unlike_columns(rows: Rows) -> int | None:
     names, cells = rows[at], _cells(below)
     if len(set(map(len, below))) > 1 or any(map(patterns.is_number, names)):
         return None
-    if not cells.isdisjoint(_cells(rows[: at + 1])):
+    if not all(map(patterns.names_total, cells & _cells(rows[: at + 1]))):
         return None
-    has_numbers = any(all(map(patterns.is_number, column)) for column in zip(*below, strict=True))
-    has_identifiers = any(map(_IDENTIFIER.search, names)) and not any(
-        map(_IDENTIFIER.search, cells)
+    columns = zip(*(below[1:] if len(below) > 5 else below), strict=True)  # Units may come first.
+    has_numbers = any(all(map(patterns.is_number, column)) for column in columns)
+    return (
+        at if has_numbers or (_has_column_names(names) and not _has_column_names(cells)) else None
     )
-    return at if has_numbers or has_identifiers else None
+
+
+def _has_column_names(cells: Collection[str]) -> bool:
+    """Tell whether some cells are spelled like "track_name", or are like "Playlist" and "Song"."""
+    if any(map(_IDENTIFIER.search, cells)):
+        return True
+    words = [cell for cell in cells if cell.isalpha()]
+    return any(map(patterns.suggests_order, words)) and any(map(patterns.suggests_item, words))
 
 
 def _lone_name_below_titles(rows: Rows) -> int | None:

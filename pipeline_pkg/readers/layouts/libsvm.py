@@ -14,6 +14,7 @@ from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout
 from pipeline_pkg.readers.table import Structure
 
 _LINE = re.compile(r"([-+\d., ]+ )?(qid:\d+ )?(\d++:[-+\d.eE]++ *)++(#.*)?")
+_TIMES = re.compile(r"(\d\d?:\d\d *)+")
 _CLASS = re.compile(r"[-+\d.,]+|qid:\d+")
 
 
@@ -24,16 +25,20 @@ class LibsvmLayout(TableLayout):
         texts = [" ".join(row).strip() for row in self.sample.rows[:100]]
         lines = [found for text in texts if ":" in text and (found := _LINE.fullmatch(text))]
         n_classes_alone = sum(map(is_number, texts))
-        if (
-            self.options.item_column
-            or not lines
-            or 4 * (len(lines) + n_classes_alone) < 3 * len(texts)
-        ):
+        is_mostly_pairs = lines and 4 * (len(lines) + n_classes_alone) >= 3 * len(texts)
+        if self.options.item_column or not is_mostly_pairs:
             return Confidence.NO
         # Times of day look like pairs too, but no class precedes them and they do not all end in 1.
         has_classes = all(line[1] for line in lines)
         are_ones = all(word.endswith(":1") for line in lines for word in line[0].split())
-        return Confidence.LIKELY if has_classes or are_ones else Confidence.NO
+        if has_classes or are_ones:
+            return Confidence.LIKELY
+        # Without classes, pairs may be labels, but those would not keep clear of one another.
+        indices = [re.findall(r"(\d+):", line[0]) for line in lines]
+        are_apart = all(len(set(each)) == len(each) for each in indices)
+        are_times = all(_TIMES.fullmatch(line[0]) for line in lines)
+        is_possible = are_apart and not are_times and len(lines) >= 5
+        return Confidence.POSSIBLE if is_possible else Confidence.NO
 
     def structure(self) -> Structure:
         for at, row in enumerate(self.sample.rows):
@@ -49,15 +54,14 @@ class LibsvmLayout(TableLayout):
             if _CLASS.fullmatch(word):
                 return ""
             if not (index.isdigit() and is_number(value)):
-                raise KeyError(word)
+                raise ValueError(f"{quoted(word)} is not a pair like 3:1; correct it")
             return index if is_present(np.float64(value), self.notes) else ""
 
         def subsets() -> Iterator[list[str]]:
             for line, cells in self.table.data_rows(structure, self.notes):
                 try:
                     yield list(map(item, " ".join(cells).partition("#")[0].split()))
-                except KeyError as error:
-                    problem = f"{quoted(error.args[0])} is not a pair like 3:1; correct it"
-                    raise InputError(f"{self.table.place(line)}: {problem}") from None
+                except ValueError as error:
+                    raise InputError(f"{self.table.place(line)}: {error}") from None
 
         return gather(self.table.path, subsets(), "index:value pairs, without the classes")

@@ -1,16 +1,17 @@
 """The layout `long`: one order and one item a line. Subsets come in order of their first lines."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from statistics import median
 
 import numpy as np
 
 from pipeline_pkg.core.arrays import Ints
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.wording import counted, listed
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.advice import AmbiguityError, Options
 from pipeline_pkg.readers.entries import Entries
@@ -25,9 +26,6 @@ from pipeline_pkg.readers.layouts.sample import (
 from pipeline_pkg.readers.options import Column
 from pipeline_pkg.readers.table import CodedColumn, Structure, filled, width
 
-# These words only rank the readings that are offered. They never decide one.
-_ITEM_WORDS = re.compile("item|product|article|sku|track|song|movie|film|book|title|tag|what", re.I)
-_MEASURE_WORDS = re.compile("quantity|qty|price|total|amount|rating|weight|count$|status", re.I)
 _RATINGS_LOG = re.compile(r"\d+ \d+ \d\d?(\.\d)? \d{9,10}")  # user, item, rating, Unix time
 
 
@@ -141,13 +139,17 @@ class LongLayout(TableLayout):
             return [{"layout": "long"}]
         given_item, given_orders = self._given_item(), self.sample.plain_structure.keys
         ranked = []
-        for order_rank, orders in enumerate(
-            [given_orders] if given_orders else self._rank_orders()
-        ):
+        choices = [given_orders] if given_orders else self._rank_orders()
+        for order_rank, orders in enumerate(choices):
             items = self._rank_items(orders) if given_item is None else [given_item]
-            for item_rank, item in enumerate(items[:3]):
-                if item not in orders:
-                    ranked.append((order_rank + item_rank, self._options_for(orders, item)))
+            # A column whose equal cells stand together is likelier than another column of items.
+            is_grouped = _is_grouped(column_of(self.sample.plain_body, orders[0]))
+            rank = 0.5 if is_grouped and order_rank == 1 else order_rank
+            ranked += [
+                (rank + item_rank, self._options_for(orders, item))
+                for item_rank, item in enumerate(items[:3])
+                if item not in orders
+            ]
         return [options for _, options in sorted(ranked, key=lambda pair: pair[0])]
 
     def _rank_orders(self) -> list[tuple[int, ...]]:
@@ -158,25 +160,30 @@ class LongLayout(TableLayout):
             [at for at in full if fits(names[at])]
             for fits in (patterns.names_order, patterns.names_customer, patterns.names_time)
         )
-        visits = [(customer, time) for customer in customers[:1] for time in times[:1]]
-        named = [*((at,) for at in orders), *visits, *((at,) for at in customers)]
+        others = [
+            at for at in full if at not in orders and not patterns.suggests_measure(names[at])
+        ]
+        groups = [at for at in others if patterns.suggests_order(names[at])]
+        owners = [at for at in others if patterns.suggests_owner(names[at]) and at not in groups]
+        pairs = [*product(owners[:1], groups[:1]), *product(customers[:1], times[:1])]
+        named = [*((at,) for at in orders), *pairs, *((at,) for at in customers + groups)]
         named.sort(key=lambda columns: is_distinct(body, *columns))
 
         def unlikeliness(at: int) -> tuple[bool, ...]:
             cells = column_of(body, at)
-            is_other = bool(_ITEM_WORDS.search(names[at]) or _MEASURE_WORDS.search(names[at]))
-            is_grouped = len(list(groupby(cells))) == len(set(cells)) < len(cells)
+            is_other = patterns.suggests_item(names[at]) or patterns.suggests_measure(names[at])
+            is_grouped = _is_grouped(cells) and len(set(cells)) < len(cells)
             return len(set(cells)) == 1, is_other, not is_grouped
 
-        others = ((at,) for at in sorted(full, key=unlikeliness))
-        return list(dict.fromkeys([*named, *others]))[:3]
+        unnamed = ((at,) for at in sorted(full, key=unlikeliness))
+        return list(dict.fromkeys([*named, *unnamed]))[:3]
 
     def _rank_items(self, orders: tuple[int, ...]) -> list[int]:
         def unlikeliness(at: int) -> tuple[bool, ...]:
             name, cells = self.names[at], filled(column_of(self.sample.plain_body, at))
-            is_measure = bool(_MEASURE_WORDS.search(name)) or patterns.names_time(name)
-            is_item = patterns.names_item(name)
-            return is_measure or len(set(cells)) < 2, not is_item, not _ITEM_WORDS.search(name)
+            is_measure = patterns.suggests_measure(name) or patterns.names_time(name)
+            is_item, may_be_item = patterns.names_item(name), patterns.suggests_item(name)
+            return is_measure or len(set(cells)) < 2, not is_item, not may_be_item
 
         ranked = sorted((at for at in range(len(self.names)) if at not in orders), key=unlikeliness)
         return [at for at in ranked if not unlikeliness(at)[0]] or ranked
@@ -213,10 +220,7 @@ class LongLayout(TableLayout):
             self._check_one_value_an_order(structure, at, column.codes, rows, n_subsets)
         has_item = items.codes >= 0
         if not has_item.all():
-            self.notes.add(
-                f"found no item on {counted(int((~has_item).sum()), table.unit)} (first: "
-                f"{table.unit} {lines[~has_item][0]}); an order without any item is an empty subset"
-            )
+            self.note_itemless(lines[~has_item])
         orders = " and ".join(map(structure.column_name, keys))
         summary = f"long table (orders in {orders}, items in {structure.column_name(item_at)})"
         return Entries(items.labels, items.codes[has_item], rows[has_item], n_subsets, summary)
@@ -246,7 +250,8 @@ class LongLayout(TableLayout):
             at
             for at, name in enumerate(self.names)
             if not structure.uses(at)
-            and (patterns.names_customer(name) or _restarts_within(body, at, structure))
+            and not patterns.suggests_measure(name)
+            and (patterns.names_customer(name) or _restarts_within(body, at, structure, name))
         ]
 
     def _check_one_value_an_order(
@@ -280,24 +285,45 @@ def _number_by_first_row(keys: Ints) -> Ints:
     return np.asarray(number_of_run[np.cumsum(starts_run) - 1])
 
 
-def _restarts_within(rows: Rows, column: int, structure: Structure) -> bool:
-    """Tell whether the order numbers start again wherever a column, such as a shop, changes."""
-    values, orders = column_of(rows, column), column_of(rows, structure.keys[0])
-    starts = [at for at in range(len(rows)) if at == 0 or values[at] != values[at - 1]]
-    has_blocks = len(rows) >= 10 and 1 < len(starts) == len(set(values))
-    if not has_blocks or len({orders[at] for at in starts}) > 1:
-        return False
-    # A table that is sorted by item, or by its category, also meets the first order repeatedly.
-    items = column_of(rows, structure.item or 0)
+def _is_grouped(cells: list[str]) -> bool:
+    """Tell whether equal cells all stand together."""
+    return len(list(groupby(cells))) == len(set(cells))
+
+
+def _restarts_within(rows: Rows, column: int, structure: Structure, name: str) -> bool:
+    """Tell whether the orders are numbered anew for each value of a column, such as a shop."""
+    values, orders, items = (
+        column_of(rows, at) for at in (column, structure.keys[0], structure.item or 0)
+    )
+    orders_by_value = defaultdict(set)
+    for value, order in zip(values, orders, strict=True):
+        orders_by_value[value].add(order)
+    numbers = sorted(set(orders), key=lambda order: (len(order), order))
+    n_pairs = sum(map(len, orders_by_value.values()))
+    # An item's category, or its position in the order, also meets the first order repeatedly.
     is_item_detail = len(set(zip(items, values, strict=True))) == len(set(items))
-    return not is_item_detail and len(set(orders)) > 1 and len(list(groupby(orders))) < len(rows)
+    if len(rows) < 10 or is_item_detail or not 1 < len(numbers) < n_pairs < len(rows):
+        return False
+    if _is_grouped(values):
+        first_orders = dict(zip(reversed(values), reversed(orders), strict=True)).values()
+        if len(set(first_orders)) == 1:
+            return True
+    # If the rows are mixed, joining the orders of one number repeats items within them.
+    n_joined, n_apart = (
+        len(set(zip(orders, items, *more, strict=True))) for more in ([], [values])
+    )
+    if n_joined == n_apart:
+        return False
+    counts_from_first = (each == set(numbers[: len(each)]) for each in orders_by_value.values())
+    are_flags = all(map(patterns.is_flag, orders_by_value))
+    return patterns.suggests_owner(name) or (all(counts_from_first) and not are_flags)
 
 
 def _are_not_pairs(rows: Rows) -> bool:
     """Tell whether rows come in runs by a number that equals an item's only by chance."""
     firsts, seconds = column_of(rows, 0), column_of(rows, 1)
     orders = set(firsts)
-    if len(list(groupby(firsts))) > len(orders) or not all(map(patterns.is_digits, orders)):
+    if not _is_grouped(firsts) or not all(map(patterns.is_digits, orders)):
         return False
     is_rarely_shared = 4 * len(orders.intersection(seconds)) <= 2 * len(orders) <= len(rows)
     # A pair of items never lists one item twice.
@@ -316,15 +342,19 @@ def _could_be_long(rows: Rows, header: list[str]) -> bool:
     firsts = column_of(rows, 0)
     if len(set(firsts)) == len(rows):
         return False
-    if set(firsts).isdisjoint(cell for row in rows for cell in row[1:]):
+    top = 1 if header and len(rows) > 5 else 0  # The first row may give the columns' units.
+    if set(firsts[top:]).isdisjoint(cell for row in rows[top:] for cell in row[1:]):
         is_named = (
             bool(header) and all(map(all, [header, *rows])) and not patterns.is_column_count(header)
         )
-        return is_named or len(rows) >= 20 or sum(map(patterns.has_digit, firsts)) >= len(rows) - 1
+        # Codes such as T1 could be orders, unless every item is such a code too.
+        stems = {cell.rstrip("0123456789") for row in rows for cell in row}
+        are_codes = sum(map(patterns.has_digit, firsts)) >= len(rows) - 1
+        return is_named or len(rows) >= 20 or (are_codes and (len(stems) > 1 or stems == {""}))
     if not all(map(patterns.is_digits, firsts[1:])):
         return False
-    is_grouped = len(list(groupby(firsts))) == len(set(firsts))
-    return is_grouped or max(map(width, rows)) == 2 or any(row[0] in row[1:] for row in rows)
+    repeats_an_item = any(row[0] in row[1:] for row in rows)
+    return _is_grouped(firsts) or max(map(width, rows)) == 2 or repeats_an_item
 
 
 def _has_column_of_measures(rows: Rows) -> bool:
@@ -338,6 +368,10 @@ def _has_column_of_measures(rows: Rows) -> bool:
         return False
     if not all(is_numeric):
         return any(not any(map(patterns.is_number, column)) for column in columns)
+    if len({all(map(patterns.is_digits, column)) for column in columns}) > 1 and any(
+        float(cell) % 1 for column in columns[2:] for cell in column
+    ):
+        return True
     numbers = [list(map(float, filled(row))) for row in rows]
     is_sorted = all(row == sorted(row) for row in numbers) or all(
         row == sorted(row) for row in rows

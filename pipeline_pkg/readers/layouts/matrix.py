@@ -4,6 +4,7 @@ A flag is a cell that says yes or no, such as 1, 0 or TRUE. Any amount above zer
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, compress, takewhile, zip_longest
@@ -20,7 +21,7 @@ from pipeline_pkg.readers.entries import Entries, check_size
 from pipeline_pkg.readers.layouts.basket_cells import find_packing
 from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, Rows
 from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout, column_of, is_distinct
-from pipeline_pkg.readers.table import Structure, cell_at, filled, width
+from pipeline_pkg.readers.table import MIN_HEAD_ROWS, Structure, cell_at, filled, width
 
 # This share is below 1 so that a matrix with bad cells is refused, and not read as lists of items.
 _MOSTLY = 0.75
@@ -36,23 +37,32 @@ class MatrixLayout(TableLayout):
         structure = self._best[0]
         if structure.header:
             self.table.check_cells(structure.start - 1, structure.uses)
-        corner = self._row_title(structure)
-        if self.options.transpose is None and (
-            patterns.names_taxon(corner) or patterns.names_item(corner)
-        ):
+        if self.options.transpose is None and (sign := self._sign_of_items_in_rows(structure)):
             raise AmbiguityError(
-                f"{self.sample.place(structure)}: {quoted(corner)} suggests that the rows are "
-                "items and the columns are subsets",
+                f"{self.sample.place(structure)}: {quoted(sign)} suggests that the rows are items "
+                "and the columns are subsets",
                 {"transpose": True},
                 {"transpose": False},
             )
         return structure
 
+    def _sign_of_items_in_rows(self, structure: Structure) -> str | None:
+        """Return a name in the header that says that the matrix is the other way round."""
+        corner, names = self._row_title(structure), structure.without_keys(structure.header or [])
+        if patterns.names_taxon(corner) or patterns.names_item(corner):
+            return corner
+        is_key = corner and (patterns.names_index(corner) or patterns.suggests_owner(corner))
+        row_names = column_of(self.sample.body(structure), 0) if 0 in structure.keys else []
+        has_words = bool(row_names) and not any(map(patterns.has_digit, row_names))
+        are_samples = len(names) > 2 and all(map(patterns.names_sample, names))
+        return names[0] if are_samples and has_words and not is_key else None
+
     def _row_title(self, structure: Structure) -> str:
         """Return the name of the column that names the rows."""
-        if structure.header and structure.keys:
-            return cell_at(structure.header, structure.keys[0])
-        return self.table.index_name
+        keys, index_name = structure.keys, self.table.index_name
+        if structure.header and (0 in keys or (keys and not index_name)):
+            return cell_at(structure.header, keys[0])
+        return index_name
 
     def read(self, structure: Structure) -> Entries:
         body = self.sample.body(structure)
@@ -62,15 +72,17 @@ class MatrixLayout(TableLayout):
         check_size(self.table.path, n_items=sum(is_item))
         if not any(is_item):
             raise InputError(f"{self.table.path}: the matrix has no columns of items")
+        margin = None
         if (total := _totals_column(structure, is_item, body)) is not None:
+            margin = cell_at(structure.header or [], total) or None
             self.notes.add(f"{structure.column_name(total)} holds totals, and is not an item")
             is_item[total] = False
         if self.options.transpose:
-            entries, names = self.table.matrix(structure, is_item, self.notes)
+            entries, names = self.table.matrix(structure, is_item, self.notes, margin)
             return self._transposed(entries, names, sum(is_item))
         self.note_keys(structure)
         labels = self._labels(structure, is_item)
-        entries, _ = self.table.matrix(structure, is_item, self.notes)
+        entries, _ = self.table.matrix(structure, is_item, self.notes, margin)
         return replace(
             entries, labels=labels, summary="0/1 matrix", is_unnamed=not structure.header
         )
@@ -82,9 +94,12 @@ class MatrixLayout(TableLayout):
         for at, label in compress(enumerate(structure.header), is_item):
             if not label or label in labels:
                 problem = f"repeats the name {listed([label])}" if label else "has no name"
-                raise InputError(
+                # A row of units may have been taken for the header above it.
+                line, is_second = structure.start - 1, structure.start - 1 > self.sample.head[0][0]
+                raise AmbiguityError(
                     f"{self.sample.place(structure)}: column {at + 1} of the matrix {problem}; "
-                    "give each item a name of its own"
+                    "give each item a name of its own",
+                    *([{"ignore_lines": line}] if is_second else []),
                 )
             labels[label] = None
         return list(labels)
@@ -110,7 +125,7 @@ class MatrixLayout(TableLayout):
         amounts_at: int | None = 1
         if not self.sample.has_header:
             # Remarks would hide where the numbers begin.
-            if remarks := self._remark_columns(rows[len(rows) // 2 :], []):
+            if remarks := self._remark_columns(rows[len(rows) // 2 :], rows[0]):
                 rows = [Structure(0, keys=remarks).without_keys(row) or [""] for row in rows]
             flags_at, amounts_at = _first_flags(rows, header), _first_amounts(rows, header)
         found = []
@@ -156,9 +171,12 @@ class MatrixLayout(TableLayout):
     def _remark_columns(self, body: Rows, header: list[str]) -> tuple[int, ...]:
         """Return the columns of text after the first, if they are few beside those of numbers."""
         n_columns = max(map(len, body), default=0)
-        if n_columns < 3 or 4 * sum(len(row) == n_columns for row in body) < len(body):
+        if min(n_columns, len(self.sample.rows) - 1) < 3 or 4 * sum(
+            len(row) == n_columns for row in body
+        ) < len(body):
             return ()
-        texts = [at for at in range(1, n_columns) if _is_text(column_of(body, at))]
+        columns = enumerate(zip_longest(*body, fillvalue=""))
+        texts = [at for at, cells in columns if at and _is_text(cells, cell_at(header, at))]
         are_items = any(patterns.names_items_or_baskets(cell_at(header, at)) for at in texts)
         return () if are_items or 3 * len(texts) > n_columns else tuple(texts)
 
@@ -182,6 +200,10 @@ class MatrixLayout(TableLayout):
     def _has_basket_column(self, structure: Structure) -> bool:
         """Tell whether a column lists the subsets itself, so that the numbers are a side matter."""
         body, header = self.sample.body(structure), structure.header or []
+        if patterns.names_taxon(self._row_title(structure)):
+            return False  # A lineage, such as "Bacteria; Firmicutes", only looks like a basket.
+        if None not in map(parse_amount, set(chain.from_iterable(body))):
+            return False
         n_leading_keys = len(list(takewhile(structure.keys.__contains__, range(len(body[0])))))
         columns = dict(enumerate(zip_longest(*body, fillvalue="")))
         texts = [at for at, cells in columns.items() if None in map(parse_amount, set(cells))]
@@ -192,11 +214,12 @@ class MatrixLayout(TableLayout):
         )
 
 
-def _is_text(cells: list[str]) -> bool:
-    """Tell whether a column holds words and no amounts. A lone letter may be a mark such as x."""
-    texts = set(cells) - {""}
-    is_number = any(map(patterns.is_number, texts))
-    return not is_number and any(len(text) > 1 and parse_amount(text) is None for text in texts)
+def _is_text(cells: Sequence[str], name: str = "") -> bool:
+    """Tell whether a column holds more words than numbers. A lone letter may be a mark like x."""
+    if patterns.names_remarks(name):
+        return None in map(parse_amount, set(cells))
+    words = {text for text in set(cells) if len(text) > 1 and parse_amount(text) is None}
+    return bool(words) and sum(map(words.__contains__, cells)) > sum(map(patterns.is_number, cells))
 
 
 def _is_key(name: str, at: int, body: Rows) -> bool:
@@ -232,13 +255,19 @@ def _totals_column(structure: Structure, is_item: list[bool], body: Rows) -> int
     columns = list(compress(range(len(is_item)), is_item))
     for end in (0, -1) if structure.header and len(columns) > 2 else ():
         name = cell_at(structure.header or [], columns[end])
-        if patterns.names_margin(name) or patterns.names_count(name):
-            amounts = np.nan_to_num(_amounts(body, structure, len(columns)), posinf=0, neginf=0)
-            totals, others = amounts[:, end], np.delete(amounts, end, axis=1).clip(-1e18, 1e18)
-            # A margin of means or maxima is no sum, but is above zero wherever any cell is.
-            follows = np.array_equal(totals > 0, (others > 0).any(axis=1))
-            if np.allclose(totals, others.sum(axis=1)) or (follows and patterns.names_margin(name)):
-                return columns[end]
+        is_named = patterns.names_margin(name) or patterns.names_count(name)
+        if not is_named and all(map(is_flag, set(column_of(body, columns[end])) - {""})):
+            continue
+        rows = body if is_named else body[:MIN_HEAD_ROWS]
+        amounts = np.nan_to_num(_amounts(rows, structure, len(columns)), posinf=0, neginf=0)
+        totals, others = amounts[:, end], np.delete(amounts, end, axis=1).clip(-1e18, 1e18)
+        n_present = (others > 0).sum(axis=1)
+        # Under any other name, a column needs several true sums to rule out chance.
+        has_evidence = is_named or (len(totals) >= 5 and (n_present > 1).sum() >= 3)
+        # A margin of means or maxima is no sum, but is above zero wherever any cell is.
+        follows = patterns.names_margin(name) and np.array_equal(totals > 0, n_present > 0)
+        if follows or (has_evidence and np.allclose(totals, others.sum(axis=1))):
+            return columns[end]
     return None
 
 
@@ -350,9 +379,10 @@ def _quantities_confidence(body: Rows, structure: Structure) -> Confidence:
     is_named = bool(header) and not patterns.is_rows_header(header) and header[:2] != ["0", "1"]
     if confidence == Confidence.LIKELY or (confidence and is_named):
         return Confidence.LIKELY
-    # Even without zeros, rows that repeat a number are hardly lists of items.
+    # Even without zeros, rows that repeat a number or have gaps are hardly lists of items.
     has_words = is_named and not any(map(patterns.is_number, header))
-    is_possible = has_words and not n_texts and _rows_repeat_values(amounts)
+    has_gaps = (np.isnan(amounts[:, :-1]) & (amounts[:, 1:] > 0)).any()
+    is_possible = has_words and not n_texts and (has_gaps or _rows_repeat_values(amounts))
     return Confidence.POSSIBLE if is_possible else Confidence.NO
 
 

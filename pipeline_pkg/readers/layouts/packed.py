@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from pipeline_pkg.core.errors import InputError
-from pipeline_pkg.core.wording import counted, listed
+from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.advice import AmbiguityError
-from pipeline_pkg.readers.entries import Entries, LabelCodes, gather, labels_in
+from pipeline_pkg.readers.entries import Entries, LabelCodes, gather, items_in
 from pipeline_pkg.readers.layouts.basket_cells import Packing, find_packing, inside_brackets
 from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, is_lone_name
 from pipeline_pkg.readers.layouts.sample import (
@@ -185,39 +185,37 @@ class PackedLayout(TableLayout):
 
     def read(self, structure: Structure) -> Entries:
         table, notes, item = self.table, self.notes, structure.item or 0
-        packing, n_needed = self.packings[item], max(item, *structure.keys, 0) + 1
+        packing, keys, n_columns = self.packings[item], structure.keys, self.n_columns
+        n_needed = max([item, *keys]) + 1
         orders, order_of_row = LabelCodes(table.path, are_items=False), []
         itemless_lines = []
-        blank_lines = self.options.blank_lines if self.n_columns == 1 else "skip"
+        blank_lines = self.options.blank_lines if n_columns == 1 else "skip"
 
-        def subsets() -> Iterator[Iterable[str]]:
+        def subsets() -> Iterator[Iterable[object]]:
             for line, cells in table.data_rows(structure, notes, blank_lines):
-                if cells and len(cells) != self.n_columns:
-                    table.check_length((line, cells), n_needed, self.n_columns)
+                if len(cells) != n_columns and cells:
+                    table.check_length((line, cells), n_needed, n_columns)
                 cell = cells[item] if cells else ""
-                if cells and isinstance(cell, str) and not cell.strip():
+                is_text = isinstance(cell, str)  # A DataFrame's cell may be a collection already.
+                if is_text and not cell.strip() and cells:
                     if any(map(patterns.names_total, cells)):
                         notes.add("skipped rows of totals")
                         continue
                     itemless_lines.append(line)
-                if structure.keys:
-                    key = [cell_at(cells, at).strip() for at in structure.keys]
+                if keys:
+                    key = [cell_at(cells, at).strip() for at in keys]
                     if not all(key):
                         raise InputError(f"{table.place(line)}: the order is missing; fill it in")
                     order_of_row.append(orders["\0".join(key)])
-                # A DataFrame's cell may be a collection already.
-                yield packing.split(cell) if isinstance(cell, str) else labels_in(cell)
+                yield packing.split(cell) if is_text else items_in(cell)
 
         entries = gather(
             table.path, subsets(), f"one subset a cell ({structure.column_name(item)})"
         )
         if itemless_lines:
-            notes.add(
-                f"found no item on {counted(len(itemless_lines), table.unit)} (first: {table.unit} "
-                f"{itemless_lines[0]}); such a {table.unit} is an empty subset"
-            )
+            self.note_itemless(itemless_lines)
         if packing.confidence != Confidence.CERTAIN and self.options.chosen_layout is None:
-            other = notes.spell(layout="rows" if self.n_columns == 1 else "long")
+            other = notes.as_options(layout="rows" if self.n_columns == 1 else "long")
             notes.add(f"split the cells at {packing.separator!r}; if each is one name, use {other}")
         if not order_of_row:
             return entries

@@ -28,7 +28,7 @@ class RowsLayout(TableLayout):
         is_settled = keys or self.options.layout or any(map(patterns.is_numbered, header))
         if not keys and self.sample.has_index_column:
             keys = (0,) if any(column_of(body, 0)) else ()
-        elif not is_settled and _could_have_keys(body):
+        elif not is_settled and _could_have_keys(body, bool(header)):
             raise AmbiguityError(
                 f"{self.sample.place(structure)}: the first column "
                 f"({listed(column_of(body, 0), 3)}) could be orders or items",
@@ -36,7 +36,8 @@ class RowsLayout(TableLayout):
                 {"layout": "rows"},
             )
         if patterns.is_mostly_numbered(header):
-            keys += tuple(at for at in side_columns(header) if at not in keys)
+            sides = (at for at, name in enumerate(header) if name and not _names_an_item(name))
+            keys += tuple(at for at in sides if at not in keys)
         return replace(structure, keys=keys)
 
     def read(self, structure: Structure) -> Entries:
@@ -59,18 +60,20 @@ class RowsLayout(TableLayout):
         return entries
 
 
-def side_columns(header: list[str]) -> list[int]:
-    """Return the columns beside "item1,item2" that have other names, such as remarks."""
-    is_item = [patterns.is_numbered(name) or patterns.names_item(name) for name in header]
-    return [at for at, name in enumerate(header) if name and not is_item[at]]
+def _names_an_item(name: str) -> bool:
+    return patterns.is_numbered(name) or patterns.names_item(name)
 
 
-def _could_have_keys(rows: Rows) -> bool:
+def _could_have_keys(rows: Rows, has_header: bool) -> bool:
     """Tell whether the first cell of each row might identify it, rather than be an item."""
-    others = [cell for row in rows for cell in filled(row[1:])]
-    if len(rows) < 3 or not is_distinct(rows, 0) or len(set(others)) == len(others):
+    if not is_distinct(rows, 0):
         return False
-    firsts = column_of(rows, 0)
+    firsts, others = column_of(rows, 0), [cell for row in rows for cell in filled(row[1:])]
+    if len(rows) < 3 or len(set(others)) == len(others):
+        are_unlike = all(map(patterns.is_digits, firsts)) and not patterns.has_digit(
+            "".join(others)
+        )
+        return has_header and bool(others) and are_unlike
     if firsts in ([str(start + at) for at in range(len(rows))] for start in (0, 1)):
         return len(rows) >= 5 or not any(map(patterns.is_number, others))
     has_evidence = len(rows) >= 10 or not any(map(patterns.has_digit, others))

@@ -4,15 +4,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from enum import IntEnum
 from functools import cached_property
+from itertools import chain
 
+from pipeline_pkg.core.arrays import Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers.advice import AmbiguityError, Notes, Options
 from pipeline_pkg.readers.cell_patterns import find_padding, names_index, without_padding
 from pipeline_pkg.readers.entries import Entries
-from pipeline_pkg.readers.layouts.headers import Rows, count_titles, find_header, starts_with_names
+from pipeline_pkg.readers.layouts.headers import (
+    Rows,
+    count_titles,
+    find_header,
+    line_of_signs,
+    starts_with_names,
+)
 from pipeline_pkg.readers.options import Column, ReadOptions
-from pipeline_pkg.readers.table import Structure, Table, cell_at, filled, width
+from pipeline_pkg.readers.table import Structure, Table, width
 
 
 class Confidence(IntEnum):
@@ -28,18 +36,31 @@ class Sample:
     """The first filled rows below a table's `titles`, as cells (`rows`) and with lines (`head`)."""
 
     def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
-        self.table, self.options, self.notes = table, options, notes
+        if options.ignore_lines is not None:
+            first, _, last = str(options.ignore_lines).partition("-")
+            table = table.without_lines(int(first), int(last or first))
         head = table.head()
         if not head:
             table.check_cells()
             raise InputError(f"{table.path} is empty; it should hold one subset a line")
         n_titles = 0 if table.has_header else count_titles(head, options)
         self.titles, self.head = head[:n_titles], head[n_titles:]
+        may_skip = not table.has_header and options.header is not False
+        if may_skip and options.ignore_lines is None and (line := line_of_signs(self.head)):
+            notes.add(f"skipped {table.unit} {line}, which holds only signs, as part of the header")
+            table = table.without_lines(line, line)
+            del self.head[1]
+        self.table, self.options, self.notes = table, options, notes
         self.rows = [cells for _, cells in self.head]
         # Whether `rows[0]` is surely the header. A file and a DataFrame are then read alike.
         self.has_header = table.has_header or (
             bool(options.header) and starts_with_names(self.rows)
         )
+
+    @cached_property
+    def cells(self) -> set[str]:
+        """The distinct texts. They are few in a matrix, so they settle many questions quickly."""
+        return set(chain.from_iterable(self.rows))
 
     def structure_below(self, header_at: int | None) -> Structure:
         """Return the structure with that row as the header, and the user's order columns."""
@@ -61,7 +82,7 @@ class Sample:
         """The structure of the table if each of its cells holds one thing."""
         if self.has_header:
             return self.structure_below(0)
-        return self.structure_below(find_header(self.table, self.head, self.options, self.notes))
+        return self.structure_below(find_header(self.table, self.head, self.options))
 
     @cached_property
     def padding(self) -> str | None:
@@ -135,6 +156,10 @@ class TableLayout(ABC):
         """Return the plausible options, best first, if naming the layout is not enough."""
         return []
 
+    def note_itemless(self, lines: Sequence[int] | Ints) -> None:
+        where = self.table.count_lines(lines)
+        self.notes.add(f"found no item on {where}; an order without any item is an empty subset")
+
     def note_keys(self, structure: Structure) -> None:
         for key in structure.keys:
             self.notes.add(f"{structure.column_name(key)} was not read as items")
@@ -151,10 +176,10 @@ def find_column(wanted: Column, names: Sequence[str], is_header: bool) -> int | 
 
 
 def column_of(rows: Rows, column: int) -> list[str]:
-    return [cell_at(row, column) for row in rows]
+    return [row[column] if column < len(row) else "" for row in rows]
 
 
 def is_distinct(rows: Rows, *columns: int) -> bool:
     """Tell whether these columns give every row a key of its own."""
-    keys = (tuple(filled([cell_at(row, at) for at in columns])) for row in rows)
-    return len(set(filter(None, keys))) == len(rows)
+    keys = set(zip(*(column_of(rows, at) for at in columns), strict=True))
+    return len(keys - {("",) * len(columns)}) == len(rows)
