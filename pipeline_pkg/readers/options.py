@@ -116,7 +116,7 @@ class ReadOptions:
     )
     min_count: int = _option(
         _at_least(0),
-        "Drop the items that are in fewer subsets than this. 0 keeps the unused columns of a matrix.",
+        "Drop the items that are in fewer subsets than this. 0 keeps a matrix's unused columns.",
         default=1,
     )
     max_size: int | None = _option(

@@ -14,13 +14,14 @@ from pipeline_pkg.core.arrays import Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_ITEMS
 from pipeline_pkg.core.wording import counted, quoted
-from pipeline_pkg.readers.advice import FilePath, Notes
+from pipeline_pkg.readers.advice import AmbiguityError, FilePath, Notes
 from pipeline_pkg.readers.cell_patterns import is_flag, names_margin, parse_amount
 from pipeline_pkg.readers.entries import Entries, LabelCodes, check_size, is_present
 
 Row = tuple[int, list[str]]  # the line that it starts on, and its cells
 
 HEAD_ROWS, HEAD_CELLS, MIN_HEAD_ROWS = 1_000, 200_000, 30
+MAX_TITLE_ROWS = 10
 _MAX_COLUMNS = 2 * MAX_ITEMS
 
 
@@ -228,10 +229,17 @@ class Table:
         return Entries([], np.asarray(codes), rows, len(sizes)), row_names
 
     def not_an_amount(self, line: int, cell: str) -> InputError:
-        return InputError(
-            f"{self.place(line)}: {quoted(cell.strip())} is not a number, TRUE or FALSE; correct "
-            "it, remove its column, or name another layout if the table is not a matrix"
+        return self.bad_line(
+            line,
+            f"{quoted(cell.strip())} is not a number, TRUE or FALSE; correct it, remove its "
+            "column, or name another layout if the table is not a matrix",
         )
+
+    def bad_line(self, line: int, problem: str) -> InputError:
+        """Return the refusal of a line. Near the top it may be a title, which can be left out."""
+        may_be_title = line <= MAX_TITLE_ROWS and not self.has_header
+        candidates = [{"ignore_lines": line}] if may_be_title else []
+        return AmbiguityError(f"{self.place(line)}: {problem}", *candidates)
 
 
 def cell_at(cells: Sequence[str], column: int) -> str:

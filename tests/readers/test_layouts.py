@@ -426,6 +426,16 @@ def test_totals_of_any_name_are_known_by_their_sums(tmp_path, name):
     assert labelled(Subsets.from_baskets(frame)) == SHOP * 2
 
 
+def test_the_first_columns_of_a_matrix_are_no_count(tmp_path):
+    text = "a,b,c,d,e\n2,2,2,0,0\n0,0,0,3,0\n0,0,0,2,2\n1,3,0,0,1\n0,0,0,0,1\n"
+    assert read(tmp_path, text)[0] == [list(each) for each in ("abc", "d", "de", "abe", "e")]
+
+
+def test_a_column_that_varies_within_orders_does_not_split_them(tmp_path):
+    rows = [[k // 3, "abcde"[k % 5], "SML"[k % 3]] for k in range(12)] + [[3, "a", "L"]]
+    assert len(read(tmp_path, as_text([["order", "item", "size"], *rows]))[0]) == 4
+
+
 def test_a_constant_first_item_is_no_count_before_remarks(tmp_path):
     rows = [[2, 3 + k % 2, 5 + k % 3, 8, 9 + k % 5] for k in range(19)] + [[1, 3, 5, 8, 9]]
     assert read(tmp_path, as_text(rows, " "))[0] == [list(map(str, row)) for row in rows]

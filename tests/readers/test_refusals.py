@@ -49,7 +49,7 @@ WEEKS = as_xlsx([["a"]], [["b", "c"]])
         ("Our shop\n\n" + "a,b\nb\n" * 6, "ignore_lines", {"header": True}, ["a", "b"]),
         ("a,b\n1,anvil\n2,candle\n", "order_column", {"order_column": 1}, ["anvil"]),
         ("anvil,candle\n5,\n,2\n", "layout", {"layout": "matrix"}, ["anvil"]),
-        ("3:2 10:1\n4:1\n3:1\n" * 2, "layout", {"layout": "libsvm"}, ["3", "10"]),
+        ("3:2 10:1\n4:1\n3:1\n" * 5, "layout", {"layout": "libsvm"}, ["3", "10"]),
         ("a,b;c\nb;c,d\n", "separator", {"separator": "semicolon"}, ["a,b", "c"]),
         ("1 2,3\n4 5\n", "separator", {"separator": " "}, ["1", "2,3"]),
         (WEEKS, "sheet", {"sheet": "Week 2"}, ["b", "c"]),

@@ -25,8 +25,8 @@ from pipeline_pkg.readers.table import Table, filled
 
 # The most particular layout comes first, and the most general last.
 LAYOUTS: dict[str, type[TableLayout]] = {
-    "libsvm": LibsvmLayout,
     "counted": CountedLayout,
+    "libsvm": LibsvmLayout,
     "matrix": MatrixLayout,
     "packed": PackedLayout,
     "long": LongLayout,

@@ -6,13 +6,12 @@ from functools import cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.wording import quoted
 from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.entries import Entries, gather
-from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, Rows
+from pipeline_pkg.readers.layouts.headers import Rows
 from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout, column_of
-from pipeline_pkg.readers.table import Structure, cell_at, filled, width
+from pipeline_pkg.readers.table import MAX_TITLE_ROWS, Structure, cell_at, filled, width
 
 _MAX_KEYS = 3  # IBM's generator puts a customer and a transaction before the count.
 _MIN_SHARE = 0.9  # The count must be right on this share of the rows.
@@ -116,10 +115,8 @@ class CountedLayout(TableLayout):
                         notes.add("skipped rows of totals")
                         continue
                     if _parse_count(count) is None:
-                        raise InputError(
-                            f"{table.place(line)}: {quoted(count)} in {where} is not a count of "
-                            f"items; correct it, or use {as_rows}"
-                        )
+                        problem = f"{quoted(count)} in {where} is not a count of items"
+                        raise table.bad_line(line, f"{problem}; correct it, or use {as_rows}")
                     wrong_lines.append(line)
                 yield items
 
@@ -156,7 +153,9 @@ class CountedLayout(TableLayout):
             if self.options.layout or trial.may_be_right(body[:20]):
                 items = [trial.split(row)[1] for row in body]
                 trial = replace(trial, padding=patterns.find_padding(items, self.options.padding))
-                share = sum(map(trial.is_right, body)) / max(len(body), 1)
+                # The first columns of a matrix would pass for a count, items and zeros as padding.
+                if end is None or not patterns.is_number(trial.padding or ""):
+                    share = sum(map(trial.is_right, body)) / max(len(body), 1)
             yield _Trial(share, structure, trial)
 
     def _first_row(self, arrangement: _Arrangement) -> int:

@@ -9,11 +9,9 @@ from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.advice import AmbiguityError
 from pipeline_pkg.readers.options import ReadOptions
-from pipeline_pkg.readers.table import Row, Table, filled, width
+from pipeline_pkg.readers.table import MAX_TITLE_ROWS, Row, Table, filled, width
 
 Rows = Sequence[list[str]]
-
-MAX_TITLE_ROWS = 10
 
 _MIN_ROWS = 10  # With fewer rows, items that occur only once are no surprise.
 _IDENTIFIER = re.compile(r"(?i:_(id|name|no|number))$|[a-z]I[dD]$")

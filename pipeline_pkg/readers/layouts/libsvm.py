@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,11 +34,11 @@ class LibsvmLayout(TableLayout):
         are_ones = all(word.endswith(":1") for line in lines for word in line[0].split())
         if has_classes or are_ones:
             return Confidence.LIKELY
-        # Without classes, pairs may be labels, but those would not keep clear of one another.
-        indices = [re.findall(r"(\d+):", line[0]) for line in lines]
-        are_apart = all(len(set(each)) == len(each) for each in indices)
+        # Without classes the pairs may be labels, but libsvm lists its indices in rising order.
+        indices = [list(map(float, re.findall(r"(\d+):", line[0]))) for line in lines]
+        rises = [a < b for each in indices for a, b in pairwise(each)]
         are_times = all(_TIMES.fullmatch(line[0]) for line in lines)
-        is_possible = are_apart and not are_times and len(lines) >= 5
+        is_possible = len(rises) >= 5 and all(rises) and not are_times
         return Confidence.POSSIBLE if is_possible else Confidence.NO
 
     def structure(self) -> Structure:

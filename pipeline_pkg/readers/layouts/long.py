@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby, pairwise, product
@@ -285,7 +286,7 @@ def _number_by_first_row(keys: Ints) -> Ints:
     return np.asarray(number_of_run[np.cumsum(starts_run) - 1])
 
 
-def _is_grouped(cells: list[str]) -> bool:
+def _is_grouped(cells: Sequence[Hashable]) -> bool:
     """Tell whether equal cells all stand together."""
     return len(list(groupby(cells))) == len(set(cells))
 
@@ -295,28 +296,24 @@ def _restarts_within(rows: Rows, column: int, structure: Structure, name: str) -
     values, orders, items = (
         column_of(rows, at) for at in (column, structure.keys[0], structure.item or 0)
     )
-    orders_by_value = defaultdict(set)
-    for value, order in zip(values, orders, strict=True):
-        orders_by_value[value].add(order)
-    numbers = sorted(set(orders), key=lambda order: (len(order), order))
-    n_pairs = sum(map(len, orders_by_value.values()))
+    is_owner, pairs = patterns.suggests_owner(name), list(zip(values, orders, strict=True))
     # An item's category, or its position in the order, also meets the first order repeatedly.
-    is_item_detail = len(set(zip(items, values, strict=True))) == len(set(items))
-    if len(rows) < 10 or is_item_detail or not 1 < len(numbers) < n_pairs < len(rows):
+    is_item_detail = len(set(zip(items, values, strict=True))) == len(set(items)) and not is_owner
+    if len(rows) < 10 or is_item_detail or not 1 < len(set(orders)) < len(set(pairs)) < len(rows):
         return False
-    if _is_grouped(values):
-        first_orders = dict(zip(reversed(values), reversed(orders), strict=True)).values()
-        if len(set(first_orders)) == 1:
-            return True
-    # If the rows are mixed, joining the orders of one number repeats items within them.
-    n_joined, n_apart = (
-        len(set(zip(orders, items, *more, strict=True))) for more in ([], [values])
-    )
-    if n_joined == n_apart:
-        return False
-    counts_from_first = (each == set(numbers[: len(each)]) for each in orders_by_value.values())
-    are_flags = all(map(patterns.is_flag, orders_by_value))
-    return patterns.suggests_owner(name) or (all(counts_from_first) and not are_flags)
+    orders_by_value = defaultdict(list)
+    for value, order in dict.fromkeys(pairs):
+        orders_by_value[value].append(order)
+    if _is_grouped(values) and len({each[0] for each in orders_by_value.values()}) == 1:
+        return True
+    numbers = sorted(set(orders), key=lambda order: (len(order), order))
+    counts_up = all(set(each) == set(numbers[: len(each)]) for each in orders_by_value.values())
+    if _is_grouped(pairs):
+        return counts_up and (is_owner or len(rows) >= 2 * len(set(pairs)) >= 20)
+    # If the rows are shuffled, joining the orders of one number repeats items within them.
+    n_joined, n_apart = (len(set(zip(keys, items, strict=True))) for keys in (orders, pairs))
+    has_many_owners = len(orders_by_value) > len(numbers)
+    return is_owner and n_joined < n_apart == len(rows) and (counts_up or has_many_owners)
 
 
 def _are_not_pairs(rows: Rows) -> bool:

@@ -19,9 +19,16 @@ from pipeline_pkg.readers.advice import AmbiguityError
 from pipeline_pkg.readers.cell_patterns import is_flag, parse_amount
 from pipeline_pkg.readers.entries import Entries, check_size
 from pipeline_pkg.readers.layouts.basket_cells import find_packing
-from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, Rows
+from pipeline_pkg.readers.layouts.headers import Rows
 from pipeline_pkg.readers.layouts.sample import Confidence, TableLayout, column_of, is_distinct
-from pipeline_pkg.readers.table import MIN_HEAD_ROWS, Structure, cell_at, filled, width
+from pipeline_pkg.readers.table import (
+    MAX_TITLE_ROWS,
+    MIN_HEAD_ROWS,
+    Structure,
+    cell_at,
+    filled,
+    width,
+)
 
 # This share is below 1 so that a matrix with bad cells is refused, and not read as lists of items.
 _MOSTLY = 0.75

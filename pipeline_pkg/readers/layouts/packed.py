@@ -13,7 +13,7 @@ from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.advice import AmbiguityError
 from pipeline_pkg.readers.entries import Entries, LabelCodes, gather, items_in
 from pipeline_pkg.readers.layouts.basket_cells import Packing, find_packing, inside_brackets
-from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, is_lone_name
+from pipeline_pkg.readers.layouts.headers import is_lone_name
 from pipeline_pkg.readers.layouts.sample import (
     Confidence,
     Sample,
@@ -22,7 +22,7 @@ from pipeline_pkg.readers.layouts.sample import (
     find_column,
     is_distinct,
 )
-from pipeline_pkg.readers.table import Structure, cell_at, filled, width
+from pipeline_pkg.readers.table import MAX_TITLE_ROWS, Structure, cell_at, filled, width
 
 _MAX_COLUMNS = 100
 

@@ -12,11 +12,9 @@ from pipeline_pkg.core.wording import listed
 from pipeline_pkg.readers import cell_patterns as patterns
 from pipeline_pkg.readers.advice import AmbiguityError
 from pipeline_pkg.readers.entries import Entries
-from pipeline_pkg.readers.layouts.headers import MAX_TITLE_ROWS, gaps_in
+from pipeline_pkg.readers.layouts.headers import gaps_in
 from pipeline_pkg.readers.layouts.sample import Sample, column_of
-from pipeline_pkg.readers.table import Row, Structure, filled
-
-_MIN_SUBSETS = 5  # With fewer, items that occur only once are no surprise.
+from pipeline_pkg.readers.table import MAX_TITLE_ROWS, Row, Structure, filled
 
 
 def check_first_rows(sample: Sample, structure: Structure, entries: Entries) -> None:
@@ -29,17 +27,19 @@ def check_first_rows(sample: Sample, structure: Structure, entries: Entries) -> 
     strays = _words_of_stray_rows(head, entries, is_rare)
     if not strays or len(head) < len(strays) + 2:
         return
-    n_with_common_item = len(np.unique(entries.rows[~is_rare[entries.codes]]))
-    n_others = len(np.unique(entries.rows)) - len(strays)
-    is_odd = entries.n_subsets >= _MIN_SUBSETS and n_with_common_item + 1 >= 0.9 * n_others
+    # A first subset of rare items is no surprise among few subsets, or among others like it.
+    n_filled = len(np.unique(entries.rows))
+    n_alike = n_filled - len(strays) - len(np.unique(entries.rows[~is_rare[entries.codes]]))
+    is_odd = n_filled >= 5 and n_alike <= 1 + n_filled / 10
+    is_very_odd = n_filled >= 10 and n_alike <= n_filled / 50
     items = set(entries.labels).difference(*strays)
     below = [cells for _, cells in head[len(strays) :]]
     titles = [
         line
         for at, ((line, cells), words) in enumerate(zip(head, strays, strict=False))
-        if _is_spelled_like_title(words, items)
+        if (_is_spelled_like_title(words, items) and (is_odd or len(words) == 1))
         or (structure.header and _has_word_above_numbers(cells, below))
-        or (is_odd and gaps_in(head) == [at + 1])
+        or (is_very_odd and gaps_in(head) == [at + 1])
     ]
     line, cells = head[0]
     if titles and not table.has_header:
