@@ -9,13 +9,14 @@ from types import ModuleType
 from typing import Any
 
 from pipeline_pkg.core.code_digests import code_digest
-from pipeline_pkg.core.errors import InputError, unknown_name
+from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import check_dense
 from pipeline_pkg.core.options import (
     NoOptions,
     accepts,
     as_dict,
     build_options,
+    check_names,
     defaults_of,
     option_names,
     require,
@@ -203,9 +204,7 @@ class PythonSolver(Solver):
 
     def configure(self, values: Mapping[str, object]) -> tuple[Any, Stopping]:
         known = list(dict.fromkeys([*self.option_names, *STOPPING_OPTIONS]))
-        for name in values:
-            if name not in known:
-                raise unknown_name(f"{self.name} option", name, known)
+        check_names(f"{self.name} option", values, known, self.options_class)
         stopping_values = self._stopping_values(values)
         stopping = build_options(Stopping, stopping_values)
         # A field such as `tol` gets the value by which the harness stops the fit.

@@ -242,6 +242,7 @@ def test_a_supplied_validation_part_is_never_trained_on(solver):
     )
 
 
+@pytest.mark.slow
 def test_a_search_that_is_cut_short_returns_its_best_model_and_not_its_latest():
     train, valid = sparse_baskets(150, 40, 0), sparse_baskets(300, 40, 1)
     whole = fit(train, "mixture", validation=valid)
