@@ -92,6 +92,9 @@ SHOP_FILES = {
         "order|item\n---|---\n1|milk\n1|bread\n2|eggs\n3|milk\n3|eggs\n3|bread\n"
     ),
     "matrix, final separators": "milk,bread,eggs,note,\n2,2,0,12,\n0,0,6,gift,\n1,1,3,7,\n",
+    "one name, remarks": "goods,,,Notes\nmilk,bread,,late\neggs,,,\nmilk,eggs,bread,paid\n",
+    "packed, spaces": "id, items\n1, milk;bread\n2, eggs\n3, milk;eggs;bread\n",
+    "matrix, named orders last": "milk,bread,eggs,Order\n2,2,0,A1\n0,0,6,A2\n3,2,4,A3\n",
     "rows, remarks": "item1,item2,item3,note\nmilk,bread,,late\neggs,,,\nmilk,eggs,bread,paid\n",
     "matrix, remarks": "milk,bread,eggs,shop\n2,2,0,north\n0,0,6,\n1,1,3,south\n",
     "matrix, R without a corner": "milk bread eggs\nr1 1 1 0\nr2 0 0 1\nr3 1 1 1\n",

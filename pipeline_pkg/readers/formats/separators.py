@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from pipeline_pkg.readers.advice import AmbiguityError, FilePath, line_at
-from pipeline_pkg.readers.cell_patterns import is_long_header, is_numbered
+from pipeline_pkg.readers.cell_patterns import has_digit, is_long_header, is_numbered
 from pipeline_pkg.readers.options import SEPARATORS
 
 _SIGNS = "\t;,|"
@@ -105,20 +105,23 @@ def _signs_in(lines: Sequence[str]) -> list[str]:
 def _likeliest(signs: list[str], lines: Sequence[str]) -> list[str]:
     """Narrow several signs by each kind of evidence in turn."""
     text = "\n".join(lines)
+    even = [sign for sign in signs if len({line.count(sign) for line in lines}) == 1]
     for evidence in (
         lambda sign: any(sign in line for line in lines[1:]),
         lambda sign: re.search(rf'"{re.escape(sign)}|{re.escape(sign)}"', text),
+        lambda sign: sign in even and _follows_keys(sign, lines),
         lambda sign: text.count(sign) > text.count(sign + " "),  # Prose puts a space after it.
     ):
         signs = list(filter(evidence, signs)) or signs
-    # A spreadsheet pads its rows to one width, and "order<tab>item,item" has two columns.
-    padded = [s for s in signs if len({line.count(s) for line in lines}) == 1]
-    if len(padded) != 1:
-        return signs
-    keys = {line.partition(padded[0])[0] for line in lines}
-    is_keyed = len(keys) == len(lines) > 2 and not re.search("[,;|\t]", "".join(keys))
-    is_keyed = is_keyed and sum(bool(re.search(r"\d", key)) for key in keys) >= len(keys) - 1
-    return padded if is_keyed or lines[0].count(padded[0]) > 1 else signs
+    padded = [sign for sign in signs if sign in even]  # A spreadsheet pads its rows to one width.
+    return padded if len(padded) == 1 and lines[0].count(padded[0]) > 1 else signs
+
+
+def _follows_keys(sign: str, lines: Sequence[str]) -> bool:
+    """Tell whether each line has a key of its own before the sign, as in "17<tab>tea,jam"."""
+    keys = {line.partition(sign)[0] for line in lines}
+    are_keys = len(keys) == len(lines) > 2 and not re.search("[,;|\t]", "".join(keys))
+    return are_keys and sum(map(has_digit, keys)) >= len(keys) - 1
 
 
 def _spaces_compete(sign: str, lines: Sequence[str], spaced: Sequence[str]) -> bool:

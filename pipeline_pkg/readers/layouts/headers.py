@@ -251,7 +251,8 @@ def _lone_name_below_titles(rows: Rows) -> int | None:
 def _starts_with_lone_name(table: Table, head: Sequence[Row]) -> bool:
     (_, first), below = head[0], [cells for _, cells in head[1:]]
     name = first[0]
-    if width(first) != 1 or not is_lone_name(name, below):
+    is_alone = all(map(patterns.names_remarks, filled(first[1:])))
+    if not name or not is_alone or not is_lone_name(name, below):
         return False
     if patterns.names_baskets(name):
         return True

@@ -132,7 +132,7 @@ class MatrixLayout(TableLayout):
         amounts_at: int | None = 1
         if not self.sample.has_header:
             # Remarks would hide where the numbers begin.
-            if remarks := self._remark_columns(rows[len(rows) // 2 :], rows[0]):
+            if remarks := self._text_columns(rows[len(rows) // 2 :], rows[0]):
                 rows = [Structure(0, keys=remarks).without_keys(row) or [""] for row in rows]
             flags_at, amounts_at = _first_flags(rows, header), _first_amounts(rows, header)
         found = []
@@ -172,10 +172,12 @@ class MatrixLayout(TableLayout):
         may_name_rows = self.options.transpose or len(header or []) > 3
         if may_name_rows and not keys and _is_text(column_of(body, 0)):
             keys = (0,)
-        remarks = [at for at in self._remark_columns(body, header or []) if at not in keys]
+        texts = self._text_columns(body, header or [])
+        are_items = any(patterns.names_items_or_baskets(cell_at(header or [], at)) for at in texts)
+        remarks = [] if are_items else [at for at in texts if at not in keys]
         return replace(structure, header=header, keys=(*keys, *remarks))
 
-    def _remark_columns(self, body: Rows, header: list[str]) -> tuple[int, ...]:
+    def _text_columns(self, body: Rows, header: list[str]) -> tuple[int, ...]:
         """Return the columns of text after the first, if they are few beside those of numbers."""
         n_columns = max(map(len, body), default=0)
         if min(n_columns, len(self.sample.rows) - 1) < 3 or 4 * sum(
@@ -184,8 +186,7 @@ class MatrixLayout(TableLayout):
             return ()
         columns = enumerate(zip_longest(*body, fillvalue=""))
         texts = [at for at, cells in columns if at and _is_text(cells, cell_at(header, at))]
-        are_items = any(patterns.names_items_or_baskets(cell_at(header, at)) for at in texts)
-        return () if are_items or 3 * len(texts) > n_columns else tuple(texts)
+        return () if 3 * len(texts) > n_columns else tuple(texts)
 
     def _has_data_as_header(self, structure: Structure) -> bool:
         """Tell whether the rows that were taken for titles and a header are really data."""

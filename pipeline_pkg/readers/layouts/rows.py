@@ -35,9 +35,11 @@ class RowsLayout(TableLayout):
                 {"order_column": 1},
                 {"layout": "rows"},
             )
-        if patterns.is_mostly_numbered(header):
-            sides = (at for at, name in enumerate(header) if name and not _names_an_item(name))
-            keys += tuple(at for at in sides if at not in keys)
+        # Beside "item1,item2", any other name marks a column of remarks.
+        is_remark = (
+            _names_no_item if patterns.is_mostly_numbered(header) else patterns.names_remarks
+        )
+        keys += tuple(at for at, name in enumerate(header) if is_remark(name) and at not in keys)
         return replace(structure, keys=keys)
 
     def read(self, structure: Structure) -> Entries:
@@ -60,8 +62,8 @@ class RowsLayout(TableLayout):
         return entries
 
 
-def _names_an_item(name: str) -> bool:
-    return patterns.is_numbered(name) or patterns.names_item(name)
+def _names_no_item(name: str) -> bool:
+    return bool(name) and not patterns.is_numbered(name) and not patterns.names_item(name)
 
 
 def _could_have_keys(rows: Rows, has_header: bool) -> bool:
