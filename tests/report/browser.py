@@ -27,9 +27,12 @@ class Page:
             self.call(f"{domain}.enable")
 
     def open(self, path):
+        """Load a page afresh, in a window of the usual size."""
+        self.call("Emulation.clearDeviceMetricsOverride")
+        self.evaluate("window.isOldPage = true")
         self.events.clear()
         self.call("Page.navigate", url=path.as_uri())
-        self.wait_for("location.protocol + document.readyState === 'file:complete'")
+        self.wait_for("!window.isOldPage && document.readyState === 'complete'")
 
     def wait_for(self, expression):
         """Return the expression's value once it is truthy."""
@@ -60,7 +63,8 @@ class Page:
         self.drag(centre, centre)
 
     def evaluate(self, expression):
-        answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True)
+        options = {"returnByValue": True, "awaitPromise": True}
+        answer = self.call("Runtime.evaluate", expression=expression, **options)
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 

@@ -113,6 +113,17 @@ def test_no_solver_is_called_fastest_if_all_usually_miss_the_target(tmp_path):
     assert speed.answer == "No solver reaches the target in more than half of its fits."
 
 
+@pytest.mark.parametrize(
+    ("seeds", "ending"),
+    [(5, "though the seeds are too few to be sure."), (6, "by a significant margin.")],
+)
+def test_outright_wins_are_called_significant_only_where_the_sign_test_agrees(
+    tmp_path, seeds, ending
+):
+    fits = [fit(name, seed, end) for name, end in (("a", -10), ("b", -15)) for seed in range(seeds)]
+    assert findings(tmp_path, fits)["Speed"].answer.endswith(ending)
+
+
 def test_one_seed_claims_no_significance(tmp_path):
     said = findings(tmp_path, [fit("a", 0, -10), fit("b", 0, -15)])
     for topic in ("Quality", "Speed"):

@@ -43,11 +43,17 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def page(folder, tmp_path_factory):
-    with chromium(tmp_path_factory.mktemp("profile")) as page:
-        page.open(folder / "report.html")
-        page.wait_for("document.getElementById('plot-controls').dataset.ready")
-        yield page
+def tab(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("profile")) as tab:
+        yield tab
+
+
+@pytest.fixture
+def page(tab, folder):
+    """Each test loads the page again, so that none depends on what another has clicked."""
+    tab.open(folder / "report.html")
+    tab.wait_for("document.getElementById('plot-controls').dataset.ready")
+    return tab
 
 
 def test_csv_holds_no_formula(folder):
@@ -138,13 +144,20 @@ def choose(page, **choices):
 
 
 def position(page, x, y):
-    """Return where a point of the linear plot is in the window."""
-    return page.evaluate(f"""{{
+    """Return where a point of the linear plot is in the window, once its layout has settled."""
+    return page.evaluate(f"""(async () => {{
         const view = Bokeh.index.find_one(model("plot-linear"));
-        view.el.scrollIntoView();
-        const {{ left, top }} = view.canvas_view.el.getBoundingClientRect();
-        [left + view.frame.x_scale.compute({x}), top + view.frame.y_scale.compute({y})];
-    }}""")
+        let before, now;
+        do {{
+            await view.ready;
+            await new Promise(requestAnimationFrame);
+            view.el.scrollIntoView();
+            const {{ left, top }} = view.canvas_view.el.getBoundingClientRect();
+            before = now;
+            now = [left + view.frame.x_scale.compute({x}), top + view.frame.y_scale.compute({y})];
+        }} while (String(now) !== String(before));
+        return now;
+    }})()""")
 
 
 def test_the_reader_can_choose_the_dataset_the_cost_and_the_score(page):
@@ -162,7 +175,6 @@ def test_the_reader_can_choose_the_dataset_the_cost_and_the_score(page):
     assert plotted(page, "y", "log")[0] == pytest.approx([*np.arange(9, 0, -1) / 10, 1e-6])
     is_hidden = "['linear', 'log'].map(each => document.getElementById(`plot-${each}`).hidden)"
     assert page.evaluate(is_hidden) == [True, False]
-    choose(page, setting=0, cost="seconds", score="test", view="score")
 
 
 def test_the_reader_can_hide_and_highlight_a_solver(page):

@@ -71,6 +71,12 @@ def test_the_sentences_say_who_wins_where(tmp_path, seeds, certainty):
     )
 
 
+def test_a_lone_solver_gets_its_exponent_and_no_race(tmp_path):
+    fits = [each for n in (10, 40) for each in fits_of_size("a", n, 500, [0], seconds=n**2)]
+    (finding,) = scaling_findings(experiments_from(tmp_path, fits)["sweep"])
+    assert finding.answer == "The exponent of N in the time to the target is 2.00 for a."
+
+
 def test_a_narrow_range_of_sizes_gets_no_exponent(tmp_path):
     assert scaling_findings(race(tmp_path, items=(100, 200, 300))["sweep"]) == []
 

@@ -230,7 +230,8 @@ def _draw_misses(axes: Axes, misses: list[tuple[Floats, Line]]) -> None:
 
     axes.axhspan(bottom, top, facecolor="0.92", edgecolor="0.6", linewidth=0.8)
     for height, (sizes, line) in zip(rows, misses, strict=True):
-        axes.plot(sizes, np.full(len(sizes), height), **line | {"linestyle": ""})
+        marks: Line = line | {"linestyle": ""}
+        axes.plot(sizes, np.full(len(sizes), height), **marks)
     axes.set_yticks([*ticks, middle], [*(f"{tick:,.7g}" for tick in ticks), "not\nreached"])
     axes.set_ylim(low, top)
 

@@ -90,6 +90,10 @@ def comparison_finding(topic: str, ranking: Ranking, role: str, advice: str = "U
             details.append(f"{leader} is not significantly {comparative} than {tied}.")
     elif lead.p_value < 1 - CONFIDENCE:
         reason += ", by a significant margin"
+    else:
+        # The rival lost seeds outright, but the sign test needs six seeds.
+        reason += ", though the seeds are too few to be sure"
+        brief += " (few seeds)"
     evidence = " ".join(_evidence(ranking, leader, rival, lead))
     if len(ranking.settings) > 1:
         details += _wins(ranking)

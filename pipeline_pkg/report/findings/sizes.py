@@ -23,47 +23,55 @@ def scaling_findings(settings: list[Setting]) -> list[Finding]:
     for axis in AXES:
         every = scaling_series(settings, axis)
         for series in every:
-            measure = speed_measure(series.settings)
-            answer, evidence = _fastest_by_size(series, measure)
-            if len(every) > 1:
-                answer = f"On {series.title}: {answer}"
-            detail = [
-                *_exponents(series, measure),
-                *_missed_targets(series, measure),
-                *_iteration_costs(series),
-            ]
-            topic, brief = f"As {axis.symbol} grows", answer.removesuffix(".")
-            findings.append(Finding(topic, answer, evidence, " ".join(detail), brief))
+            prefix = f"On {series.title}: " if len(every) > 1 else ""
+            findings += _finding(series, prefix)
     return findings
 
 
-def _fastest_by_size(series: SizeSeries, measure: Measure) -> tuple[str, str]:
-    """Return a sentence on who is fastest where, and the sentences on how sure that is."""
+def _finding(series: SizeSeries, prefix: str) -> Iterator[Finding]:
+    """Yield who is fastest at which size or, where there is no race, only how time grows."""
+    topic, measure = f"As {series.axis.symbol} grows", speed_measure(series.settings)
+    growth = [
+        *_exponents(series, measure),
+        *_missed_targets(series, measure),
+        *_iteration_costs(series),
+    ]
     settings = dict(zip(series.sizes.tolist(), series.settings, strict=True))
     outcomes = {size: standing(setting, measure) for size, setting in settings.items()}
-    raced = {size: outcome for size, outcome in outcomes.items() if outcome.lead}
-    if not raced:
-        return "No two solvers can be compared at any size.", ""
+    if raced := {size: outcome for size, outcome in outcomes.items() if outcome.lead}:
+        leaders = prefix + _leaders(series, raced)
+        unanimous = [
+            size for size in raced if _is_ahead_on_every_seed(settings[size], measure, raced[size])
+        ]
+        evidence = [_speed_ups(list(raced.values())), *_certainty(series, raced, unanimous)]
+        yield Finding(topic, f"{leaders}.", " ".join(evidence), " ".join(growth), brief=leaders)
+    elif growth:
+        yield Finding(topic, prefix + growth[0], detail=" ".join(growth[1:]))
+
+
+def _leaders(series: SizeSeries, raced: dict[float, Standing]) -> str:
+    """Return the clauses that say who is fastest at which sizes."""
     clauses: list[str] = []
     for leader, run in groupby(raced, key=lambda size: raced[size].leader):
         verb = "" if clauses else " is fastest"
         clauses.append(f"{leader}{verb} {_at(series, list(run))}")
+    return "; ".join(clauses)
 
-    evidence = list(_speed_ups(list(raced.values())))
-    significant = [size for size, outcome in raced.items() if outcome.winner]
-    unanimous = [
-        size for size in raced if _is_ahead_on_every_seed(settings[size], measure, raced[size])
-    ]
+
+def _certainty(
+    series: SizeSeries, raced: dict[float, Standing], unanimous: list[float]
+) -> Iterator[str]:
+    """Yield how sure the leads are. At the sizes in `unanimous`, the leader wins every seed."""
     if all(len(setting.seeds) == 1 for setting in series.settings):
-        evidence.append("One seed gives no confidence interval.")
+        yield "One seed gives no confidence interval."
+        return
+    significant = [size for size, outcome in raced.items() if outcome.winner]
+    if unanimous and unanimous != significant:
+        yield f"It is ahead on every seed {_at(series, unanimous)}."
+    if significant:
+        yield f"Its lead is significant {_at(series, significant)}."
     else:
-        if unanimous and unanimous != significant:
-            evidence.append(f"It is ahead on every seed {_at(series, unanimous)}.")
-        if significant:
-            evidence.append(f"Its lead is significant {_at(series, significant)}.")
-        else:
-            evidence.append("At no single size is its lead significant.")
-    return f"{'; '.join(clauses)}.", " ".join(evidence)
+        yield "At no single size is its lead significant."
 
 
 def _is_ahead_on_every_seed(setting: Setting, measure: Measure, outcome: Standing) -> bool:
@@ -71,15 +79,14 @@ def _is_ahead_on_every_seed(setting: Setting, measure: Measure, outcome: Standin
     return bool((merits[:, [leader]] > np.delete(merits, leader, axis=1)).all())
 
 
-def _speed_ups(outcomes: list[Standing]) -> Iterator[str]:
+def _speed_ups(outcomes: list[Standing]) -> str:
     estimates = [outcome.lead.estimate for outcome in outcomes if outcome.lead]
     ratios = sorted(math.exp(estimate) for estimate in estimates if math.isfinite(estimate))
     if not ratios:
-        yield "The leader is alone in reaching the target."
-        return
+        return "The leader is alone in reaching the target."
     span = " to ".join(dict.fromkeys([ratio(ratios[0]), ratio(ratios[-1])]))
     condition = "" if len(ratios) == len(estimates) else ", where that also reaches the target"
-    yield f"The leader is {span} times as fast as the runner-up{condition}."
+    return f"The leader is {span} times as fast as the runner-up{condition}."
 
 
 def _exponents(series: SizeSeries, measure: Measure) -> Iterator[str]:
