@@ -122,6 +122,6 @@ def redraw(results: Path, output: Path, force: bool, **chosen: Any) -> None:
     for name, content in files.items():
         with atomic_write(output / name) as draft:
             draft.write_bytes(content)
-        say(f"wrote {output / name}")
+        say(f"Wrote {output / name}")
     for sentence in advice:
         say(sentence)

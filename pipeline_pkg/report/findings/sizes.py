@@ -19,7 +19,7 @@ MOST_IN_HEADLINE = 2
 
 def scaling_findings(settings: list[Setting]) -> list[Finding]:
     """Return a finding for each series of sizes that is wide enough to fit an exponent."""
-    findings = []
+    findings: list[Finding] = []
     for axis in AXES:
         every = scaling_series(settings, axis)
         for series in every:
