@@ -73,7 +73,8 @@ def _columns(name: str, value: object) -> Column | tuple[Column, ...] | None:
 
 
 def _lines(name: str, value: Any) -> Any:
-    if not re.fullmatch(r"[0-9]{1,9}(-[0-9]{1,9})?", str(value)):
+    found = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", str(value))
+    if not found or int(found[1]) > int(found[2] or found[1]):
         raise InputError(f"{name} must be a line's number or a range such as 1-3, not {value!r}")
     return value if isinstance(value, str) else int(value)
 
@@ -191,6 +192,12 @@ class ReadOptions:
         if self.order_column is None:
             return ()
         return self.order_column if isinstance(self.order_column, tuple) else (self.order_column,)
+
+    @property
+    def ignored_lines(self) -> range:
+        """The lines that `ignore_lines` names."""
+        first, _, last = str(self.ignore_lines or 0).partition("-")
+        return range(int(first), int(last or first) + 1)
 
     def given(self) -> dict[str, Any]:
         """Return the options that differ from their defaults."""

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import compress, islice, zip_longest
+from itertools import compress, islice, takewhile, zip_longest
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from pipeline_pkg.core.arrays import Ints
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_ITEMS
-from pipeline_pkg.core.wording import counted, quoted
+from pipeline_pkg.core.wording import counted, listed, quoted
 from pipeline_pkg.readers.advice import AmbiguityError, FilePath, Notes
 from pipeline_pkg.readers.cell_patterns import is_flag, names_margin, parse_amount
 from pipeline_pkg.readers.entries import Entries, LabelCodes, check_size, is_present
@@ -112,12 +112,18 @@ class Table:
                 f"{n_columns} columns; {cure}"
             )
 
-    def without_lines(self, first: int, last: int) -> "Table":
-        """Return the table without a range of lines. The others keep their numbers."""
-        errors = {at: each for at, each in self.cell_errors.items() if not first <= at[0] <= last}
+    def without_lines(self, lines: range, notes: Notes) -> "Table":
+        """Return the table without some lines, and say what they held. No line is renumbered."""
+        above_end = takewhile(lambda row: row[0] < lines.stop, self.rows())
+        if cells := next(
+            (cells for line, cells in above_end if line in lines and any(cells)), None
+        ):
+            span = f"{self.unit} {lines[0]}" + (f" to {lines[-1]}" if len(lines) > 1 else "")
+            notes.add(f"left out {span}: {listed(filled(cells))}")
+        errors = {at: problem for at, problem in self.cell_errors.items() if at[0] not in lines}
         return replace(
             self,
-            rows=lambda: (row for row in self.rows() if not first <= row[0] <= last),
+            rows=lambda: (row for row in self.rows() if row[0] not in lines),
             cell_errors=errors,
         )
 

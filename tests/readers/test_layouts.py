@@ -397,8 +397,9 @@ def test_dataset_files_keep_one_catalogue_for_their_parts(tmp_path):
     assert read_subsets(path, part="train", min_count=2).labels == ["a"]
 
 
-def test_spaces_keep_the_columns_of_a_table_with_empty_cells(tmp_path):
-    text = 'order "paid by" item\n1 card tea\n1  jam\n2  tea\n'
+@pytest.mark.parametrize("title", ["", "Sales\n"])
+def test_spaces_keep_the_columns_of_a_table_with_empty_cells(tmp_path, title):
+    text = title + 'order "paid by" item\n1 card tea\n1  jam\n2  tea\n'
     assert labelled(read_subsets(save(tmp_path, text))) == [["jam", "tea"], ["tea"]]
 
 
@@ -408,6 +409,8 @@ def test_a_first_subset_of_rare_items_is_kept(tmp_path, first):
     subsets, notes = read(tmp_path, text)
     assert subsets[0] == first.split(",") and "ignore_lines=1" in notes
     assert read(tmp_path, text, ignore_lines=0) == (subsets, "")
+    others, notes = read(tmp_path, text, ignore_lines=1)
+    assert others == subsets[1:] and f"left out line 1: '{subsets[0][0]}'" in notes
 
 
 def test_a_padded_title_above_full_rows_is_skipped(tmp_path):

@@ -144,6 +144,7 @@ def test_paths_that_are_no_files(tmp_path):
         ("item_column", True),
         ("ignore_lines", "top"),
         ("ignore_lines", True),
+        ("ignore_lines", "3-1"),
         ("sheet", 1),
         ("encoding", "zlib"),
         ("blank_lines", None),

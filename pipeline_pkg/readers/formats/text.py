@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, dropwhile
 
 from pipeline_pkg.core.errors import InputError
 from pipeline_pkg.core.limits import MAX_SUBSETS
@@ -29,7 +29,7 @@ _SAMPLE_LENGTH = 50_000
 _UNIT_SEPARATOR = "\x1f"
 _QUOTED = r'"(?:[^"]|"")*+"'
 _GROUP = r"(?:frozenset|set|c)?(?:\[[^\[\]\n]*+\]|\{[^{}\n]*+\}|\([^()\n]*+\))"
-_BARE_GROUP = re.compile(rf"(?<![^\s,;|])(?:{_QUOTED}|({_GROUP})(?= *+(?:[\n\t,;|]|\Z)| +\d))")
+_BARE_GROUP = re.compile(rf"(?<![^\s,;|])(?:{_QUOTED}|({_GROUP})(?= *+(?:[\n\t,;|]|::|\Z)| +\d))")
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
@@ -87,10 +87,12 @@ def _has_empty_cells(text: str) -> bool:
     sample = text[:_SAMPLE_LENGTH].rpartition("\n")[0]
     if "  " not in sample or "\t" in sample:
         return False
-    header, *lines = filter(None, re.sub(_QUOTED, "x", sample).split("\n"))
+    lines = list(filter(None, re.sub(_QUOTED, "x", sample).split("\n")))
+    n_spaces = lines[-1].count(" ")
+    header, *lines = dropwhile(lambda title: title.count(" ") < n_spaces, lines)
     is_header = all(name and not name.isdigit() for name in header.split(" "))
-    counts = {line.count(" ") for line in lines}
-    return is_header and len(lines) > 1 and counts == {header.count(" ")}
+    counts = {line.count(" ") for line in (header, *lines)}
+    return is_header and len(lines) > 1 and counts == {n_spaces}
 
 
 def _with_groups_quoted(text: str) -> str:

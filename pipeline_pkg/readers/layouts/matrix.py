@@ -389,7 +389,8 @@ def _quantities_confidence(body: Rows, structure: Structure) -> Confidence:
         return Confidence.LIKELY
     # Even without zeros, rows that repeat a number or have gaps are hardly lists of items.
     has_words = is_named and not any(map(patterns.is_number, header))
-    has_gaps = (np.isnan(amounts[:, :-1]) & (amounts[:, 1:] > 0)).any()
+    has_remarks = any(key > 0 for key in structure.keys)
+    has_gaps = not has_remarks and (np.isnan(amounts[:, :-1]) & (amounts[:, 1:] > 0)).any()
     is_possible = has_words and not n_texts and (has_gaps or _rows_repeat_values(amounts))
     return Confidence.POSSIBLE if is_possible else Confidence.NO
 

@@ -37,8 +37,7 @@ class Sample:
 
     def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
         if options.ignore_lines is not None:
-            first, _, last = str(options.ignore_lines).partition("-")
-            table = table.without_lines(int(first), int(last or first))
+            table = table.without_lines(options.ignored_lines, notes)
         head = table.head()
         if not head:
             table.check_cells()
@@ -47,8 +46,7 @@ class Sample:
         self.titles, self.head = head[:n_titles], head[n_titles:]
         may_skip = not table.has_header and options.header is not False
         if may_skip and options.ignore_lines is None and (line := line_of_signs(self.head)):
-            notes.add(f"skipped {table.unit} {line}, which holds only signs, as part of the header")
-            table = table.without_lines(line, line)
+            table = table.without_lines(range(line, line + 1), notes)
             del self.head[1]
         self.table, self.options, self.notes = table, options, notes
         self.rows = [cells for _, cells in self.head]
