@@ -74,7 +74,9 @@ def _fullest_version(experiments: Experiments, room: int) -> list[str]:
         _sentences(notable, explained=()),
     ]
     if len(experiments) == 1:
-        versions.insert(0, [*versions[0], "", *_table(*experiments.values()), _TARGET])
+        # The table of all solvers tells more than the routine findings do.
+        table = ["", *_table(*experiments.values()), _TARGET]
+        versions = [[*lines, *table] for lines in versions[:3]] + versions
     for lines in versions:
         if _height(lines) <= room:
             return lines

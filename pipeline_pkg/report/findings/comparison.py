@@ -147,7 +147,8 @@ def _margin_with_interval(ranking: Ranking, leader: str, rival: str, lead: Inter
 def _margin(measure: Measure, first: str, second: str, lead: float) -> str:
     """Return a clause that says which of two labels is ahead, and by how much."""
     if lead < 0:
-        first, second, lead = second, first, -lead
+        # The answer recommends the first by its rank, and this clause must not seem to retract it.
+        return f"{_margin(measure, second, first, -lead)}, although it ranks lower"
     if measure.is_time:
         return f"{first} is {_size(measure, lead)} times as fast as {second}"
     unit = " nats per subset" if measure is HELD_OUT else ""

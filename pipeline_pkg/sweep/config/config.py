@@ -138,8 +138,8 @@ def _typed_override(key: str, value: object) -> object:
     """Return the value of a --config argument with the types that a config file would give it."""
     if key in FOLDER_KEYS and isinstance(value, int | float):
         raise InputError(
-            f"the folder's name was read as the value {value}; to keep it as typed, quote it or "
-            f"start it with ./ as in {key}=./2024_01_02"
+            f"the folder's name was read as the value {value}; to keep it as typed, start it with "
+            f"./ as in {key}=./2024_01_02"
         )
     # Snakemake gives a type to a plain value, and leaves every nested one as text.
     return value if isinstance(value, str) else _with_typed_scalars(value, depth=1)
