@@ -1,6 +1,8 @@
 """Fits that run as a sweep runs them, with a test part and checkpoints, but in this process."""
 
-from pipeline_pkg import Kernel
+import time
+
+from pipeline_pkg import Kernel, Problem
 from pipeline_pkg.fitting import loop
 from pipeline_pkg.fitting.registry import find_solver
 from pipeline_pkg.fitting.run import FitTask, Supervision, run_fit
@@ -40,6 +42,19 @@ def leave_checkpoint(task, checkpoint_file, iteration):
         run_supervised(task, checkpoint_file, kill)
     except Killed:
         return
+
+
+def simulate_time(monkeypatch):
+    """Let time pass only in `time.sleep`, in scoring (100 s) and in the returned function."""
+    now, score = [0.0], Problem.log_likelihood
+
+    def advance(seconds):
+        now[0] += seconds
+
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(time, "sleep", advance)
+    monkeypatch.setattr(Problem, "log_likelihood", lambda *both: advance(100) or score(*both))
+    return advance
 
 
 def never_interrupt(monkeypatch):

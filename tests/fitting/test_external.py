@@ -146,7 +146,8 @@ def test_the_clock_covers_the_solvers_work_alone(write, run, capfd):
     result = run(path, callback=wait)
     assert (result.status, result.info["iterations"]) == ("converged", 5)
     timed, slept = np.diff(result.trace["seconds"]), np.array(capfd.readouterr().out.split(), float)
-    assert (slept > 0.19).all() and (timed > slept - 1e-3).all() and (timed < 1.1 * slept).any()
+    assert (slept > 0.19).all() and (timed > slept - 1e-3).all()
+    assert np.median(timed / slept) < 1.1
     # The last iteration also covers the solver's return, which follows the last callback.
     between_callbacks = np.subtract(entered[1:], left[:-1])
     assert (timed < between_callbacks + 1e-3)[:-1].all()

@@ -1,17 +1,21 @@
 """Solvers that run their own loop and call back."""
 
 import signal
-import time
 from concurrent.futures import ThreadPoolExecutor
 from textwrap import dedent, indent
 
 import numpy as np
 import oracles
 import pytest
-from fit_tasks import LONG_LIMIT, never_interrupt, run_out_of_time_after_one_iteration
+from fit_tasks import (
+    LONG_LIMIT,
+    never_interrupt,
+    run_out_of_time_after_one_iteration,
+    simulate_time,
+)
 from oracles import wishart
 
-from pipeline_pkg import Problem, fit, sample
+from pipeline_pkg import fit, sample
 
 DATA = sample(wishart(5, 0), 200, seed=0)
 START = wishart(5, 1)
@@ -66,14 +70,7 @@ def test_the_usual_rules_stop_it(run, settings, status, entries, monkeypatch):
 
 
 def test_the_clock_stands_during_the_callback_and_runs_after_the_last(run, monkeypatch):
-    now, score = [0.0], Problem.log_likelihood
-
-    def advance(seconds):
-        now[0] += seconds
-
-    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
-    monkeypatch.setattr(time, "sleep", advance)
-    monkeypatch.setattr(Problem, "log_likelihood", lambda *both: advance(100) or score(*both))
+    advance = simulate_time(monkeypatch)
     body = "import time\nfor _ in range(2): time.sleep(2); callback(L)\ntime.sleep(3)"
     assert list(run(body, callback=lambda *_: advance(1000)).trace["seconds"]) == [0, 2, 4, 7]
 

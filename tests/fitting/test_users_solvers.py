@@ -1,12 +1,11 @@
-import time
-
 import numpy as np
 import oracles
 import pytest
+from fit_tasks import simulate_time
 from oracles import wishart
 from threadpoolctl import threadpool_limits
 
-from pipeline_pkg import InputError, Problem, fit, sample
+from pipeline_pkg import InputError, fit, sample
 from pipeline_pkg.fitting import loop
 from pipeline_pkg.sweep.config.named_distributions import find_distribution
 
@@ -64,14 +63,7 @@ def test_the_harness_scores_kernels_itself(tmp_path):
 
 
 def test_the_clock_covers_steps_and_not_scoring_or_callbacks(tmp_path, monkeypatch):
-    now, score = [0.0], Problem.log_likelihood
-
-    def advance(seconds):
-        now[0] += seconds
-
-    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
-    monkeypatch.setattr(time, "sleep", advance)
-    monkeypatch.setattr(Problem, "log_likelihood", lambda *both: advance(100) or score(*both))
+    advance = simulate_time(monkeypatch)
     step = "import time; time.sleep(2); return state"
     result = run(tmp_path, step, callback=lambda *_: advance(1000))
     assert list(result.trace["seconds"]) == [0, 2, 4, 6]

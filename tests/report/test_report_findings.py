@@ -99,7 +99,8 @@ def test_missed_targets_are_counted_in_place_of_an_endless_interval(tmp_path):
     assert speed.answer.startswith("Use usual: it ranks first on time to the held-out target, th")
     assert speed.evidence == (
         "usual reaches the target in 7 of 8 fits, and hasty in 4 of 8. Where both do, hasty is "
-        "2.00 times as fast as usual. sure reaches the target most often, in 8 of 8."
+        "2.00 times as fast as usual, although it ranks lower. sure reaches the target most often, "
+        "in 8 of 8."
     )
 
 
@@ -158,7 +159,7 @@ def test_a_leader_that_is_behind_on_average_is_not_said_to_lead(tmp_path):
     )
     assert quality.evidence == (
         "steady has a score in 3 of 3 fits, and erratic in 2 of 3. Where both do, erratic leads "
-        "steady by 1 nats per subset."
+        "steady by 1 nats per subset, although it ranks lower."
     )
 
 
