@@ -91,6 +91,8 @@ class Requirements:
         Whether its passes are those of a mixture, which are sharded differently.
     products : float, default 10
         The cost of its algebra for each pass, in products of two N×N matrices.
+    pass_slowdown : float, default 1
+        How many times as long its pass over the data takes as the one that `Problem` offers.
 
     Raises
     ------
@@ -111,11 +113,12 @@ class Requirements:
     arrays: int = 60
     uses_mixture_pass: bool = False
     products: float = 10
+    pass_slowdown: float = 1
 
     def __post_init__(self) -> None:
         if self.width is not None:
             check_count("width", self.width, 1)
-        for name in ("passes", "arrays", "products"):
+        for name in ("passes", "arrays", "products", "pass_slowdown"):
             value = getattr(self, name)
             require(isinstance(value, Real) and float(value) >= 0, name, value, "at least 0")
 

@@ -39,7 +39,7 @@ class Options:
 
 def requirements(shape: DataShape, options: Options) -> Requirements:
     """Return the time and memory that a fit needs."""
-    return published.adjust(Requirements(passes=300, products=3, arrays=13), options.form)
+    return published.adjust(Requirements(passes=300, products=3, arrays=13), shape, options.form)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:

@@ -52,7 +52,8 @@ class Options:
 def requirements(shape: DataShape, options: Options) -> Requirements:
     """Return the time and memory that a fit needs."""
     arrays = 16 if options.probe_steps else 8
-    return published.adjust(Requirements(passes=100, products=2.5, arrays=arrays), options.form)
+    shared = Requirements(passes=100, products=2.5, arrays=arrays)
+    return published.adjust(shared, shape, options.form)
 
 
 def start(problem: Problem, initial: Model, options: Options) -> State:

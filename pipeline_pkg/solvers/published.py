@@ -20,12 +20,12 @@ from pipeline_pkg.core.linalg import spectral_factor
 from pipeline_pkg.core.options import require
 from pipeline_pkg.passes import numpy_backend
 from pipeline_pkg.passes.packing import PassRequest
-from pipeline_pkg.passes.shards import shards_of
-from pipeline_pkg.solvers.contract import Requirements
+from pipeline_pkg.passes.shards import shards_of, subset_cost
+from pipeline_pkg.solvers.contract import DataShape, Requirements
 from pipeline_pkg.solvers.problem import Problem
 
-# Roughly how many shared passes take as long as one published pass.
-_SLOWDOWN = 30
+# For subsets of one size, a published pass takes about this many times as long as a shared one.
+_SLOWDOWN = 6
 
 
 @dataclass(frozen=True)
@@ -97,9 +97,11 @@ def passes(problem: Problem, form: str) -> Problem | PublishedPasses:
     return PublishedPasses(problem) if form == "published" else problem
 
 
-def adjust(shared: Requirements, form: str) -> Requirements:
+def adjust(shared: Requirements, shape: DataShape, form: str) -> Requirements:
     """Return the requirements of this form, given those of the shared form."""
     if form == "shared":
         return shared
-    # The slower passes are counted as more passes, but the algebra stays what it is.
-    return replace(shared, passes=shared.passes * _SLOWDOWN, products=shared.products / _SLOWDOWN)
+    # Only the shared pass replaces a subset of over half the items by its smaller complement.
+    shared_size = min(shape.mean_size, shape.n_items - shape.mean_size)
+    slowdown = _SLOWDOWN * float(subset_cost(shape.mean_size) / subset_cost(shared_size))
+    return replace(shared, pass_slowdown=slowdown)

@@ -172,7 +172,7 @@ def _solver_seconds(fit: FitSpec, workers: int) -> float:
 def _pass_seconds(fit: FitSpec, workers: int) -> float:
     """Return the time of one pass and of the solver's algebra that goes with it."""
     source, width = fit.dataset.source, _width(fit)
-    on_subsets = pass_cost(source, fit.needs.uses_mixture_pass)
+    on_subsets = fit.needs.pass_slowdown * pass_cost(source, fit.needs.uses_mixture_pass)
     products = fit.needs.products
     if fit.needs.uses_mixture_pass:  # Each component has a normaliser, and the width counts them.
         products += width / 2

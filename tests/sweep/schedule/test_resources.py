@@ -48,6 +48,16 @@ def test_the_memory_estimate_covers_the_measured_peak_without_much_to_spare(tmp_
         assert run.peak_memory_mb <= estimate.peak_mb <= 3 * run.peak_memory_mb, run.fit_file
 
 
+@pytest.mark.parametrize("max_iter", [2, 1000])
+def test_the_published_form_is_given_time_for_subsets_of_most_of_the_items(tmp_path, max_iter):
+    """It factorises each subset whole, where the shared pass takes the small complement."""
+    data = "{distribution: basic, n_items: 250, n_subsets: 5000}"
+    solvers = f"{{em: {{form: [shared, published], max_iter: {max_iter}}}}}"
+    config = f"experiments: {{a: {{data: {data}, solvers: {solvers}}}}}"
+    shared, published = estimates_of(tmp_path, config).values()
+    assert published.seconds > 100 * shared.seconds
+
+
 @pytest.fixture
 def small_and_large(tmp_path):
     data = "[{distribution: wishart, n_items: 20}, {distribution: wishart, n_items: 600}]"
