@@ -55,6 +55,9 @@ _GROWTH_GAIN, _PENALTY_GAIN, _ROUND_GAIN = 2.5e-3, 2e-4, 1e-2
 # A stage has levelled off when its validation score gains less than the first share between two
 # checks, and its objective gains less than the second share in an iteration.
 _LEVELLED_GAIN, _CLIMBING_GAIN = 1e-4, 3e-4
+# A stage that stops early hides the overfitting of a weak penalty, which the refit then suffers.
+# A search that chooses only penalties has few stages, so it can afford this stricter second share.
+_CLIMBING_GAIN_AT_FIXED_SIZE = 1e-4
 # The refit has converged when an iteration gains less than this share of the score, or these nats.
 _REFIT_GAIN, _REFIT_NATS = 3e-5, 3e-4
 
@@ -242,7 +245,9 @@ def _validated_step(
 
     # The validation score can dip while the objective still climbs fast, and then recover.
     is_flat = score - search.checked_score < _LEVELLED_GAIN * abs(score)
-    has_levelled = is_flat and search.mean_gain < _CLIMBING_GAIN * abs(score)
+    space = options.search_space(problem.n_items)
+    climbing_gain = _CLIMBING_GAIN if space.grows else _CLIMBING_GAIN_AT_FIXED_SIZE
+    has_levelled = is_flat and search.mean_gain < climbing_gain * abs(score)
     search.checked_score = score
     if search.stage == _Stage.FINAL:
         if has_levelled or search.iteration >= _FINAL_ITERATIONS:
@@ -250,7 +255,6 @@ def _validated_step(
     elif has_levelled or search.iteration >= _STAGE_ITERATIONS:
         if not has_levelled:
             _note_cap(search)
-        space = options.search_space(problem.n_items)
         search.work += search.iteration * iteration_work(fitted.data, search.settings)
         _judge_stage(search, search.scales * new["factor"], space, len(held_out.data))
         _begin_next_stage(search, space, fitted.data)
