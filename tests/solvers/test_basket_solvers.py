@@ -301,3 +301,12 @@ def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
     monkeypatch.setattr(search_space, "_LEAST_SEARCH_ALLOWANCE", 0)
     result = fit(prototypes(40, 300, 0), "mixture")
     assert components_of(result) == 8 and "limit of work" in result.message
+
+
+@pytest.mark.slow
+def test_ndpp_does_not_overfit_items_that_hardly_interact():
+    """A stage that stops early makes a weak penalty look harmless, and the refit then overfits."""
+    normal = np.random.default_rng(0).standard_normal((50, 50))
+    train, test = (sample(normal @ normal.T / 50, 5000, seed=seed) for seed in (1, 2))
+    floor = log_likelihood(fit(train, "independent"), test)
+    assert log_likelihood(fit(train, "ndpp"), test) > floor - 0.03
