@@ -46,6 +46,9 @@ class Move(NamedTuple):
         return self.setting == other.setting and (self.factor > 1) != (other.factor > 1)
 
 
+# Where items hardly interact, only a much stronger penalty stops the model from fitting noise, and
+# a small step towards it can lose. A search that also chooses the sizes spends its work on those.
+_MUCH_STRONGER_RIDGE = Move("ridge", 9)
 # A round of the search tries the moves in this order.
 MOVES = (
     Move("components", 2),
@@ -55,6 +58,7 @@ MOVES = (
     Move("skew_rank", 2),
     Move("strength", 2.5),
     Move("ridge", 3),
+    _MUCH_STRONGER_RIDGE,
 )
 
 
@@ -140,7 +144,7 @@ class SearchSpace:
 
     def after(self, move: Move, settings: Settings, data: Subsets) -> Settings | None:
         """Return the settings after a move, or None if the move is not allowed."""
-        if move.setting not in self.free:
+        if move.setting not in self.free or (move == _MUCH_STRONGER_RIDGE and self.grows):
             return None
         if move.is_growth:
             return self._grown(move, settings, data)
