@@ -36,7 +36,9 @@ _SLURMD_PORT = 6818
 # The first shows what the program that delays packets costs by itself.
 _DELAYS_MS = (0, 1, 10)
 _N_SUBSETS = 20_000
-_IDLE_SECONDS = 0.4  # After an idle time of about 0.2 s, TCP starts slowly again.
+# TCP halves an idle connection's window about every 0.2 s. After this long it starts slowly again,
+# as it does after a pass that is worth sharding.
+_IDLE_SECONDS = 2.5
 
 
 class _Timing(NamedTuple):
