@@ -25,10 +25,13 @@ pytestmark = pytest.mark.cluster
 SHORT = {"max_iter": 5, "tol": 0}
 # Of its two workers' jobs, the second stays queued if both ask for most of one node's memory.
 DRIVER = """
+import signal
 import sys
 import numpy as np
 from pipeline_pkg import Cluster, fit, sample
 
+# Tests that a shell runs in the background inherit an ignored SIGINT.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 data = sample(np.eye(200), 1500, seed=0)
 cluster = Cluster(kind="slurm", interface=sys.argv[1], memory_mb=int(sys.argv[2]))
 report = lambda *_: print("fitting", file=open("progress", "w"))
